@@ -1,0 +1,53 @@
+"""Writing files so that a partial one is never seen, and reading the versioned ones back."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from agnostic_pta.errors import InputError
+
+FORMAT_VERSION = 1
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a hidden file with the same suffix, which replaces `path` only if the block succeeds."""
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    aside = target.with_name(f".partial-{os.getpid()}-{target.name}")
+    try:
+        yield aside
+        with aside.open("rb+") as written:
+            os.fsync(written.fileno())
+        aside.replace(target)
+    finally:
+        aside.unlink(missing_ok=True)
+
+
+def check_version(version: object, path: PathLike) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format version {version!r}, but this release reads version {FORMAT_VERSION}. "
+            "If a later agnostic-pta wrote it, upgrade."
+        )
+
+
+def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
+    """Write `content` with its format version. NaN and infinity are refused."""
+    text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1, allow_nan=False)
+    with atomic(path) as aside:
+        aside.write_text(text + "\n", encoding="utf-8")
+
+
+def read_json(path: PathLike) -> dict[str, Any]:
+    """Read a file that `write_json` wrote."""
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({error})") from error
+    check_version(content.get("format_version") if isinstance(content, dict) else None, path)
+    return content
