@@ -1,0 +1,75 @@
+"""The look of every figure, and the one way to save it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from agnostic_pta.storage import PathLike, atomic
+
+# Widths of a two-column journal page, in inches.
+COLUMN, PAGE = 3.4, 7.0
+BLUE, RED, ORANGE, PURPLE, GREEN, GREY = "#2b7bba", "#d1262b", "#f08a1c", "#8e44ad", "#1b9e77", "#7f7f7f"
+STAMP = "NOT CONVERGED"
+
+STYLE: dict[str, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 1.5,
+    "legend.columnspacing": 1.2,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "axes.titley": 1.0,  # a fixed height spares Matplotlib a slow search for one
+    "lines.linewidth": 1.0,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+}
+
+
+def plain(name: str) -> str:
+    """A user's name as a label that Matplotlib shows as it stands, and never reads as mathematics."""
+    return "".join(letter if letter.isprintable() else " " for letter in name).replace("$", r"\$")
+
+
+@contextmanager
+def figure_file(
+    stem: PathLike, size: tuple[float, float], *, converged: bool = True, auto_layout: bool = True
+) -> Iterator[Figure]:
+    """Yield a figure of `size` inches, then write `stem`.pdf and `stem`.png, the same bytes every time.
+
+    With `auto_layout` off the caller places the axes, which is much faster when there are many.
+    """
+    with matplotlib.style.context(["default", STYLE]):
+        figure = Figure(figsize=size, layout="constrained" if auto_layout else None)
+        FigureCanvasAgg(figure)
+        yield figure
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)  # once, not once for each format
+            figure.set_layout_engine(None)
+        if not converged:
+            _stamp(figure)
+        with atomic(Path(f"{stem}.pdf")) as aside:
+            figure.savefig(aside, metadata={"CreationDate": None})
+        with atomic(Path(f"{stem}.png")) as aside:
+            figure.savefig(aside, pil_kwargs={"compress_level": 2})
+
+
+def _stamp(figure: Figure) -> None:
+    size = 7 * min(figure.get_figwidth(), 1.6 * figure.get_figheight())
+    figure.text(0.5, 0.5, STAMP, size=size, color=RED, alpha=0.45, rotation=25, ha="center", va="center")

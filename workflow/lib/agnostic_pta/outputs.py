@@ -1,0 +1,70 @@
+"""Names of the files made from finished runs. Quick to import: the Snakefile does."""
+
+from collections.abc import Iterable
+
+# In results/{dataset}/agnostic/.
+PRODUCT_FILES = (
+    "products.json",
+    "reconstruction.feather",
+    "skymap.fits",
+    "waveform.tsv",
+    "spectrum.tsv",
+    "signal_to_noise.tsv",
+    "upper_limits.tsv",
+    "upper_limits_sky.tsv",
+)
+SEARCH_FIGURES = {
+    "corner_sky": "Posterior of the background and of the source's position. Blue lines mark injected values.",
+    "corner_spectrum": "Posterior of the signal's amplitudes and envelope. A red dashed line marks an "
+    "injected frequency.",
+    "reconstruction": "Post-fit residuals of the three pulsars in which the signal is strongest, with its "
+    "median and 90% band.",
+    "flat_spectra": "Posterior of each pulsar's flat-spectrum amplitude; red where a transient was injected.",
+    "diagnostics": "Traces and ranks of the shared parameters in each chain, and each chain's ln B.",
+    "skymap": "Probability of the source's position, with the 50% and 90% regions and the pulsars.",
+    "waveform": "Both polarisations as residual and as strain, without what the timing models absorb.",
+    "spectrum": "Amplitude spectrum of the waveform, and the share of it that survives the timing models.",
+    "signal_to_noise": "Posterior of the signal's optimal S/N.",
+    "upper_limits": "95% upper limits on an Earth-term sinusoid, against frequency and over the sky.",
+    "leave_one_out": "The change in ln B when each pulsar is left out.",
+}
+"""Each figure's stem and caption."""
+SCRAMBLE_FIGURE = {"scrambles": "The statistic of the true pulsar positions among those of permuted ones."}
+
+# In results/figures/. The appendix belongs to no dataset.
+PAPER_FIGURES = {
+    "SINC": {
+        "fig01_sinc_corner": "SINC: background and sky position, with the injected values in blue.",
+        "fig02_sinc_spectrum": "SINC: amplitudes and envelope. The dashed line is the sinc's highest frequency.",
+        "fig03_sinc_reconstruction": "SINC: the reconstructed and the injected signal in three pulsars.",
+        "fig04_sinc_flat_spectra": "SINC: each pulsar's flat-spectrum amplitude. No transient was injected.",
+    },
+    "SINE": {
+        "fig05_sine_corner": "SINE: background and sky position, with the injected values in blue.",
+        "fig06_sine_spectrum": "SINE: amplitudes and envelope. The dashed line is the sinusoid's frequency.",
+        "fig07_sine_reconstruction": "SINE: the reconstructed and the injected signal, and a transient.",
+        "fig08_sine_flat_spectra": "SINE: each pulsar's flat-spectrum amplitude; red for those with a transient.",
+    },
+    "BURST": {
+        "fig09_burst_corner": "BURST: the template search (orange) and the agnostic search (black).",
+        "fig10_burst_amplitudes": "BURST: the amplitudes of the two polarisations.",
+        "fig11_burst_reconstruction": "BURST: the reconstructed and the injected burst in three pulsars.",
+    },
+    "D1": {
+        "fig12_d1_corner": "D1, which has no source: all shared parameters. The dashed line is the transients' "
+        "frequency.",
+        "fig13_d1_reconstruction": "D1: what the model makes of identical transients, in three pulsars.",
+        "fig14_d1_flat_spectra": "D1: each pulsar's flat-spectrum amplitude; red for those with a transient.",
+    },
+    "D2": {"fig15_d2_corner": "D2, whose transients differ in frequency: all shared parameters."},
+}
+APPENDIX_FIGURE = {
+    "fig16_appendix_waveforms": "Four sine-Gaussian strains, their residuals, and what a quadratic fit leaves."
+}
+
+# In results/tables/.
+PAPER_TABLES = ("injected.tex", "injected.tsv", "priors.tex", "priors.tsv")
+
+
+def figure_files(stems: Iterable[str]) -> list[str]:
+    return [f"{stem}.{suffix}" for stem in stems for suffix in ("pdf", "png")]
