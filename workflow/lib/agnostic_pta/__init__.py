@@ -1,3 +1,46 @@
-"""A waveform-agnostic search for localised gravitational waves in pulsar timing arrays."""
+"""A waveform-agnostic search for localised gravitational waves in pulsar timing arrays.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that the command line
+and the Snakefile start without NumPy, Numba or enterprise.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from agnostic_pta.data import load_pulsars, save_pulsars
+    from agnostic_pta.envelopes import register_envelope
+    from agnostic_pta.errors import InputError
+    from agnostic_pta.model import AgnosticModel
+    from agnostic_pta.results import load_result
+    from agnostic_pta.waveforms import register_waveform
 
 __version__ = "0.1.0"
+__all__ = [
+    "AgnosticModel",
+    "InputError",
+    "load_pulsars",
+    "load_result",
+    "register_envelope",
+    "register_waveform",
+    "save_pulsars",
+]
+_MODULES = {
+    "AgnosticModel": "model",
+    "InputError": "errors",
+    "load_pulsars": "data",
+    "load_result": "results",
+    "register_envelope": "envelopes",
+    "register_waveform": "waveforms",
+    "save_pulsars": "data",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

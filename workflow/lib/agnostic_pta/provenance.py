@@ -1,0 +1,55 @@
+"""What produced a result: settings, seed, input files and package versions."""
+
+import hashlib
+import platform
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from agnostic_pta import __version__
+from agnostic_pta.storage import PathLike
+
+PACKAGES = (
+    "arviz",
+    "enterprise-pulsar",
+    "nestle",
+    "numba",
+    "numpy",
+    "pandas",
+    "pint-pulsar",
+    "ptmcmcsampler",
+    "pyarrow",
+    "scipy",
+    "snakemake",
+)
+
+
+def file_hashes(paths: Iterable[PathLike]) -> dict[str, str]:
+    """SHA-256 of each file. A folder stands for the files in it that are not hidden."""
+    hashes = {}
+    for path in map(Path, paths):
+        for file in sorted(path.glob("[!.]*")) if path.is_dir() else [path]:
+            with file.open("rb") as content:
+                hashes[str(file)] = hashlib.file_digest(content, "sha256").hexdigest()
+    return hashes
+
+
+def package_versions() -> dict[str, str]:
+    """Versions of the packages that can change a number, as far as they are installed."""
+    versions = {"agnostic-pta": __version__, "python": platform.python_version()}
+    for package in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+def provenance(settings: Mapping[str, Any], seed: int, inputs: Iterable[PathLike]) -> dict[str, Any]:
+    """The keys that every summary.json carries beside its results."""
+    return {
+        "settings": dict(settings),
+        "seed": seed,
+        "input_hashes": file_hashes(inputs),
+        "versions": package_versions(),
+    }
