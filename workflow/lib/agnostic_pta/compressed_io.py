@@ -1,0 +1,49 @@
+"""The file form of a CompressedArray: an .npz of Gram matrices with a JSON header."""
+
+import json
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agnostic_pta.compressed import CompressedArray, CompressedPulsar, Process
+from agnostic_pta.errors import InputError
+from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version
+
+
+def save_compressed(array: CompressedArray, path: PathLike) -> None:
+    """The same array always gives the same bytes, so the file's hash identifies it."""
+    header = {"format_version": FORMAT_VERSION, **asdict(array)}
+    entries = {f"gram_{i}": pulsar.pop("gram") for i, pulsar in enumerate(header["pulsars"])}
+    entries["header"] = np.frombuffer(json.dumps(header, default=lambda x: x.tolist()).encode(), np.uint8)
+    with atomic(path) as aside, zipfile.ZipFile(aside, "w") as archive:
+        for name, values in entries.items():
+            # A bare ZipInfo has a fixed date.
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as entry:
+                np.lib.format.write_array(entry, np.ascontiguousarray(values), allow_pickle=False)
+
+
+def load_compressed(path: PathLike) -> CompressedArray:
+    try:
+        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as entries:
+            header = json.loads(entries["header"].tobytes())
+            check_version(header.pop("format_version"), path)
+            pulsars = tuple(_pulsar(p, entries[f"gram_{i}"]) for i, p in enumerate(header["pulsars"]))
+        return CompressedArray(**header | {"pulsars": pulsars, "common": _process(header["common"])})
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: truncated, unreadable or not a compressed array ({error})") from error
+
+
+def _pulsar(fields: dict[str, Any], gram: np.ndarray) -> CompressedPulsar:
+    processes = tuple(map(_process, fields["processes"]))
+    arrays = {"position": np.array(fields["position"]), "gram": gram}
+    return CompressedPulsar(**fields | arrays | {"processes": processes})
+
+
+def _process(fields: dict[str, Any]) -> Process:
+    priors = {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
+    return Process(**fields | priors)

@@ -1,0 +1,45 @@
+"""The only step whose cost grows with the number of TOAs."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agnostic_pta.compressed import CompressedArray, CompressedPulsar
+from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, ArrayNoise, PulsarNoise, array_noise
+from agnostic_pta.settings.model import Cutoffs
+from agnostic_pta.settings.noise import NoiseSettings
+
+logger = logging.getLogger(__name__)
+
+
+def compress(
+    pulsars: Iterable[Any], noise: NoiseSettings = PAPER_NOISE, cutoffs: Cutoffs = PAPER_CUTOFFS
+) -> CompressedArray:
+    """Reduce any enterprise pulsars to one Gram matrix each. The defaults give the paper's model."""
+    model = array_noise(pulsars, noise, cutoffs)
+    for line in model.warnings:
+        logger.warning(line)
+    return compress_model(model)
+
+
+def compress_model(model: ArrayNoise) -> CompressedArray:
+    empty = CompressedArray((), model.start, model.span, model.common, model.n_signal_frequencies)
+    # Working on copies keeps only one pulsar's large matrices in memory at a time.
+    return replace(empty, pulsars=tuple(_compress_pulsar(replace(p), empty) for p in model.pulsars))
+
+
+def _compress_pulsar(noise: PulsarNoise, array: CompressedArray) -> CompressedPulsar:
+    pulsar = noise.pulsar
+    whitened = noise.whiten(np.column_stack([noise.basis, array.signal_basis(pulsar.toas), noise.residuals]))
+    return CompressedPulsar(
+        name=pulsar.name,
+        position=pulsar.pos,
+        n_toas=len(pulsar.toas),
+        n_noise_columns=noise.n_noise_columns,
+        processes=noise.processes,
+        gram=whitened.T @ whitened,
+        ln_det=noise.covariance.ln_det,
+    )

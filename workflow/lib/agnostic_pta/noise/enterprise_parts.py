@@ -1,0 +1,15 @@
+"""What we take from enterprise, imported without its notices about timing packages that we do not need."""
+
+import logging
+import warnings
+
+_level = logging.root.manager.disable
+logging.disable(logging.WARNING)
+try:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        from enterprise.signals import gp_bases, signal_base, utils, white_signals
+finally:
+    logging.disable(_level)
+
+__all__ = ["gp_bases", "signal_base", "utils", "white_signals"]

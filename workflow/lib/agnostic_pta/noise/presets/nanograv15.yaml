@@ -1,0 +1,14 @@
+# The noise model of NANOGrav's 15-year data set. DM variations are in the timing model (DMX).
+# For another release, copy this file, edit it, and give its path as the noise setting.
+
+# This release's EQUADs are scaled by EFAC. Those of the 9- and 11-year releases are not: use temponest there.
+equad: tempo2
+
+red:
+  mode: sampled
+  frequencies: 30
+  span: array
+  log10_A_prior: [-20, -11]
+  gamma_prior: [0, 7]
+
+common_frequencies: 14

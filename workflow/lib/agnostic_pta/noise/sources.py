@@ -1,0 +1,98 @@
+"""Reading presets and noise dictionaries."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from agnostic_pta.data.files import dictionary_files, preset_file
+from agnostic_pta.data.pulsar import Pulsar
+from agnostic_pta.data.text import read_mapping, read_text
+from agnostic_pta.errors import InputError
+from agnostic_pta.noise.values import NoiseValues
+from agnostic_pta.settings.noise import DEFAULT_MODEL, NoiseModel, NoiseSettings
+
+
+def resolve(noise: NoiseSettings) -> tuple[NoiseModel, str | None]:
+    """The model with every default filled in, and the path of the dictionary if there is one."""
+    preset, dictionary = noise.preset, noise.dictionary
+    # Given alone, a file is what its content says, whatever its extension suggested.
+    if dictionary and not preset and _is_mapping_file(Path(dictionary)) and _is_preset(Path(dictionary)):
+        preset, dictionary = dictionary, None
+    elif preset and not dictionary and not _is_preset(preset_file(preset)):
+        preset, dictionary = None, preset
+    layers = [DEFAULT_MODEL, *([_read_preset(preset_file(preset))] if preset else []), noise]
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        for key, value in layer.model_dump(exclude_none=True, exclude={"preset", "dictionary"}).items():
+            merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
+    return NoiseModel.model_validate(merged), dictionary
+
+
+def _is_mapping_file(path: Path) -> bool:
+    return path.is_file() and path.suffix.lower() in (".json", ".yaml", ".yml")
+
+
+def _is_preset(path: Path) -> bool:
+    """Every noise dictionary has an EFAC, and no preset has."""
+    keys = read_mapping(path)
+    return bool(keys.keys() & NoiseModel.model_fields) and not any("efac" in key for key in keys)
+
+
+def _read_preset(path: Path) -> NoiseModel:
+    try:
+        return NoiseModel.model_validate(read_mapping(path))
+    except ValidationError as error:
+        causes = [f"{'.'.join(map(str, cause['loc']))}: {cause['msg']}" for cause in error.errors()[:5]]
+        raise InputError(f"{path}: not a valid noise preset. {'; '.join(causes)}") from error
+
+
+def noise_values(pulsars: Sequence[Pulsar], dictionary: str | None) -> list[NoiseValues]:
+    """Each pulsar's values: from the dictionary file or folder if one is given, or else its own."""
+    if dictionary is None:
+        return [NoiseValues(pulsar.noisedict, pulsar.name, pulsar.label) for pulsar in pulsars]
+    names = sorted((pulsar.name for pulsar in pulsars), key=len, reverse=True)
+    entries: dict[str, dict[str, Any]] = {name: {} for name in names}
+    origins: dict[str, Path] = {}
+    for path in dictionary_files(dictionary):
+        for name, key, value in _assign(path, names):
+            if key in entries[name]:
+                raise InputError(f"{path}: pulsar {name}: {key} is also in {origins[name]}")
+            entries[name][key], origins[name] = value, path
+    for pulsar in pulsars:
+        if pulsar.name not in origins:
+            raise InputError(f"{dictionary}: has no noise values for pulsar {pulsar.name}")
+    return [NoiseValues(entries[p.name], p.name, f"{origins[p.name]}: pulsar {p.name}") for p in pulsars]
+
+
+def _assign(path: Path, names: Sequence[str]) -> list[tuple[str, str, Any]]:
+    """Entries with their pulsar, which the key names or else the file. `names` has the longest first."""
+    content = read_mapping(path) if _is_mapping_file(path) else _read_columns(path)
+    owner = next((n for n in names if re.search(rf"(?<![^\W_]){re.escape(n)}(?![^\W_])", path.name)), None)
+    assigned = []
+    for key, value in content.items():
+        name = next((name for name in names if key == name or key.startswith(f"{name}_")), None)
+        if name == key and isinstance(value, dict):
+            assigned += [(key, *entry) for entry in value.items()]
+        elif name := name or owner:
+            assigned.append((name, key, value))
+    return assigned
+
+
+def _read_columns(path: Path) -> dict[str, Any]:
+    """Lines of a key and a value, as in PAL2's noise files."""
+    text = read_text(path)
+    if text.lstrip().startswith("{"):
+        return read_mapping(path)
+    content: dict[str, Any] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (words := line.partition("#")[0].split()):
+            continue
+        if len(words) != 2:
+            raise InputError(f"{path}: line {number} is not a key and a value: {line.strip()!r:.80}")
+        if words[0] in content:
+            raise InputError(f"{path}: line {number}: the key {words[0]!r} comes twice")
+        content[words[0]] = words[1]
+    return content

@@ -1,0 +1,117 @@
+"""Settings of the noise model, and of reading par and tim files. The defaults are the paper's model."""
+
+import os
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from agnostic_pta.settings.base import Range, Settings
+from agnostic_pta.settings.model import Count
+
+PRESET_FOLDER = Path(__file__).parents[1] / "noise" / "presets"
+DEFAULT_CUTOFF = 20
+
+EquadConvention = Literal["tempo2", "temponest"]
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESET_FOLDER.glob("*.yaml"))
+
+
+class ProcessSettings(Settings):
+    """A power-law process of each pulsar. What is not given is the preset's, or else the default."""
+
+    mode: Literal["sampled", "fixed", "absent"] | None = None
+    """`fixed` takes log10_A and γ from the noise dictionary. Default: absent."""
+    frequencies: Count | Literal["stored"] | None = None
+    """Number of frequencies; `stored` takes each pulsar's from the dictionary. Default: 30."""
+    pulsar_frequencies: dict[str, Count | Literal[0]] | None = None
+    """Exceptions to `frequencies`, by pulsar. With 0, that pulsar does not have the process."""
+    span: Literal["array", "pulsar"] | None = None
+    """Whose span sets the frequencies. Default: the array's."""
+    index: float | None = Field(None, ge=-10, le=10)
+    """The delay goes as (1400 MHz / radio frequency)^index. Default: 0 for red, 2 for dm, 4 for chromatic."""
+    normalisation: Literal["enterprise", "temponest"] | None = None
+    """Whose definition of the amplitude A. Default: enterprise's."""
+    stored_as: tuple[str, ...] | None = None
+    """Names NAME under which the dictionary may hold `{pulsar}_NAME_log10_A` and `{pulsar}_NAME_gamma`."""
+    log10_A_prior: Range | None = None
+    """Default: -20 to -11."""
+    gamma_prior: Range | None = None
+    """Default: 0 to 7."""
+
+
+class NoiseModel(Settings):
+    """What a preset file holds."""
+
+    equad: EquadConvention | None = None
+    """What a bare `log10_equad` means: EFAC scales a tempo2 EQUAD, and not a temponest one. No default."""
+    t2equad: EquadConvention | None = None
+    """What `log10_t2equad` means, for releases that mislabel it. Default: tempo2."""
+    red: ProcessSettings = ProcessSettings()
+    dm: ProcessSettings = ProcessSettings()
+    chromatic: ProcessSettings = ProcessSettings()
+    dips: bool | None = None
+    """Subtract the exponential dips that the dictionary describes. Default: no."""
+    common_frequencies: Count | None = None
+    """Cut-off of the common process, unless the model's cut-offs give one."""
+
+
+class NoiseSettings(NoiseModel):
+    """A preset, a dictionary, and changes to the preset. A bare name or path stands for either of the two."""
+
+    preset: str | None = Field(None, min_length=1)
+    """nanograv15, epta_dr2, or the path of a file like them."""
+    dictionary: str | None = Field(None, min_length=1)
+    """A file of noise values, or a folder with one for each pulsar. Replaces those inside the data files."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_names(cls, given: Any) -> Any:
+        names = [given] if isinstance(given, str | os.PathLike) else given
+        if not isinstance(names, list | tuple):
+            return given
+        fields: dict[str, str] = {}
+        for name in names:
+            if not isinstance(name, str | os.PathLike):
+                raise ValueError("a list must hold the name of a preset and the path of a dictionary")
+            name = os.fspath(name)
+            is_preset = name in preset_names() or name.lower().endswith((".yaml", ".yml"))
+            key = "preset" if is_preset else "dictionary"
+            if key in fields:
+                raise ValueError(f"{fields[key]} and {name} are both a {key}; give one")
+            fields[key] = name
+        return fields
+
+
+_PROCESS_DEFAULTS = {
+    "mode": "absent",
+    "frequencies": 30,
+    "pulsar_frequencies": {},
+    "span": "array",
+    "normalisation": "enterprise",
+    "log10_A_prior": (-20.0, -11.0),
+    "gamma_prior": (0.0, 7.0),
+}
+DEFAULT_MODEL = NoiseModel.model_validate(
+    {
+        "t2equad": "tempo2",
+        "red": _PROCESS_DEFAULTS | {"index": 0, "stored_as": ("red_noise", "rn")},
+        "dm": _PROCESS_DEFAULTS | {"index": 2, "stored_as": ("dm_gp",)},
+        "chromatic": _PROCESS_DEFAULTS | {"index": 4, "stored_as": ("chrom_gp", "cn_4.0_gp")},
+        "dips": False,
+        "common_frequencies": DEFAULT_CUTOFF,
+    }
+)
+
+
+class TimingSettings(Settings):
+    """How PINT reads par and tim files. With `clock` and `ephemeris` both given, it needs no network."""
+
+    clock: str | None = None
+    """A local copy of the IPTA's clock-correction repository: the folder that holds `index.txt`."""
+    ephemeris: str | None = None
+    """A JPL ephemeris file such as `de440.bsp`, used in place of the one that the par files name."""
+    units: Literal["TDB", "TCB"] | None = None
+    """Time scale of the par files that have no UNITS line."""
