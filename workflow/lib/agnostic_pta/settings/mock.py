@@ -1,0 +1,105 @@
+"""Settings of mock arrays and of injected signals. The defaults are the paper's."""
+
+from math import pi
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from agnostic_pta.settings.base import Range, Settings
+from agnostic_pta.settings.model import Count
+
+MIN_TOAS, MAX_TOAS = 10, 100_000
+DAYS_PER_YEAR = 365.25
+
+
+class InjectionSettings(Settings):
+    """A source's Earth term. Give its strength once: as `amplitude`, `log10_A` or `snr`."""
+
+    waveform: str
+    """sinc, sinusoid, burst, sine_gaussian, memory, circular_binary, or a registered one."""
+    amplitude: float | None = Field(None, gt=0, le=1e-3)
+    """In s; a strain for memory and circular_binary."""
+    log10_A: float | None = Field(None, ge=-30, le=-3)
+    snr: float | None = Field(None, gt=0, le=1e4)
+    """Optimal signal-to-noise ratio in the whole array."""
+    cos_theta: float = Field(0.5, ge=-1, le=1)
+    phi: float = Field(4.5, ge=0, le=2 * pi)
+    psi: float = 0.0
+    """The paper's ψ, which is twice the usual polarisation angle."""
+    parameters: dict[str, float] = Field(default_factory=dict)
+    """The waveform's own, in s and Hz. One that is left out is at the middle of its default prior."""
+
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
+        if [self.amplitude, self.log10_A, self.snr].count(None) != 2:
+            raise ValueError("give exactly one of amplitude, log10_A and snr")
+        return self
+
+
+class BackgroundSettings(Settings):
+    """A power-law process with one spectrum in all pulsars."""
+
+    amplitude: float = Field(4e-15, ge=1e-20, le=1e-11)
+    gamma: float = Field(13 / 3, ge=0, le=7)
+    correlation: Literal["uncorrelated", "hd"] = "uncorrelated"
+    frequencies: Count = 20
+    """It has power at 1/T, 2/T and so on, up to this multiple."""
+
+
+class TransientSettings(Settings):
+    """Sine-Gaussian noise in some pulsars. From a range, each pulsar draws its own value, uniformly."""
+
+    pulsars: tuple[Annotated[int, Field(ge=0, strict=True)], ...] = Field(min_length=1)
+    """Their numbers, counted from 0."""
+    log10_A: float | Range = -6.2
+    log10_f: float | Range = -7.4
+    phase: float | Range = 3.0
+    width: float | Range = 3e7
+    """In s."""
+    t0: float | Range = 4.75e9
+    """In s, on the scale of the TOAs."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if len(set(self.pulsars)) < len(self.pulsars):
+            raise ValueError("pulsars names a pulsar twice")
+        for name, (low, high) in {"width": (1, 1e12), "log10_A": (-30, -3), "log10_f": (-12, -3)}.items():
+            value = getattr(self, name)
+            if not all(low <= end <= high for end in (value if isinstance(value, tuple) else (value,))):
+                raise ValueError(f"{name} must lie between {low:g} and {high:g}")
+        return self
+
+
+class MockSettings(Settings):
+    """Isotropic pulsars with white noise and a quadratic timing model."""
+
+    n_pulsars: int = Field(20, ge=3, le=500, strict=True)
+    years: float = Field(10, ge=1, le=60)
+    cadence_days: float = Field(15, gt=0)
+    start_mjd: float = Field(53000, ge=40000, le=70000)
+    toa_error: float = Field(5e-7, ge=1e-9, le=1e-4)
+    """In s."""
+    error_scatter: float = Field(0, ge=0, le=0.5)
+    """Scatter of log10 of the errors, between pulsars and again between each one's TOAs."""
+    cadence_jitter: float = Field(0, ge=0, le=1)
+    """Each TOA is late by a random part of this fraction of the cadence."""
+    late_start: float = Field(0, ge=0, le=0.9)
+    """Each pulsar but the first misses a random part of this fraction of the span."""
+    background: BackgroundSettings | None = BackgroundSettings()
+    signal: InjectionSettings | None = None
+    transients: TransientSettings | None = None
+
+    @property
+    def n_toas(self) -> int:
+        """Of a pulsar that is observed from the start."""
+        return int(self.years * DAYS_PER_YEAR / self.cadence_days) + 1
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.n_toas * (1 - self.late_start) < MIN_TOAS or self.n_toas > MAX_TOAS:
+            raise ValueError(
+                f"years, cadence_days and late_start must give each pulsar {MIN_TOAS} to {MAX_TOAS} TOAs"
+            )
+        if self.transients and max(self.transients.pulsars) >= self.n_pulsars:
+            raise ValueError(f"transients.pulsars must be below n_pulsars, which is {self.n_pulsars}")
+        return self

@@ -1,0 +1,34 @@
+"""Settings of a template search. The defaults are the paper's model."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from agnostic_pta.settings.base import Range, Settings
+
+
+class TemplateSettings(Settings):
+    waveform: str
+    """sinc, sinusoid, burst, sine_gaussian, memory, circular_binary, or a registered one."""
+    priors: dict[str, Range | float] = Field(default_factory=dict)
+    """Bounds of a uniform prior, or a value to hold, for any parameter of the source or its waveform."""
+    method: Literal["nestle", "importance"] = "nestle"
+    """`nestle` is checked against importance sampling; `importance` runs that alone, and is faster."""
+    start_from_agnostic: bool = False
+    """Look first where the agnostic posterior points. The Bayes factor still refers to the full prior."""
+    fixed_noise: bool = False
+    """Hold the background fixed too. Each pulsar's own noise always is."""
+    noise_values: Literal["fit", "agnostic"] = "fit"
+    """Hold noise at its best fit without a signal, or at the medians of the agnostic posterior."""
+    flat_spectra: bool = False
+    """Count each pulsar's flat spectrum among its noise."""
+    projection: bool = True
+    """Project the waveform on a small basis wherever that changes ln L by less than 0.1."""
+    live_points: int = Field(400, ge=50, le=20_000)
+    """nestle's. The importance sampler explores with three times as many."""
+    max_calls: int = Field(2_000_000, ge=10_000)
+    """Budget of likelihood calls, for each method."""
+
+    @property
+    def needs_agnostic(self) -> bool:
+        return self.start_from_agnostic or self.noise_values == "agnostic"

@@ -1,0 +1,1 @@
+"""Mock arrays (`mock`), signals injected into real ones (`injection`), and their record (`truth`)."""

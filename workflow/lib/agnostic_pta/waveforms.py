@@ -1,0 +1,183 @@
+"""Deterministic waveforms. Each is defined once, and serves both injections and template searches.
+
+Times are TOAs in s, frequencies are in Hz and angles in radians.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from math import log10, pi
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agnostic_pta.errors import InputError
+
+Array = NDArray[np.float64]
+Priors = Mapping[str, tuple[float, float] | float]
+"""Bounds of a uniform prior for each parameter, or the value at which a search holds it."""
+
+ANGLE = (0.0, 2 * pi)
+SOURCE_PRIORS: Priors = {"cos_theta": (-1.0, 1.0), "phi": ANGLE, "psi": ANGLE, "log10_A": (-10.0, -5.0)}
+"""The parameters that every source has. They scale and mix a waveform without changing its shape."""
+
+# Parameter names do not depend on the array, so any start and span will do to list them.
+_ANY_ARRAY = (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Waveform:
+    name: str
+    function: Callable[..., Any]
+    default_priors: Callable[[float, float], Priors]
+
+    def priors(self, start: float, span: float) -> Priors:
+        """Default priors for an array: the source's parameters, then those of the shape."""
+        return {**SOURCE_PRIORS, **self.default_priors(start, span)}
+
+    @property
+    def shape_names(self) -> list[str]:
+        return [name for name in self.priors(*_ANY_ARRAY) if name not in SOURCE_PRIORS]
+
+    def components(self, times: Array, shape: Mapping[str, Any]) -> tuple[Array, ...]:
+        """Residuals at unit amplitude in the source's frame: plus, and cross if there is one."""
+        result = self.function(times, **shape)
+        return tuple(result) if isinstance(result, tuple | list) else (result,)
+
+    def polarisations(self, times: Array, values: Mapping[str, float]) -> Array:
+        """The plus and cross residuals that the antenna patterns multiply, in s, of shape (2, times)."""
+        own = self.components(times, {name: values[name] for name in self.shape_names})
+        in_source_frame = (own[0], own[1] if len(own) == 2 else np.zeros_like(times))
+        return 10.0 ** values["log10_A"] * np.array(rotate(*in_source_frame, values["psi"]))
+
+    def check_values(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Shape parameters under their own names: `log10_x` may be given as `x`, or in nHz as `x_nhz`."""
+        names, values = self.shape_names, {}
+        for key, value in given.items():
+            name = key if key in names else "log10_" + key.removesuffix("_nhz")
+            if name not in names:
+                raise InputError(f"waveform {self.name} has no parameter {key!r}; it has {', '.join(names)}")
+            if name in values:
+                raise InputError(f"waveform {self.name}: {name} is given twice, once as {key}")
+            if name != key:
+                if np.min(value) <= 0:
+                    raise InputError(f"waveform {self.name}: {key} must be positive")
+                value = (np.log10(value) - 9 * key.endswith("_nhz")).tolist()
+            values[name] = value
+        return values
+
+    def check_priors(self, given: Priors) -> dict[str, Any]:
+        """As `check_values`, with the source's parameters allowed too."""
+        source = {name: bounds for name, bounds in given.items() if name in SOURCE_PRIORS}
+        if np.max(np.abs(source.get("cos_theta", 0.0))) > 1:
+            raise InputError(f"waveform {self.name}: the prior of cos_theta must lie within -1 to 1")
+        return source | self.check_values({key: given[key] for key in given if key not in source})
+
+    def shape(self, given: Mapping[str, float], start: float, span: float) -> dict[str, float]:
+        """Every shape parameter; one that is not given is at the middle of its default prior."""
+        priors = self.priors(start, span)
+        return {name: float(np.mean(priors[name])) for name in self.shape_names} | self.check_values(given)
+
+
+def rotate(plus: Any, cross: Any, psi: Any) -> tuple[Any, Any]:
+    """Turn the polarisations by ψ as the paper does, so ψ is twice the usual polarisation angle."""
+    cos, sin = np.cos(psi), np.sin(psi)
+    return plus * cos - cross * sin, plus * sin + cross * cos
+
+
+_REGISTRY: dict[str, Waveform] = {}
+
+
+def register_waveform(
+    name: str, function: Callable[..., Any], priors: Priors | Callable[[float, float], Priors]
+) -> None:
+    """Make a waveform available by name, for injections and template searches.
+
+    `function(t, **parameters)` gives the residual in s at unit amplitude, or a pair of them for the plus
+    and cross polarisations. It must broadcast: a search passes each parameter as a column of values.
+    `priors` gives each parameter's bounds, or a value to hold it at; it may be a function of the array's
+    start and span in s. The sky position, `psi` and `log10_A` are added, and `priors` may bound them too.
+    """
+    if name in _BUILT_IN:
+        raise InputError(f"waveform {name} is built in; register yours under another name")
+    _REGISTRY[name] = Waveform(name, function, priors if callable(priors) else lambda start, span: priors)
+
+
+def waveform_names() -> list[str]:
+    return [*_BUILT_IN, *_REGISTRY]
+
+
+def get_waveform(name: str) -> Waveform:
+    if name not in waveform_names():
+        raise InputError(f"unknown waveform {name!r}; choose from {', '.join(waveform_names())}")
+    return (_BUILT_IN | _REGISTRY)[name]
+
+
+def sinc(t: Array, log10_f: Array, t0: Array) -> Array:
+    """sin(x)/x, whose spectrum is flat up to f."""
+    return np.sinc(2 * 10.0**log10_f * (t - t0))
+
+
+def sinusoid(t: Array, log10_f: Array, phase: Array, t0: Array) -> Array:
+    return np.sin(2 * pi * 10.0**log10_f * (t - t0) + phase)
+
+
+def burst(t: Array, log10_width: Array, t0: Array) -> Array:
+    """A cosmic-string cusp: a step from 0 to -1, the integral of a strain that goes as |t - t0|^(1/3).
+
+    The coefficient 3·2^(1/3) makes it continuous, which the paper's 3·(1/2)^(1/3) does not.
+    """
+    x = np.minimum(np.maximum((t - t0) * 10.0**-log10_width, -0.5), 0.5)
+    return x * (3 * np.cbrt(2 * np.abs(x)) - 4) - 0.5
+
+
+def sine_gaussian(t: Array, log10_f: Array, phase: Array, log10_width: Array, t0: Array) -> Array:
+    return sinusoid(t, log10_f, phase, t0) * np.exp(-0.5 * ((t - t0) * 10.0**-log10_width) ** 2)
+
+
+def memory(t: Array, t0: Array) -> Array:
+    """The ramp that a lasting step in strain leaves. Its amplitude is that strain."""
+    return np.maximum(t - t0, 0.0)
+
+
+def circular_binary(
+    t: Array, log10_f: Array, phase: Array, cos_inclination: Array, t0: Array
+) -> tuple[Array, Array]:
+    """Earth term of a binary that does not evolve. Its amplitude is the strain h0.
+
+    These are the integrals of h+ = h0 (1 + cos²ι)/2 cos Φ and h× = h0 cos ι sin Φ.
+    """
+    angular_frequency = 2 * pi * 10.0**log10_f
+    angle = angular_frequency * (t - t0) + phase
+    plus, cross = (1 + cos_inclination**2) / 2 / angular_frequency, -cos_inclination / angular_frequency
+    return plus * np.sin(angle), cross * np.cos(angle)
+
+
+def _built_in(function: Callable[..., Any], *names: str, lasting: bool = False, **own: Any) -> Waveform:
+    def priors(start: float, span: float) -> Priors:
+        shared: Priors = {
+            "log10_f": (log10(1 / span), log10(30 / span)),
+            "log10_width": (log10(span / 200), log10(span)),
+            "phase": ANGLE,
+            # For a lasting wave t0 only says when the phase applies. Mid-span, it is least tied to f.
+            "t0": start + span / 2 if lasting else (start, start + span),
+        }
+        return {name: shared[name] for name in names} | own
+
+    return Waveform(function.__name__, function, priors)
+
+
+_STRAIN = (-18.0, -11.0)
+_BUILT_IN = {
+    waveform.name: waveform
+    for waveform in (
+        _built_in(sinc, "log10_f", "t0"),
+        _built_in(sinusoid, "log10_f", "phase", "t0", lasting=True),
+        _built_in(burst, "log10_width", "t0"),
+        _built_in(sine_gaussian, "log10_f", "phase", "log10_width", "t0"),
+        _built_in(memory, "t0", log10_A=_STRAIN),
+        _built_in(
+            circular_binary, "log10_f", "phase", "t0", lasting=True, cos_inclination=(-1, 1), log10_A=_STRAIN
+        ),
+    )
+}
