@@ -1,0 +1,51 @@
+"""The one factorisation behind every Gaussian integral here."""
+
+import math
+
+import numpy as np
+
+from agnostic_pta.jit import kernel
+from agnostic_pta.likelihood import tiles
+from agnostic_pta.likelihood.tiles import TILE
+from agnostic_pta.physics import Array
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no row of a tile straddles two."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + TILE)
+    start = -(buffer.ctypes.data // buffer.itemsize) % TILE
+    return buffer[start : start + size].reshape(shape)
+
+
+@kernel
+def eliminate(source: Array, diagonal: Array, out: Array, pivots: int, size: int, reused: int) -> float:
+    """Eliminate the first `pivots` variables of the symmetric source[:size, :size].
+
+    With source = [[A, B], [B', C]] and M = A + diag(diagonal) = U'U, `out` becomes
+    [[U, U⁻ᵀB], [., C - B'M⁻¹B]], with 1/U on U's diagonal. Returns ln det M, or NaN if M is not positive.
+    Only upper triangles count, and `out` may be `source`. Its first `reused` columns are kept from the
+    last call. All three counts are multiples of 8.
+    """
+    ln_det = 0.0
+    for i in range(0, size, TILE):
+        for j in range(max(i, reused), size, TILE):
+            tile = tiles.load(source, i, j)
+            for k in range(min(i, pivots)):
+                tile = tiles.subtract_outer(tile, out, k, i, j)
+            if i < pivots and i == j:
+                tile = tiles.factor(tiles.add_diagonal(tile, diagonal, i))
+            elif i < pivots:
+                tile = tiles.solve(tile, out, i)
+            tiles.store(tile, out, i, j)
+    for i in range(0, pivots, TILE):
+        ln_det -= 2 * math.log(_diagonal_product(out, i))
+    return ln_det
+
+
+@kernel
+def _diagonal_product(matrix: Array, start: int) -> float:
+    product = 1.0
+    for i in range(start, start + TILE):
+        product *= matrix[i, i]
+    return product

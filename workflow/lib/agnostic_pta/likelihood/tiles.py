@@ -1,0 +1,153 @@
+"""Operations on 8×8 blocks of a matrix, held in vector registers.
+
+LAPACK spends most of a call on overhead at our sizes of 40 to 120, and Numba does not keep a block in
+registers by itself. LLVM maps these 8-wide vectors onto whatever the processor has. Matrices are
+C-contiguous float64, and nothing here checks bounds.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+TILE = 8
+_ROW = ir.VectorType(ir.DoubleType(), TILE)
+_ROWS = ir.ArrayType(_ROW, TILE)
+
+
+def padded(size: int) -> int:
+    """The next multiple of the tile size."""
+    return -(-size // TILE) * TILE
+
+
+class _TileType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Tile")
+
+
+@register_model(_TileType)
+class _TileModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _ROWS)
+
+
+class _Vectors:
+    """Emits vector instructions."""
+
+    def __init__(self, builder: Any) -> None:
+        self.builder = builder
+
+    def address(self, array: Any, row: Any, column: Any, down: int = 0) -> Any:
+        build = self.builder
+        row = build.add(row, row.type(down))
+        return build.gep(array.data, [build.add(build.mul(row, build.extract_value(array.shape, 1)), column)])
+
+    def load(self, address: Any) -> Any:
+        return self.builder.load(self.builder.bitcast(address, _ROW.as_pointer()), align=8)
+
+    def element(self, address: Any, right: int) -> Any:
+        return self.spread(self.builder.load(self.builder.gep(address, [ir.IntType(64)(right)])))
+
+    def spread(self, scalar: Any) -> Any:
+        return self.lane(self.builder.insert_element(_ROW(None), scalar, ir.IntType(32)(0)), 0)
+
+    def lane(self, row: Any, index: int) -> Any:
+        return self.builder.shuffle_vector(row, row, ir.VectorType(ir.IntType(32), TILE)([index] * TILE))
+
+    def multiply_add(self, a: Any, b: Any, c: Any, sign: int = 1) -> Any:
+        combine = self.builder.fadd if sign > 0 else self.builder.fsub
+        return combine(c, self.builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+
+
+def _operation(emit: Callable[..., list[Any] | None]) -> Any:
+    """Make a Numba intrinsic of `emit`, which takes and returns tiles as lists of rows."""
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        arguments = []
+        for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True):
+            if isinstance(kind, _TileType):
+                value = cgutils.unpack_tuple(builder, value, TILE)
+            elif isinstance(kind, types.Array):
+                value = context.make_array(kind)(context, builder, value)
+            arguments.append(value)
+        rows = emit(_Vectors(builder), *arguments)
+        return cgutils.pack_array(builder, rows) if rows else context.get_dummy_value()
+
+    def declare(_: Any, *kinds: Any) -> Any:
+        if any(isinstance(k, types.Array) and (k.layout, k.dtype) != ("C", types.float64) for k in kinds):
+            return None
+        result = types.none if emit.__annotations__["return"] is None else _TileType()
+        return result(types.StarArgTuple.from_types(kinds)), generate
+
+    declare.__name__ = declare.__qualname__ = emit.__name__
+    return intrinsic(declare)
+
+
+@_operation
+def load(v: _Vectors, matrix: Any, i: Any, j: Any) -> list[Any]:
+    """The tile whose corner is matrix[i, j]."""
+    return [v.load(v.address(matrix, i, j, r)) for r in range(TILE)]
+
+
+@_operation
+def store(v: _Vectors, tile: Any, matrix: Any, i: Any, j: Any) -> None:
+    for r, row in enumerate(tile):
+        v.builder.store(row, v.builder.bitcast(v.address(matrix, i, j, r), _ROW.as_pointer()), align=8)
+
+
+@_operation
+def full(v: _Vectors, value: Any) -> list[Any]:
+    return [v.spread(value)] * TILE
+
+
+@_operation
+def add_scaled(v: _Vectors, tile: Any, scale: Any, other: Any) -> list[Any]:
+    """tile + scale · other."""
+    return [v.multiply_add(v.spread(scale), b, a) for a, b in zip(tile, other, strict=True)]
+
+
+@_operation
+def add_diagonal(v: _Vectors, tile: Any, vector: Any, i: Any) -> list[Any]:
+    """tile + diag(vector[i:i+8])."""
+    diagonal = v.load(v.builder.gep(vector.data, [i]))
+    units = [_ROW([float(c == r) for c in range(TILE)]) for r in range(TILE)]
+    return [v.multiply_add(unit, diagonal, row) for unit, row in zip(units, tile, strict=True)]
+
+
+@_operation
+def subtract_outer(v: _Vectors, tile: Any, matrix: Any, k: Any, i: Any, j: Any) -> list[Any]:
+    """tile - outer(matrix[k, i:i+8], matrix[k, j:j+8])."""
+    left, right = v.address(matrix, k, i), v.load(v.address(matrix, k, j))
+    return [v.multiply_add(v.element(left, r), right, row, -1) for r, row in enumerate(tile)]
+
+
+@_operation
+def factor(v: _Vectors, tile: Any) -> list[Any]:
+    """The upper Cholesky factor, with reciprocals on its diagonal and rubbish below."""
+    build, rows = v.builder, list(tile)
+    sqrt = build.module.declare_intrinsic("llvm.sqrt", [ir.DoubleType()])
+    for r in range(TILE):
+        index = ir.IntType(32)(r)
+        inverse = build.fdiv(ir.DoubleType()(1.0), build.extract_element(rows[r], index))
+        # The next pivot does not wait for the square root.
+        scaled = build.fmul(rows[r], v.spread(inverse))
+        for s in range(r + 1, TILE):
+            rows[s] = v.multiply_add(v.lane(rows[r], s), scaled, rows[s], -1)
+        root = build.call(sqrt, [inverse])
+        rows[r] = build.insert_element(build.fmul(rows[r], v.spread(root)), root, index)
+    return rows
+
+
+@_operation
+def solve(v: _Vectors, tile: Any, matrix: Any, i: Any) -> list[Any]:
+    """U⁻ᵀ tile, where `factor` left U at matrix[i, i]."""
+    rows = list(tile)
+    for r in range(TILE):
+        upper = v.address(matrix, i, i, r)
+        rows[r] = v.builder.fmul(rows[r], v.element(upper, r))
+        for s in range(r + 1, TILE):
+            rows[s] = v.multiply_add(v.element(upper, s), rows[r], rows[s], -1)
+    return rows

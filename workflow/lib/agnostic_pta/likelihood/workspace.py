@@ -1,0 +1,65 @@
+"""The compiled likelihood's intermediate results, kept from one call to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agnostic_pta.likelihood.cholesky import aligned_zeros
+from agnostic_pta.likelihood.layout import Problem
+from agnostic_pta.likelihood.tiles import TILE
+from agnostic_pta.physics import Array
+
+
+class Workspace(NamedTuple):
+    """What a parameter touches is recomputed whole when it changes, so no result depends on history."""
+
+    x: Array
+    """The parameters that the rest belongs to."""
+    common: Array
+    """Φ of the common process, by column."""
+    precisions: Array
+    scratch: Array
+    products: Array
+    """Each pulsar's kept columns under K⁻¹, as upper triangles stacked on each other."""
+    ln_dets: Array
+    """ln det K - ln det D of each pulsar; last, ln det V'QV/q²."""
+    patterns: Array
+    """Each pulsar's weights: modes, F+, F×, 1."""
+    envelope: Array
+    weighted_reduction: Array
+    inversion: Array
+    """Its last block is -(V'QV/q²)⁻¹."""
+    joint: Array
+    joint_diagonal: Array
+    latent: Array
+    """A draw of the joint system's variables."""
+    own_latent: Array
+    given_latent: Array
+    """Each pulsar's Gram matrix of [noise | residuals less that draw]."""
+
+
+def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
+    n_pulsars, size, _ = problem.grams.shape
+    n_noise = int(problem.n_noise_columns.max())
+    n_kept, n_joint = size - n_noise, problem.joint_row[-1]
+    n_functions, n_reduced = problem.reduction.shape
+    given_latent = aligned_zeros(n_pulsars, n_noise + TILE, n_noise + TILE)
+    for given, gram, n in zip(given_latent, problem.grams, problem.n_noise_columns, strict=True):
+        given[:n, :n] = gram[:n, :n]
+    return Workspace(
+        x=np.full(n_parameters, np.nan),
+        common=np.zeros(max(n_noise, problem.n_background_columns)),
+        precisions=np.zeros(n_noise),
+        scratch=aligned_zeros(size, size),
+        products=aligned_zeros(n_pulsars * n_kept, n_kept),
+        ln_dets=np.zeros(n_pulsars + 1),
+        patterns=np.vstack([problem.modes.T, np.ones((3, n_pulsars))]).copy(order="C"),
+        envelope=np.zeros(n_functions // 2),
+        weighted_reduction=aligned_zeros(n_functions, n_reduced),
+        inversion=aligned_zeros(2 * n_reduced, 2 * n_reduced),
+        joint=aligned_zeros(n_joint, n_joint),
+        joint_diagonal=np.zeros(n_joint),
+        latent=np.zeros(n_joint - TILE),
+        own_latent=np.zeros(n_kept - TILE),
+        given_latent=given_latent,
+    )
