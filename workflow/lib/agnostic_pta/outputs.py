@@ -14,7 +14,7 @@ PRODUCT_FILES = (
     "upper_limits_sky.tsv",
 )
 SEARCH_FIGURES = {
-    "corner_sky": "Posterior of the background and of the source's position. Blue lines mark injected values.",
+    "corner_sky": "The background and the source's position, with any injected values in blue.",
     "corner_spectrum": "Posterior of the signal's amplitudes and envelope. A red dashed line marks an "
     "injected frequency.",
     "reconstruction": "Post-fit residuals of the three pulsars in which the signal is strongest, with its "
@@ -35,7 +35,7 @@ SCRAMBLE_FIGURE = {"scrambles": "The statistic of the true pulsar positions amon
 PAPER_FIGURES = {
     "SINC": {
         "fig01_sinc_corner": "SINC: background and sky position, with the injected values in blue.",
-        "fig02_sinc_spectrum": "SINC: amplitudes and envelope. The dashed line is the sinc's highest frequency.",
+        "fig02_sinc_spectrum": "SINC: amplitudes and envelope. The sinc's top frequency is dashed.",
         "fig03_sinc_reconstruction": "SINC: the reconstructed and the injected signal in three pulsars.",
         "fig04_sinc_flat_spectra": "SINC: each pulsar's flat-spectrum amplitude. No transient was injected.",
     },
@@ -43,7 +43,7 @@ PAPER_FIGURES = {
         "fig05_sine_corner": "SINE: background and sky position, with the injected values in blue.",
         "fig06_sine_spectrum": "SINE: amplitudes and envelope. The dashed line is the sinusoid's frequency.",
         "fig07_sine_reconstruction": "SINE: the reconstructed and the injected signal, and a transient.",
-        "fig08_sine_flat_spectra": "SINE: each pulsar's flat-spectrum amplitude; red for those with a transient.",
+        "fig08_sine_flat_spectra": "SINE: each pulsar's flat-spectrum amplitude; red if it has a transient.",
     },
     "BURST": {
         "fig09_burst_corner": "BURST: the template search (orange) and the agnostic search (black).",
@@ -51,15 +51,14 @@ PAPER_FIGURES = {
         "fig11_burst_reconstruction": "BURST: the reconstructed and the injected burst in three pulsars.",
     },
     "D1": {
-        "fig12_d1_corner": "D1, which has no source: all shared parameters. The dashed line is the transients' "
-        "frequency.",
+        "fig12_d1_corner": "D1, with no source: the shared parameters. The transients' frequency is dashed.",
         "fig13_d1_reconstruction": "D1: what the model makes of identical transients, in three pulsars.",
         "fig14_d1_flat_spectra": "D1: each pulsar's flat-spectrum amplitude; red for those with a transient.",
     },
     "D2": {"fig15_d2_corner": "D2, whose transients differ in frequency: all shared parameters."},
 }
 APPENDIX_FIGURE = {
-    "fig16_appendix_waveforms": "Four sine-Gaussian strains, their residuals, and what a quadratic fit leaves."
+    "fig16_appendix_waveforms": "Four sine-Gaussian strains, and their residuals before and after a fit."
 }
 
 # In results/tables/.

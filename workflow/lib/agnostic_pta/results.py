@@ -12,6 +12,7 @@ from agnostic_pta.errors import InputError
 from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version, read_json
 
 INDEX_COLUMNS = ("chain", "draw")
+FLAT_SUFFIX = "_un_log10_A"
 
 
 def write_posterior(posterior: pd.DataFrame, path: PathLike) -> None:
@@ -54,6 +55,11 @@ class Result:
     @property
     def param_names(self) -> list[str]:
         return [name for name in self.posterior.columns if name not in INDEX_COLUMNS]
+
+    @property
+    def pulsars(self) -> list[str]:
+        """Of an agnostic search, in which each has a flat spectrum."""
+        return [name.removesuffix(FLAT_SUFFIX) for name in self.param_names if name.endswith(FLAT_SUFFIX)]
 
     @property
     def converged(self) -> bool:

@@ -1,0 +1,156 @@
+"""Upper limits on the amplitude A of an Earth-term sinusoid, (F+ cos ψ + F× sin ψ) A sin(2πft + φ).
+
+The prior is uniform in A, isotropic, and uniform in ψ and φ. The posterior of A is that prior times the
+likelihood ratio exp(A⟨s|r⟩ - A²⟨s|s⟩/2), averaged over the angles and over the noise posterior of the
+no-signal model. Each term of the average is a Gaussian in A, so only the angles and the noise are sampled.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import healpy as hp
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr
+
+from agnostic_pta.physics import Array, antenna_patterns
+from agnostic_pta.products.draws import thin
+
+if TYPE_CHECKING:
+    from agnostic_pta.likelihood import Likelihood
+
+LEVEL = 0.95
+MAX_AMPLITUDE = 1e-4
+"""The prior's upper bound, in s."""
+PRIOR = (
+    "linearly polarised Earth-term sinusoid; residual amplitude uniform from 0 to "
+    f"{MAX_AMPLITUDE:g} s; isotropic; uniform in phase and polarisation angle"
+)
+NOISE_DRAWS = 48
+ANGLES_PER_DRAW = 768
+ANGLES_PER_PIXEL = 16
+SKY_NSIDE = 8
+KEPT_TERMS = 200
+MIN_EFFECTIVE_TERMS = 10
+
+
+@dataclass(frozen=True)
+class SinusoidProducts:
+    """Inner products of the sine and cosine at each signal frequency, for each noise draw and pulsar."""
+
+    frequencies: Array
+    positions: Array
+    with_data: Array
+    """⟨sin|r⟩ and ⟨cos|r⟩, of shape (draws, 2, pulsars, frequencies)."""
+    with_itself: Array
+    """⟨sin|sin⟩, ⟨sin|cos⟩ and ⟨cos|cos⟩, of shape (draws, 3, pulsars, frequencies)."""
+
+    def of_sources(self, angles: Array, which: slice) -> tuple[Array, Array]:
+        """⟨s|r⟩ and ⟨s|s⟩ at A = 1 s, of shape (draws, sources, frequencies).
+
+        `angles` holds cos θ, the azimuth, ψ and the phase, in shape (4, draws, sources).
+        """
+        cos_theta, azimuth, psi, phase = angles
+        plus, cross = antenna_patterns(self.positions, cos_theta, azimuth)
+        response = plus * np.cos(psi)[..., None] + cross * np.sin(psi)[..., None]
+        on_sine, on_cosine = np.cos(phase)[..., None], np.sin(phase)[..., None]
+        sine, cosine = (response @ self.with_data[:, i, :, which] for i in range(2))
+        sines, mixed, cosines = (response**2 @ self.with_itself[:, i, :, which] for i in range(3))
+        return (
+            on_sine * sine + on_cosine * cosine,
+            on_sine**2 * sines + 2 * on_sine * on_cosine * mixed + on_cosine**2 * cosines,
+        )
+
+
+def sinusoid_products(likelihood: "Likelihood", null_posterior: pd.DataFrame) -> SinusoidProducts:
+    with_data, with_itself = [], []
+    for noise in thin(null_posterior, NOISE_DRAWS).to_dict("records"):
+        gram, data = likelihood.signal_products(noise)
+        sine = np.arange(0, data.shape[1], 2)
+        with_data.append([data[:, sine], data[:, sine + 1]])
+        with_itself.append([gram[:, sine, sine], gram[:, sine, sine + 1], gram[:, sine + 1, sine + 1]])
+    array = likelihood.array
+    return SinusoidProducts(
+        array.signal_frequencies, array.positions, np.array(with_data), np.array(with_itself)
+    )
+
+
+def limits_by_frequency(products: SinusoidProducts, rng: np.random.Generator) -> pd.DataFrame:
+    """At each signal frequency, with the position marginalised."""
+    unit = rng.random((4, len(products.with_data), ANGLES_PER_DRAW))
+    angles = np.array([2 * unit[0] - 1, 2 * np.pi * unit[1], np.pi * unit[2], 2 * np.pi * unit[3]])
+    n = len(products.frequencies)
+    overlap, norm = (terms.reshape(-1, n).T for terms in products.of_sources(angles, slice(None)))
+    return _table(products.frequencies, *amplitude_limits(overlap, norm))
+
+
+def limits_over_sky(products: SinusoidProducts, rng: np.random.Generator) -> pd.DataFrame:
+    """In each HEALPix pixel (RING order), at the frequency where the array is most sensitive to strain."""
+    # Chosen by the noise alone: picking the lowest limit would pick a lucky fluctuation.
+    information = products.with_itself[:, ::2].sum(axis=(0, 1, 2)) / products.frequencies**2
+    best = int(information.argmax())
+    pixels = np.arange(hp.nside2npix(SKY_NSIDE))
+    theta, azimuth = hp.pix2ang(SKY_NSIDE, pixels)
+    n_draws = len(products.with_data)
+    # A lattice of (ψ, phase), shifted at random for each noise draw and shared by all pixels.
+    lattice = np.outer([1, 7], np.arange(ANGLES_PER_PIXEL))[:, None] / ANGLES_PER_PIXEL
+    psi, phase = np.tile((lattice + rng.random((2, n_draws, 1))) % 1, len(pixels))
+    sky = np.repeat([np.cos(theta), azimuth], ANGLES_PER_PIXEL, axis=1)
+    angles = np.array(np.broadcast_arrays(sky[0], sky[1], np.pi * psi, 2 * np.pi * phase))
+    overlap, norm = (
+        terms.reshape(n_draws, len(pixels), -1).swapaxes(0, 1).reshape(len(pixels), -1)
+        for terms in products.of_sources(angles, slice(best, best + 1))
+    )
+    where = pd.DataFrame({"pixel": pixels, "ra_deg": np.degrees(azimuth), "dec_deg": 90 - np.degrees(theta)})
+    return where.join(
+        _table(np.full(len(pixels), products.frequencies[best]), *amplitude_limits(overlap, norm))
+    )
+
+
+def amplitude_limits(overlap: Array, norm: Array) -> tuple[Array, Array]:
+    """For each row, the limit on A under Σ exp(A·overlap - A²·norm/2), and the effective number of terms."""
+    # A sinusoid that the timing model absorbs leaves a norm of rounding errors, which may be negative.
+    width = np.maximum(norm, (1e4 * MAX_AMPLITUDE) ** -2) ** -0.5
+    centre = overlap * width**2
+    ln_weights = np.log(width) + (centre / width) ** 2 / 2 + _ln_mass_above(0.0, centre, width)
+    weights = np.exp(ln_weights - ln_weights.max(axis=1, keepdims=True))
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    # Stratified by how far each term reaches, a few hundred stand for them all.
+    order = np.argsort(centre + 2 * width, axis=1)
+    strata = (np.arange(KEPT_TERMS) + 0.5) / KEPT_TERMS
+    kept = np.array(
+        [row[np.searchsorted(w[row].cumsum(), strata)] for row, w in zip(order, weights, strict=True)]
+    )
+    centre, width = np.take_along_axis(centre, kept, 1), np.take_along_axis(width, kept, 1)
+    ln_total = _ln_mass_above(0.0, centre, width)
+
+    low, high = np.full((len(kept), 1), 1e-8 * MAX_AMPLITUDE), np.full((len(kept), 1), MAX_AMPLITUDE)
+    for _ in range(13):  # bisection in ln A, to 0.1%
+        middle = np.sqrt(low * high)
+        above = np.exp(_ln_mass_above(middle, centre, width) - ln_total).mean(axis=1, keepdims=True)
+        low, high = np.where(above > 1 - LEVEL, [middle, high], [low, middle])
+    return np.sqrt(low * high)[:, 0], 1 / (weights**2).sum(axis=1)
+
+
+def _ln_mass_above(amplitude: Array | float, centre: Array, width: Array) -> Array:
+    """ln of a normal distribution's mass between `amplitude` and the prior's bound."""
+    start, end = (amplitude - centre) / width, (MAX_AMPLITUDE - centre) / width
+    # Mirror so that the interval lies towards the lower tail, where log_ndtr keeps its precision.
+    near, far = np.minimum(end, -start), np.minimum(start, -end)
+    ln_mass = log_ndtr(near)
+    cut = far > -np.hypot(near, 6)  # elsewhere the far end removes under 1e-7 of the mass
+    ln_mass[cut] += np.log(-np.expm1(log_ndtr(far[cut]) - ln_mass[cut]))
+    return ln_mass
+
+
+def _table(frequencies: Array, limits: Array, effective_terms: Array) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "frequency_nhz": 1e9 * frequencies,
+            "residual_limit_s": limits,
+            "strain_limit": 2 * np.pi * frequencies * limits,
+            "prior_bound": limits > MAX_AMPLITUDE / 2,
+            "undersampled": effective_terms < MIN_EFFECTIVE_TERMS,
+        }
+    )

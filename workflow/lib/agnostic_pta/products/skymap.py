@@ -1,0 +1,138 @@
+"""The source's position as a HEALPix map, smoothed from posterior samples.
+
+Each sample becomes a von Mises-Fisher kernel whose width follows the local spacing of the samples, so a
+narrow mode and a broad one keep their own scales. Cross-validation sets the widths' common factor.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import healpy as hp
+import numpy as np
+import pandas as pd
+
+from agnostic_pta.physics import Array
+from agnostic_pta.products.draws import thin
+from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version
+
+MAX_KERNELS = 1500
+FOLDS = 8
+WIDTH_FACTORS = (0.25, 0.35, 0.5, 0.7, 1.0, 1.4)
+MIN_NSIDE, MAX_NSIDE = 64, 512
+KERNEL_REACH = 4.5
+"""In widths. A kernel has 4e-5 of its mass beyond."""
+
+
+@dataclass(frozen=True)
+class SkyMap:
+    probability: Array
+    """Per pixel, in RING order. Colatitude θ is 90° less the declination, and φ the right ascension."""
+
+    @property
+    def nside(self) -> int:
+        return int(hp.npix2nside(len(self.probability)))
+
+    @cached_property
+    def _descending(self) -> tuple[Array, Array]:
+        ordered = np.sort(self.probability)[::-1]
+        return ordered, np.cumsum(ordered)
+
+    def credible_level(self, cos_theta: float, phi: float) -> float:
+        """The probability of the smallest credible region that holds this position."""
+        here = self.probability[hp.ang2pix(self.nside, np.arccos(cos_theta), phi)]
+        return float(self.probability[self.probability >= here].sum())
+
+    def threshold(self, level: float) -> float:
+        """The probability of the last pixel in the region of this credible level."""
+        ordered, enclosed = self._descending
+        return float(ordered[np.searchsorted(enclosed, level)])
+
+    def area(self, level: float) -> float:
+        """Of the smallest region of this credible level, in deg²."""
+        pixels = np.searchsorted(self._descending[1], level) + 1
+        return float(pixels * hp.nside2pixarea(self.nside, degrees=True))
+
+    @property
+    def peak(self) -> tuple[float, float]:
+        """Right ascension and declination of the likeliest pixel, in degrees."""
+        ra, dec = hp.pix2ang(self.nside, self.probability.argmax(), lonlat=True)
+        return float(ra), float(dec)
+
+    def write(self, path: PathLike, converged: bool) -> None:
+        header = [("FORMAT", FORMAT_VERSION, "agnostic-pta format version"), ("CONVERGE", converged)]
+        with atomic(path) as aside:
+            hp.write_map(
+                aside,
+                self.probability,
+                dtype=np.float32,
+                coord="C",
+                column_names=["PROB"],
+                column_units="pix-1",
+                extra_header=header,
+                overwrite=True,
+            )
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        probability, header = hp.read_map(path, dtype=np.float64, h=True)
+        check_version(dict(header).get("FORMAT"), path)
+        return cls(probability)
+
+
+def sky_map(posterior: pd.DataFrame) -> SkyMap:
+    """Smooth the columns `cos_theta` and `phi`, whose rows are in the order in which they were sampled."""
+    samples = thin(posterior, MAX_KERNELS)
+    points = hp.ang2vec(np.arccos(samples["cos_theta"].to_numpy()), samples["phi"].to_numpy())
+    return SkyMap(_paint(points, _kernel_widths(points)))
+
+
+def _kernel_widths(points: Array) -> Array:
+    """In radians: a multiple of the distance to the √n-th neighbour."""
+    n = len(points)
+    half_squared_chords = np.maximum(1 - points @ points.T, 0).astype(np.float32)
+    # Samples near each other in a chain are near on the sky too. Neither spacing nor cross-validation may
+    # count them, or the map would break up into islands.
+    fold = np.arange(n) * FOLDS // n
+    apart = np.where(fold[:, None] == fold, np.float32(np.inf), half_squared_chords)
+    neighbour = int(np.sqrt(n))
+    spacing = np.sqrt(2 * np.partition(apart, neighbour, axis=1)[:, neighbour])
+    candidates = [np.maximum(factor * spacing, hp.nside2resol(MAX_NSIDE) / 2) for factor in WIDTH_FACTORS]
+
+    def held_out_score(widths: Array) -> float:
+        concentration = widths.astype(np.float32) ** -2
+        kernels = np.exp(-np.minimum(apart * concentration, 40))  # clipped, since underflow is slow
+        density = kernels @ (concentration / -np.expm1(-2 * concentration))
+        return float(np.log(density + 0.5).sum())  # 0.5 is the uniform kernel that `_paint` adds
+
+    return max(candidates, key=held_out_score).astype(np.float64)
+
+
+def _paint(centres: Array, widths: Array) -> Array:
+    """Sum the kernels, each on pixels no finer than it needs."""
+    needed = 2 ** np.ceil(np.log2(2 * hp.nside2resol(1) / widths)).astype(int)
+    finest = int(np.clip(np.quantile(needed, 0.9, method="lower"), MIN_NSIDE, MAX_NSIDE))
+    nsides = np.clip(needed, 16, finest)
+
+    # One more kernel, uniform, stands for the part of the sky that no sample happened to reach.
+    total = np.full(hp.nside2npix(finest), 1 / hp.nside2npix(finest))
+    for nside in np.unique(nsides):
+        layer = np.zeros(hp.nside2npix(nside))
+        for centre, width in zip(centres[nsides == nside], widths[nsides == nside], strict=True):
+            reach = min(max(KERNEL_REACH * width, 2 * hp.nside2resol(nside)), np.pi)
+            pixels = hp.query_disc(nside, centre, reach)
+            closeness = centre @ hp.pix2vec(nside, pixels)
+            kernel = np.exp((closeness - closeness.max()) / width**2)
+            layer[pixels] += kernel / kernel.sum()
+        total += layer if nside == finest else _refine(layer, finest)
+    return total / total.sum()
+
+
+def _refine(layer: Array, nside: int) -> Array:
+    """The same probability on finer pixels: interpolated while the steps would show, then only divided."""
+    smooth_nside = max(MIN_NSIDE, hp.get_nside(layer))
+    if smooth_nside > hp.get_nside(layer):
+        smooth = hp.get_interp_val(layer, *hp.pix2ang(smooth_nside, np.arange(hp.nside2npix(smooth_nside))))
+        layer = smooth * layer.sum() / smooth.sum()
+    parts = (nside // smooth_nside) ** 2
+    return np.asarray(hp.reorder(np.repeat(hp.reorder(layer, r2n=True) / parts, parts), n2r=True))
