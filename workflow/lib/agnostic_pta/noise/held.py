@@ -1,0 +1,24 @@
+"""A pulsar's noise covariance with sampled processes held at given values."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from agnostic_pta.compressed import Process, column_variances
+from agnostic_pta.noise.array import PulsarNoise
+from agnostic_pta.noise.covariance import Covariance
+
+
+def held_covariance(
+    noise: PulsarNoise, processes: Collection[Process], values: Mapping[str, float]
+) -> Covariance:
+    """K = D + FφF', where φ holds `processes` at `values`."""
+    rms = np.sqrt(column_variances(processes, noise.n_noise_columns, values))
+    fixed = [
+        own.basis(noise.pulsar, noise.start) * np.sqrt(own.process.variances(own.fixed_at))
+        for own in noise.own
+        if own.fixed_at is not None
+    ]
+    held = (replace(noise).basis * rms)[:, rms > 0]
+    return Covariance(noise.pulsar, noise.white, np.hstack([*fixed, held]))

@@ -1,0 +1,126 @@
+"""Ways to get a waveform's inner products: projected on a small basis, or exactly from every TOA.
+
+With w ≈ Bh in a pulsar, <w|w> = h'<B|B>h and <w|x> = h'<B|x>, where the matrices are computed once.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, Array, fourier_basis
+from agnostic_pta.templates.held import Group, HeldNoise
+
+FOURIER_CUTOFFS = (20, 40, 80)
+"""In 1/T."""
+SINGULAR_VALUE_KEPT = 1e-5
+EPOCH_SECONDS = (86400.0, 3600.0)
+MAX_DENSE = 1500
+"""The largest <B|B> that is stored."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    name: str
+    exact: bool
+    times: Array
+    """Where the waveform is evaluated, in s."""
+    products: Callable[[Array], tuple[Array, Array]]
+    """From rows of the waveform at `times` to rows of h, and of each group's [<B|B>h, <w|F>, <w|r>]."""
+    first: NDArray[np.int64]
+    """Where each group's h starts."""
+    sizes: NDArray[np.int64]
+
+
+def _projector(group: Group, size: int, columns: Callable[[slice], Array]) -> Array:
+    """[<B|B>, <B|F>, <B|r>]. B comes a few columns at a time, since whitening copies them many times."""
+    whitened = np.empty((len(group.toas), size))
+    for start in range(0, size, 64):
+        whitened[:, start : start + 64] = group.covariance.whiten(columns(slice(start, start + 64)))
+    return np.hstack([whitened.T @ whitened, whitened.T @ group.whitened])
+
+
+def fourier(noise: HeldNoise, cutoff: int) -> Basis:
+    """The signal's Fourier basis, k/3T up to cutoff/T, without the combinations that vanish over T."""
+    frequencies = np.arange(1, SIGNAL_PERIOD_IN_SPANS * cutoff + 1) / (SIGNAL_PERIOD_IN_SPANS * noise.span)
+    # A grid that is denser at its ends keeps the least-squares fit from swinging there.
+    grid = noise.span * np.sin(np.linspace(0, np.pi / 2, 4 * cutoff + 24)) ** 2
+    left, singular, right = np.linalg.svd(fourier_basis(grid, frequencies), full_matrices=False)
+    size = int(np.sum(singular > SINGULAR_VALUE_KEPT * singular[0]))
+    to_coefficients, functions = left[:, :size].copy(), right[:size].T / singular[:size]
+
+    def projector(group: Group) -> Array:
+        basis = fourier_basis(group.toas - noise.start, frequencies) @ functions
+        return _projector(group, size, lambda columns: basis[:, columns])
+
+    projectors = np.hstack([projector(group) for group in noise.groups])
+
+    def products(waveforms: Array) -> tuple[Array, Array]:
+        coefficients = waveforms @ to_coefficients
+        return coefficients, coefficients @ projectors
+
+    sizes = np.full(len(noise.groups), size)
+    return Basis(f"Fourier up to {cutoff}/T", False, noise.start + grid, products, 0 * sizes, sizes)
+
+
+def _epoch_numbers(toas: Array, seconds: float) -> NDArray[np.int64]:
+    """Number the TOAs by epoch; an epoch lasts from its first TOA for at most this long."""
+    times, starts = np.sort(toas), [0]
+    while (following := int(np.searchsorted(times, times[starts[-1]] + seconds, "right"))) < len(times):
+        starts.append(following)
+    return np.searchsorted(times[starts], toas, "right") - 1
+
+
+def epochs(noise: HeldNoise, seconds: float) -> Basis:
+    """The waveform taken as constant through each epoch. With epochs of no length this is exact."""
+
+    def lay_out(group: Group) -> tuple[Array, Array]:
+        numbers = _epoch_numbers(group.toas, seconds)
+        times = np.bincount(numbers, group.toas) / np.bincount(numbers)
+        each = np.arange(len(times))
+        return times, _projector(group, len(times), lambda columns: 1.0 * (numbers[:, None] == each[columns]))
+
+    times, projectors = zip(*map(lay_out, noise.groups), strict=True)
+    sizes = np.array([len(own) for own in times])
+    edges = np.append(0, np.cumsum(sizes))
+    blocks = [(slice(*ends), projector) for ends, projector in zip(pairwise(edges), projectors, strict=True)]
+
+    def products(waveforms: Array) -> tuple[Array, Array]:
+        return waveforms, np.concatenate([waveforms[:, own] @ projector for own, projector in blocks], axis=1)
+
+    name = f"epochs of {seconds:g} s" if seconds else "exact"
+    return Basis(name, not seconds, np.concatenate(times), products, edges[:-1], sizes)
+
+
+def every_toa(noise: HeldNoise) -> Basis:
+    """Exact with nothing stored: each call whitens the waveform at every TOA."""
+    sizes = np.array([len(group.toas) for group in noise.groups])
+    edges = np.append(0, np.cumsum(sizes))
+
+    def products(waveforms: Array) -> tuple[Array, Array]:
+        parts = zip(noise.groups, np.split(waveforms, edges[1:-1], axis=1), strict=True)
+        whitened = [(group.covariance.whiten(part.T).T, group.whitened) for group, part in parts]
+        rows = np.hstack([block for own, data in whitened for block in (own, own @ data)])
+        return np.ascontiguousarray(np.hstack([own for own, _ in whitened])), np.ascontiguousarray(rows)
+
+    return Basis("exact", True, np.concatenate([g.toas for g in noise.groups]), products, edges[:-1], sizes)
+
+
+def candidates(noise: HeldNoise, projection: bool) -> Iterator[Basis]:
+    """Ever wider bases, each built only when asked for. The last is exact."""
+
+    def counts(seconds: float) -> Array:
+        return np.array([_epoch_numbers(group.toas, seconds).max() + 1.0 for group in noise.groups])
+
+    if projection:
+        for cutoff in FOURIER_CUTOFFS:
+            # The basis has about 2·cutoff functions. Past this, it saves too little on the epochs.
+            if 4 * cutoff < np.sqrt(np.mean(counts(EPOCH_SECONDS[0]) ** 2)):
+                yield fourier(noise, cutoff)
+        for seconds, shorter in pairwise((*EPOCH_SECONDS, 0.0)):
+            if counts(seconds).max() <= MAX_DENSE and counts(seconds).sum() < counts(shorter).sum():
+                yield epochs(noise, seconds)
+    distinct = max(len(np.unique(group.toas)) for group in noise.groups)
+    yield epochs(noise, 0.0) if distinct <= MAX_DENSE else every_toa(noise)
