@@ -1,0 +1,102 @@
+"""The default sampler: explore, adapt, then run rounds until the chains have converged."""
+
+import logging
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.physics import Array
+from agnostic_pta.sampling.assess import Assessment, assess, made_exact
+from agnostic_pta.sampling.chains import points_of
+from agnostic_pta.sampling.checkpoint import Journal, identity
+from agnostic_pta.sampling.diagnostics import shortfalls
+from agnostic_pta.sampling.pair import BRIDGE_STRIDE, LEG, Pair
+from agnostic_pta.sampling.reweight import sufficient_pair
+from agnostic_pta.sampling.run import Run, finish
+from agnostic_pta.settings.sampler import SamplerSettings
+
+logger = logging.getLogger(__name__)
+
+# Thinning and reweighting lose effective samples, so a run that needs them aims higher first.
+REWEIGHTING_MARGIN = 1.6
+
+
+def _growth(summary: Mapping[str, Any], settings: SamplerSettings) -> float:
+    """How many times longer the chains need to be."""
+    return max(
+        settings.min_ess / summary["min_ess"],
+        (summary["max_rhat"] - 1) / (settings.max_rhat - 1),
+        (summary["ln_bayes_factor_error"] / settings.max_ln_bayes_factor_error) ** 2,
+    )
+
+
+def _converge(
+    model: Likelihood, pair: Pair, settings: SamplerSettings, journal: Journal, bar: tqdm
+) -> Assessment:
+    is_exact, budget = pair.rank == model.rank, math.ceil(settings.max_sweeps / LEG)
+    aim = settings.model_copy(update={"min_ess": settings.min_ess * (1 if is_exact else REWEIGHTING_MARGIN)})
+    sweeps_per_leg = settings.chains * (LEG + LEG // BRIDGE_STRIDE)
+    # The first round only trains the proposal.
+    n_legs = max(2, math.ceil(aim.min_ess / settings.chains / LEG))
+    growth, done = 2.5, 0
+    while True:
+        n_legs = min(n_legs, budget)
+        bar.total = bar.n + (min(math.ceil(n_legs * max(1, growth / 2.5)), budget) - done) * sweeps_per_leg
+        for _ in range(done, n_legs):
+            pair.run_leg()
+        # The start is dropped: a mode found late makes it unrepresentative.
+        first_leg = n_legs // 8
+        if done or n_legs == budget:
+            result = assess(pair, first_leg, aim.min_ess)
+            missed = shortfalls(result.summary, aim)
+            if not is_exact and (not missed or n_legs == budget):
+                result = made_exact(model, pair, result, settings.min_ess, journal)
+                missed = shortfalls(result.summary, settings)
+            growth = 1.1 * _growth(result.summary, aim)
+            logger.info(
+                "%d sweeps per chain, %.0f s: ln B = %.2f ± %.2f; %s",
+                *(n_legs * LEG, journal.cpu_seconds),
+                *(result.summary["ln_bayes_factor"], result.summary["ln_bayes_factor_error"]),
+                "; ".join(missed) or "converged",
+            )
+            if not missed or n_legs == budget:
+                return result
+        if growth > 1.5:
+            pair.refit(pair.signal.records(first_leg), pair.null.records(first_leg))
+        done, n_legs = n_legs, math.ceil(n_legs * min(max(growth, 1.2), 2.5))
+
+
+def search(
+    model: Likelihood,
+    settings: SamplerSettings | None = None,
+    seed: int = 0,
+    checkpoint: Path | None = None,
+    hints: Array | None = None,
+) -> Run:
+    """Sample the posterior, and measure the Bayes factor against the same model without a signal.
+
+    `checkpoint` is read if it belongs to this run, written on the way, and removed at the end. `hints` are
+    points that replace the scan for modes, in a search that repeats one on nearly the same data.
+    """
+    settings = (settings or SamplerSettings()).model_copy(update={"method": "blocked"})
+    run = identity(model, settings, seed) if checkpoint else None
+    journal = Journal(seed, checkpoint and Path(checkpoint), run, settings.checkpoint_seconds)
+    quiet = None if hints is None else True
+    with journal.saving_on_signals(), tqdm(desc="warm-up", unit=" sweeps", disable=quiet, leave=False) as bar:
+        pair = sufficient_pair(
+            model, lambda rank: Pair(model, rank, settings.chains, journal, bar.update, hints)
+        )
+        bar.set_description("sampling")
+        records, null_records, summary = _converge(model, pair, settings, journal, bar)
+    summary |= {
+        "sweeps_per_chain": LEG * len(pair.signal.legs),
+        "correlated_modes_sampled": pair.rank,
+        "sampling_cpu_seconds": journal.cpu_seconds,
+    }
+    if journal.path:
+        journal.path.unlink(missing_ok=True)
+    return finish(model, settings, points_of(records), points_of(null_records), summary)

@@ -1,0 +1,38 @@
+"""The Bayes factor from proposed jumps between the two models, by Bennett's acceptance ratio."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_expit
+
+from agnostic_pta.physics import Array
+from agnostic_pta.sampling.diagnostics import mean_variance
+
+
+def ln_mean(ln_values: Array) -> float:
+    return float(ln_values.max() + np.log(np.exp(ln_values - ln_values.max()).mean()))
+
+
+def ln_mean_variance(ln_values: Array) -> float:
+    """The variance of `ln_mean` for a (chains, draws) series."""
+    return mean_variance(np.exp(ln_values - ln_mean(ln_values)))
+
+
+def acceptance_ratio(to_signal: Array, to_null: Array) -> dict[str, float]:
+    """ln of the ratio of evidences, with its error.
+
+    The arguments are (chains, draws) ln Metropolis ratios, for jumps from samples of each model to the
+    other. The answer is the ln prior odds against the signal at which both would be accepted equally often.
+    """
+
+    def imbalance(ln_ratio: float) -> float:
+        return ln_mean(log_expit(to_signal - ln_ratio)) - ln_mean(log_expit(to_null + ln_ratio))
+
+    seen = np.concatenate([to_signal, -to_null], axis=None)
+    seen = seen[np.isfinite(seen)]
+    ln_ratio = brentq(imbalance, seen.min() - 50, seen.max() + 50, xtol=1e-6, maxiter=500)
+    variance = ln_mean_variance(log_expit(to_signal - ln_ratio)) + ln_mean_variance(
+        log_expit(to_null + ln_ratio)
+    )
+    return {"ln_bayes_factor": float(ln_ratio), "error": math.sqrt(variance)}
