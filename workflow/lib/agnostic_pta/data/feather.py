@@ -56,6 +56,7 @@ def read_feather(path: Path) -> Pulsar:
             pos=np.array(metadata["pos"], float),
             noisedict=dict(metadata.get("noisedict") or {}),
             source=str(path),
+            notes=tuple(map(str, metadata.get("agnostic_pta_notes", ()))),
         )
     except InputError:
         raise
@@ -94,6 +95,7 @@ def save_pulsars(pulsars: Iterable[Any], folder: PathLike) -> None:
             "theta": pulsar.theta,
             "phi": pulsar.phi,
             "noisedict": dict(pulsar.noisedict),
+            "agnostic_pta_notes": pulsar.notes,
         }
         table = pa.table(columns, metadata={"json": json.dumps(metadata, default=float)})
         with atomic(Path(folder) / f"{file_stem(pulsar.name)}.feather") as aside:

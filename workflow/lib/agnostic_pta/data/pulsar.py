@@ -35,6 +35,8 @@ class Pulsar:
     noisedict: Mapping[str, Any] = field(default_factory=dict)
     source: str = ""
     """The file it was read from, for messages."""
+    notes: tuple[str, ...] = ()
+    """What reading it changed or assumed, for the user."""
 
     def __repr__(self) -> str:
         return f"<Pulsar {self.name}: {len(self.toas)} TOAs>"

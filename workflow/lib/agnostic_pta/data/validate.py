@@ -32,11 +32,19 @@ def check_size(n_toas: int, n_parameters: int, label: str) -> None:
             raise InputError(f"{label}: {count:,} {what}; the limit is {limit:,}")
 
 
+def check_count(n_pulsars: int, label: str, fewest: int = MIN_PULSARS) -> None:
+    """A search needs three pulsars: with two, any signal fits any position on the sky."""
+    if n_pulsars < fewest:
+        raise InputError(f"{label}: too few pulsars: {n_pulsars}; a search needs at least {MIN_PULSARS}")
+    if n_pulsars > MAX_PULSARS:
+        raise InputError(f"{label}: {n_pulsars:,} pulsars; the limit is {MAX_PULSARS:,}")
+
+
 def check_pulsar(pulsar: Pulsar) -> None:
     """Refuse a pulsar on which the likelihood would be wrong or undefined."""
-    problem = _name_problem(pulsar) or _shape_problem(pulsar) or _value_problem(pulsar)
-    if problem:
-        raise InputError(problem if _name_problem(pulsar) else f"{pulsar.label}: {problem}")
+    _check_name(pulsar)
+    if problem := _shape_problem(pulsar) or _value_problem(pulsar):
+        raise InputError(f"{pulsar.label}: {problem}")
     check_size(len(pulsar.toas), pulsar.Mmat.shape[1], pulsar.label)
 
 
@@ -53,8 +61,7 @@ def check_residual_units(pulsar: Pulsar) -> None:
 
 def check_array(pulsars: Sequence[Pulsar]) -> None:
     """Refuse pulsars that are each valid but do not make an array."""
-    if not 1 <= len(pulsars) <= MAX_PULSARS:
-        raise InputError(f"{len(pulsars)} pulsars were given; the limits are 1 and {MAX_PULSARS}")
+    check_count(len(pulsars), "the array", fewest=1)
     seen: dict[str, Pulsar] = {}
     for pulsar in pulsars:
         if pulsar.name in seen:
@@ -70,11 +77,11 @@ def check_array(pulsars: Sequence[Pulsar]) -> None:
         )
 
 
-def _name_problem(pulsar: Pulsar) -> str | None:
+def _check_name(pulsar: Pulsar) -> None:
     name = pulsar.name
     if isinstance(name, str) and name.strip() and name.isprintable() and len(name.encode()) <= MAX_NAME_BYTES:
-        return None
-    return (
+        return
+    raise InputError(
         f"{pulsar.source or 'a pulsar'}: the pulsar's name {name!r:.80} is not "
         f"1 to {MAX_NAME_BYTES} bytes of printable text"
     )
@@ -86,6 +93,8 @@ def _shape_problem(pulsar: Pulsar) -> str | None:
         values = getattr(pulsar, name)
         if values.ndim != (2 if name == "Mmat" else 1) or len(values) != n_toas:
             return f"{name} has shape {values.shape}, but there are {n_toas} TOAs"
+    if not pulsar.Mmat.shape[1]:
+        return "the design matrix has no columns"
     needed = max(MIN_TOAS, pulsar.Mmat.shape[1] + 1)
     if n_toas < needed:
         return f"too few TOAs: {n_toas}, for {pulsar.Mmat.shape[1]} timing parameters; {needed} are needed"

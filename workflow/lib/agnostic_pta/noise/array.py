@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agnostic_pta.compressed import Process
+from agnostic_pta.data.position import corrected_position
 from agnostic_pta.data.pulsar import Pulsar, as_pulsar
 from agnostic_pta.data.validate import check_array, check_pulsar
 from agnostic_pta.errors import InputError
@@ -137,7 +138,9 @@ def _cutoff(cutoffs: Cutoffs, name: str, span: float) -> int | None:
 def _pulsar_noise(
     pulsar: Pulsar, values: NoiseValues, model: NoiseModel, start: float, common: Process, n_flat: int
 ) -> PulsarNoise:
-    notes: list[str] = []
+    notes = [*pulsar.notes]
+    if corrected_position(pulsar.name, pulsar.pos) is not None:
+        notes.append("its position is for B1950, about half a degree off; load_pulsars corrects that")
     white = white_noise(values, pulsar.backends, model)
     found = (own_process(kind, getattr(model, kind), pulsar, values, common.span, notes) for kind in KINDS)
     n_shared, own = _lay_out([p for p in found if p], max(common.n_frequencies, n_flat))
@@ -173,7 +176,11 @@ def _lay_out(own: Sequence[OwnProcess], n_shared: int) -> tuple[int, tuple[OwnPr
 
 
 def _warnings(members: Sequence[PulsarNoise], model: NoiseModel) -> list[str]:
-    lines = [f"{member.name}: {note}." for member in members for note in member.notes]
+    lines = []
+    for note in dict.fromkeys(note for member in members for note in member.notes):
+        whose = [member.name for member in members if note in member.notes]
+        more = f" and {len(whose) - 3} more" if len(whose) > 3 else ""
+        lines.append(f"{', '.join(whose[:3])}{more}: {note}.")
     names = {member.name for member in members}
     # A stored value is expected to lie idle if its process is sampled instead.
     ignored = {member.name: set(member.unused_keys) - set(member.superseded_keys) for member in members}
@@ -188,7 +195,7 @@ def _warnings(members: Sequence[PulsarNoise], model: NoiseModel) -> list[str]:
         lines.append(line)
     if bare := [member.name for member in members if member.terms[0] == NO_DICTIONARY]:
         lines.append(
-            f"{len(bare)} of {len(members)} pulsars have no noise values, such as {bare[0]}: EFAC is 1."
+            f"{len(bare)} of {len(members)} pulsars have no noise values, such as {bare[0]}: EFAC is 1, with no EQUAD or ECORR."
         )
     for kind in KINDS:
         if unknown := sorted(set(getattr(model, kind).pulsar_frequencies) - names):

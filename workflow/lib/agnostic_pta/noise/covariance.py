@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import svd
 
+from agnostic_pta.data.enterprise_parts import signal_base, utils, white_signals
 from agnostic_pta.data.pulsar import Pulsar
-from agnostic_pta.noise.enterprise_parts import signal_base, utils, white_signals
 from agnostic_pta.noise.white import WhiteNoise
 from agnostic_pta.physics import Array
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.constants import day
 
 from agnostic_pta.compressed import Process
+from agnostic_pta.data.enterprise_parts import gp_bases
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.errors import InputError
-from agnostic_pta.noise.enterprise_parts import gp_bases
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.noise.white import LOG10_SECONDS_RANGE
 from agnostic_pta.physics import Array

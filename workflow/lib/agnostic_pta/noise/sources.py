@@ -1,7 +1,7 @@
 """Reading presets and noise dictionaries."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -53,18 +53,22 @@ def noise_values(pulsars: Sequence[Pulsar], dictionary: str | None) -> list[Nois
     """Each pulsar's values: from the dictionary file or folder if one is given, or else its own."""
     if dictionary is None:
         return [NoiseValues(pulsar.noisedict, pulsar.name, pulsar.label) for pulsar in pulsars]
-    names = sorted((pulsar.name for pulsar in pulsars), key=len, reverse=True)
+    return read_dictionary(dictionary, [pulsar.name for pulsar in pulsars])
+
+
+def read_dictionary(dictionary: str, names: Collection[str]) -> list[NoiseValues]:
+    """The values of these pulsars. Keys that name other pulsars are passed over."""
     entries: dict[str, dict[str, Any]] = {name: {} for name in names}
     origins: dict[str, Path] = {}
     for path in dictionary_files(dictionary):
-        for name, key, value in _assign(path, names):
+        for name, key, value in _assign(path, sorted(names, key=len, reverse=True)):
             if key in entries[name]:
                 raise InputError(f"{path}: pulsar {name}: {key} is also in {origins[name]}")
             entries[name][key], origins[name] = value, path
-    for pulsar in pulsars:
-        if pulsar.name not in origins:
-            raise InputError(f"{dictionary}: has no noise values for pulsar {pulsar.name}")
-    return [NoiseValues(entries[p.name], p.name, f"{origins[p.name]}: pulsar {p.name}") for p in pulsars]
+    for name in names:
+        if name not in origins:
+            raise InputError(f"{dictionary}: has no noise values for pulsar {name}")
+    return [NoiseValues(entries[name], name, f"{origins[name]}: pulsar {name}") for name in names]
 
 
 def _assign(path: Path, names: Sequence[str]) -> list[tuple[str, str, Any]]:

@@ -1,0 +1,76 @@
+"""The data check's figure: where the pulsars are, and their residuals."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.constants import day
+
+from agnostic_pta.figures.style import BLUE, GREY, PAGE, RED, figure_file, plain
+from agnostic_pta.noise.check import DataCheck
+from agnostic_pta.physics import Array
+from agnostic_pta.storage import PathLike
+
+COLUMNS = 3
+# In inches.
+SKY_HEIGHT, ROW_HEIGHT, FOOT_HEIGHT = 3.7, 0.72, 0.45
+
+
+def draw_data_check(check: DataCheck, stem: PathLike) -> None:
+    """Write `stem`.pdf and `stem`.png. Pulsars whose noise model does not fit are red."""
+    n_rows = math.ceil(len(check.pulsars) / COLUMNS)
+    height = SKY_HEIGHT + n_rows * ROW_HEIGHT + FOOT_HEIGHT
+    split = 1 - SKY_HEIGHT / height
+    colours = [BLUE if fits else RED for fits in check.table["fits"]]
+    first = min(pulsar.toas.min() for pulsar in check.pulsars) / day
+    last = max(pulsar.toas.max() for pulsar in check.pulsars) / day
+    with figure_file(stem, (PAGE, height), auto_layout=False) as figure:
+        sky_box = (0.08, split + 0.3 / height, 0.86, (SKY_HEIGHT - 0.6) / height)
+        _draw_sky(figure.add_axes(sky_box, projection="mollweide"), check, colours)
+        grid = figure.add_gridspec(
+            n_rows,
+            COLUMNS,
+            left=0.09,
+            right=0.99,
+            top=split,
+            bottom=FOOT_HEIGHT / height,
+            hspace=0.4,
+            wspace=0.2,
+        )
+        for i, pulsar in enumerate(check.pulsars):
+            axes = figure.add_subplot(grid[divmod(i, COLUMNS)])
+            _draw_residuals(axes, pulsar.toas, check.post_fit_residuals[i], pulsar.toaerrs, colours[i])
+            axes.set_xlim(first - 0.02 * (last - first), last + 0.02 * (last - first))
+            title = f"{plain(pulsar.name)}   $\\chi^2$/dof = {check.table['reduced_chi_squared'][i]:.2f}"
+            axes.set_title(title, size=7, pad=2, color=RED if colours[i] == RED else "black")
+            is_lowest = i + COLUMNS >= len(check.pulsars)
+            axes.tick_params(labelsize=6, labelbottom=is_lowest)
+            axes.set_xlabel("MJD" if is_lowest else "")
+        middle = (split + FOOT_HEIGHT / height) / 2
+        figure.text(0.012, middle, "Residual (µs)", rotation=90, va="center")
+
+
+def _draw_sky(axes: Axes, check: DataCheck, colours: list[str]) -> None:
+    # Right ascension grows to the left, with 12 h in the middle.
+    x = [np.pi - pulsar.phi for pulsar in check.pulsars]
+    y = [np.pi / 2 - pulsar.theta for pulsar in check.pulsars]
+    axes.scatter(x, y, s=28, c=colours, marker="*", linewidths=0, zorder=3)
+    for pulsar, point in zip(check.pulsars, zip(x, y, strict=True), strict=True):
+        axes.annotate(plain(pulsar.name), point, xytext=(3, 1), textcoords="offset points", size=4.5)
+    hours = np.arange(3, 24, 3)
+    axes.set_xticks(np.pi - hours * np.pi / 12, [f"{hour} h" for hour in hours], color=GREY)
+    axes.set_yticks(np.radians([-60, -30, 0, 30, 60]))
+    axes.grid(color=GREY, alpha=0.3, linewidth=0.4)
+    axes.set_title("Pulsars (equatorial), and their post-fit residuals averaged over each day")
+
+
+def _draw_residuals(axes: Axes, toas: Array, residuals: Array, errors: Array, colour: str) -> None:
+    """Weighted daily means, with the errors of the files: no EFAC, EQUAD or ECORR."""
+    days, which = np.unique(np.floor(toas / day), return_inverse=True)
+    weights = np.bincount(which, errors**-2)
+    means, bars = 1e6 * np.bincount(which, residuals / errors**2) / weights, 1e6 / np.sqrt(weights)
+    axes.vlines(days, means - bars, means + bars, color=colour, alpha=0.35, linewidth=0.4)
+    axes.plot(days, means, ".", color=colour, markersize=1.6, markeredgewidth=0)
+    limit = 1.1 * max(np.abs(means).max(), np.median(bars))
+    axes.set_ylim(-limit, limit)
+    axes.locator_params(nbins=4)

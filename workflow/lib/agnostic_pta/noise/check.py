@@ -1,0 +1,153 @@
+"""The data check: what each pulsar holds, which noise terms it gets, and whether they fit."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.constants import day
+from scipy.special import chdtr, chdtrc
+
+from agnostic_pta.compressed import CompressedArray
+from agnostic_pta.data.files import Source
+from agnostic_pta.data.load import DEFAULT_TIMING, find_pulsars, load_pulsars
+from agnostic_pta.data.pulsar import Pulsar
+from agnostic_pta.data.validate import check_count
+from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, PulsarNoise, array_noise
+from agnostic_pta.noise.compression import compress_model
+from agnostic_pta.noise.fit import PulsarFit, fit_noise
+from agnostic_pta.noise.sources import read_dictionary, resolve
+from agnostic_pta.physics import YEAR, Array
+from agnostic_pta.settings.model import Cutoffs
+from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
+from agnostic_pta.storage import PathLike, atomic, write_json
+
+FALSE_ALARM_RATE = 0.01
+"""Chance that an array whose model is right gets a χ² warning."""
+MIN_MISFIT = 0.1
+"""With thousands of TOAs, a χ² per degree of freedom this close to 1 can be significant, but is harmless."""
+OUTLIER_SIGMAS = 6.0
+
+
+@dataclass(frozen=True)
+class DataCheck:
+    table: pd.DataFrame
+    """One row per pulsar."""
+    warnings: list[str]
+    fitted_noise: dict[str, float]
+    """The maximum-likelihood values, with no signal, under which χ² is taken."""
+    pulsars: list[Pulsar]
+    post_fit_residuals: list[Array]
+    """In s, with the dips removed."""
+
+    def lines(self) -> list[str]:
+        """The table, for a terminal. The warnings are apart."""
+        width = max(len("pulsar"), *map(len, self.table["pulsar"]))
+        header = f"{'pulsar':{width}}  years    TOAs  backends  unused keys  χ²/dof   noise terms"
+        return [header] + [
+            f"{p.name:{width}}  {row['span_years']:5.1f}  {row['toas']:6d}  {len(p.backends):8d}  "
+            f"{row['n_unused_keys']:11d}  {row['reduced_chi_squared']:6.2f}{' ' if row['fits'] else '!'}  "
+            f"{row['noise_terms']}"
+            for p, row in zip(self.pulsars, self.table.to_dict("records"), strict=True)
+        ]
+
+
+def validate(
+    source: Source,
+    pulsars: Collection[str] | None = None,
+    exclude: Collection[str] = (),
+    noise: NoiseSettings = PAPER_NOISE,
+    cutoffs: Cutoffs = PAPER_CUTOFFS,
+    timing: TimingSettings = DEFAULT_TIMING,
+) -> list[str]:
+    """Refuse bad input within seconds, or else give the names of the pulsars that a search would use.
+
+    PINT takes minutes, so par and tim files get only the checks that need no TOAs; loading does the rest.
+    """
+    chosen = find_pulsars(source, pulsars, exclude, timing)
+    files = [path for paths in chosen.values() for path in paths]
+    if len(files) == len(chosen):
+        array_noise(load_pulsars(files), noise, cutoffs)
+    elif dictionary := resolve(NoiseSettings.model_validate(noise))[1]:
+        read_dictionary(dictionary, chosen)
+    check_count(len(chosen), str(files[0].parent))
+    return sorted(chosen)
+
+
+def check_data(
+    pulsars: Iterable[Any],
+    noise: NoiseSettings = PAPER_NOISE,
+    cutoffs: Cutoffs = PAPER_CUTOFFS,
+    array: CompressedArray | None = None,
+) -> DataCheck:
+    """Fit the noise and test it. `array`, if these pulsars were already compressed so, saves time."""
+    model = array_noise(pulsars, noise, cutoffs)
+    array = array or compress_model(model)
+    values = fit_noise(array)
+    rows, residuals, warnings = [], [], list(model.warnings)
+    for member, compressed in zip(map(replace, model.pulsars), array.pulsars, strict=True):
+        fit = _goodness_of_fit(member, PulsarFit(compressed, array.common), values)
+        fits = fit["p_value"] > FALSE_ALARM_RATE / len(model.pulsars)
+        fits = fits or abs(fit["reduced_chi_squared"] - 1) < MIN_MISFIT
+        rows.append(_description(member) | fit | {"fits": bool(fits)})
+        residuals.append(member.post_fit(member.residuals))
+        warnings += _warnings(rows[-1])
+    return DataCheck(pd.DataFrame(rows), warnings, values, [p.pulsar for p in model.pulsars], residuals)
+
+
+def write_check(check: DataCheck, folder: PathLike) -> None:
+    """Write check.tsv and check.json."""
+    with atomic(Path(folder) / "check.tsv") as aside:
+        check.table.to_csv(aside, sep="\t", index=False, float_format="%.7g")
+    content = {"warnings": check.warnings, "fitted_noise": check.fitted_noise}
+    write_json(Path(folder) / "check.json", content | {"pulsars": check.table.to_dict("records")})
+
+
+def _description(noise: PulsarNoise) -> dict[str, Any]:
+    pulsar = noise.pulsar
+    return {
+        "pulsar": pulsar.name,
+        "first_mjd": float(pulsar.toas.min() / day),
+        "span_years": pulsar.span / YEAR,
+        "toas": len(pulsar.toas),
+        "median_error_us": float(np.median(pulsar.toaerrs) * 1e6),
+        "backends": ", ".join(backend or "(unnamed)" for backend in pulsar.backends),
+        "noise_terms": ", ".join(noise.terms),
+        "n_unused_keys": len(noise.unused_keys),
+        "unused_keys": ", ".join(noise.unused_keys),
+    }
+
+
+def _goodness_of_fit(noise: PulsarNoise, fit: PulsarFit, values: dict[str, float]) -> dict[str, Any]:
+    chi_squared, freedom = fit.chi_squared(values), noise.covariance.degrees_of_freedom
+    whitened = np.abs(noise.whiten(noise.residuals - noise.basis @ fit.coefficients(values)))
+    return {
+        "chi_squared": chi_squared,
+        "degrees_of_freedom": freedom,
+        "reduced_chi_squared": chi_squared / freedom,
+        "p_value": float(2 * min(chdtr(freedom, chi_squared), chdtrc(freedom, chi_squared))),
+        "worst_toa_sigmas": float(whitened.max()),
+        "worst_toa_mjd": float(noise.pulsar.toas[whitened.argmax()] / day),
+    }
+
+
+def _warnings(row: dict[str, Any]) -> list[str]:
+    name, reduced = row["pulsar"], row["reduced_chi_squared"]
+    lines = []
+    if not row["fits"]:
+        advice = (
+            "Unmodelled noise can pass for a signal: correct its noise values, or exclude it."
+            if reduced > 1
+            else "Its noise is overstated, which costs sensitivity."
+        )
+        lines.append(
+            f"{name}: the noise model does NOT fit: χ²/dof is {reduced:.2f} "
+            f"for {row['degrees_of_freedom']} degrees of freedom. {advice}"
+        )
+    if row["worst_toa_sigmas"] > OUTLIER_SIGMAS * np.sqrt(max(reduced, 1)):
+        lines.append(
+            f"{name}: an outlier of {row['worst_toa_sigmas']:.1f}σ at MJD {row['worst_toa_mjd']:.2f}."
+        )
+    return lines
