@@ -98,7 +98,7 @@ def dictionary_files(dictionary: str) -> list[Path]:
     path = _noise_path(dictionary)
     if not path.is_dir():
         return [path]
-    files = [file for file in _ending(_visible(path), *DICTIONARY_SUFFIXES) if file.stem.lower() != "readme"]
+    files = _ending(_visible(path), *DICTIONARY_SUFFIXES)
     if not files:
         raise InputError(f"{path}: holds no noise files ({', '.join(DICTIONARY_SUFFIXES)})")
     return files

@@ -127,6 +127,8 @@ def _pint_session(timing: TimingSettings) -> Iterator[tuple[str | None, list[war
         warnings.simplefilter("always")
         pint_logger.disable("pint")
         stack.callback(pint_logger.enable, "pint")
+        # enterprise warns of unknown distances, which we do not use.
+        stack.enter_context(patch.object(logging.getLogger("enterprise.pulsar"), "disabled", True))
         if clock:
             # A file:// address would work too, but through a cache that hides changes for a week.
             stack.enter_context(patch.object(global_clock_corrections, "get_file", clock_file))

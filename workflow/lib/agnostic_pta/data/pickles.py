@@ -16,7 +16,7 @@ WARNING = "Opening a pickle runs whatever code it holds. Convert only files from
 
 
 def convert_pickle(path: PathLike, folder: PathLike) -> list[Pulsar]:
-    """Write a pickled pulsar, or a list or dictionary of them, as feather files. This runs the pickle's code."""
+    """Write a pickled pulsar, or a list or dictionary of them, as feather files. Runs the pickle's code."""
     if any(Path(folder).glob("*.feather")):
         raise InputError(f"{folder}: already holds feather files; convert into a new folder")
     logger.warning(WARNING)

@@ -195,7 +195,8 @@ def _warnings(members: Sequence[PulsarNoise], model: NoiseModel) -> list[str]:
         lines.append(line)
     if bare := [member.name for member in members if member.terms[0] == NO_DICTIONARY]:
         lines.append(
-            f"{len(bare)} of {len(members)} pulsars have no noise values, such as {bare[0]}: EFAC is 1, with no EQUAD or ECORR."
+            f"{len(bare)} of {len(members)} pulsars have no noise values, such as {bare[0]}: "
+            "EFAC is 1, with no EQUAD or ECORR."
         )
     for kind in KINDS:
         if unknown := sorted(set(getattr(model, kind).pulsar_frequencies) - names):

@@ -14,6 +14,8 @@ from agnostic_pta.errors import InputError
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.settings.noise import DEFAULT_MODEL, NoiseModel, NoiseSettings
 
+_WORD = r"(?<![^\W_]){}(?![^\W_])"  # not next to a letter or digit
+
 
 def resolve(noise: NoiseSettings) -> tuple[NoiseModel, str | None]:
     """The model with every default filled in, and the path of the dictionary if there is one."""
@@ -60,8 +62,12 @@ def read_dictionary(dictionary: str, names: Collection[str]) -> list[NoiseValues
     """The values of these pulsars. Keys that name other pulsars are passed over."""
     entries: dict[str, dict[str, Any]] = {name: {} for name in names}
     origins: dict[str, Path] = {}
+    longest_first = sorted(names, key=len, reverse=True)
     for path in dictionary_files(dictionary):
-        for name, key, value in _assign(path, sorted(names, key=len, reverse=True)):
+        owner = next((n for n in longest_first if re.search(_WORD.format(re.escape(n)), path.name)), None)
+        if path != Path(dictionary) and not owner and not _is_mapping_file(path):
+            continue  # a folder's README, or another pulsar's file
+        for name, key, value in _assign(path, longest_first, owner):
             if key in entries[name]:
                 raise InputError(f"{path}: pulsar {name}: {key} is also in {origins[name]}")
             entries[name][key], origins[name] = value, path
@@ -71,10 +77,9 @@ def read_dictionary(dictionary: str, names: Collection[str]) -> list[NoiseValues
     return [NoiseValues(entries[name], name, f"{origins[name]}: pulsar {name}") for name in names]
 
 
-def _assign(path: Path, names: Sequence[str]) -> list[tuple[str, str, Any]]:
-    """Entries with their pulsar, which the key names or else the file. `names` has the longest first."""
+def _assign(path: Path, names: Sequence[str], owner: str | None) -> list[tuple[str, str, Any]]:
+    """Entries with their pulsar, which is the one that the key names, or else the file's owner."""
     content = read_mapping(path) if _is_mapping_file(path) else _read_columns(path)
-    owner = next((n for n in names if re.search(rf"(?<![^\W_]){re.escape(n)}(?![^\W_])", path.name)), None)
     assigned = []
     for key, value in content.items():
         name = next((name for name in names if key == name or key.startswith(f"{name}_")), None)
