@@ -18,6 +18,10 @@ from agnostic_pta.settings.model import ModelSettings
 Point = Mapping[str, float] | ArrayLike
 
 
+def _symmetric(upper: Array) -> Array:
+    return np.triu(upper) + np.triu(upper, 1).swapaxes(-1, -2)
+
+
 class Likelihood:
     """The agnostic model on a compressed array, or with `signal=False` the same model without the signal.
 
@@ -73,8 +77,8 @@ class Likelihood:
     def _signal_prior(self) -> tuple[Array, Array]:
         """q² of both polarisations and (V'QV/q²)⁻¹, at the last call."""
         start, size = self.problem.first_parameter[-1] + compiled.LOG10_Q, self.problem.reduction.shape[1]
-        upper = -np.triu(self.workspace.inversion[size:, size:])
-        return 100.0 ** self.workspace.x[start : start + 2, None], upper + np.triu(upper, 1).T
+        inverse = -_symmetric(self.workspace.inversion[size:, size:])
+        return 100.0 ** self.workspace.x[start : start + 2, None], inverse
 
     def draw_coefficients(self, x: Point, rng: np.random.Generator) -> Array:
         """A draw of H+ and H× given x, in s, for the columns of `array.signal_basis`."""
@@ -97,6 +101,13 @@ class Likelihood:
         q_squared, inverse = self._signal_prior()
         under_sigma = np.sum((factor @ reduced.ravel()[order]) ** 2)
         return float(np.sqrt(max(under_sigma - np.sum(reduced @ inverse * reduced / q_squared), 0)))
+
+    def reduced_products(self, noise: Array) -> tuple[Array, Array]:
+        """<PV|PV> and <PV|r> of each pulsar, for the noise parameters alone, without correlated modes."""
+        self.get_lnlikelihood(np.r_[noise, self.bounds[len(noise) :].mean(axis=1)])
+        size, start = self.workspace.products.shape[1], self.problem.n_background_columns
+        products = self.workspace.products.reshape(-1, size, size)[:, start:-TILE, start:]
+        return _symmetric(products[..., :-TILE]), products[..., -TILE].copy()
 
     def signal_products(self, x: Point) -> tuple[Array, Array]:
         """<P|P> and <P|r> of each pulsar under the noise in x, with the background taken as uncorrelated."""

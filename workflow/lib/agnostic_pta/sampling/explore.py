@@ -1,71 +1,52 @@
 """Starting points that reach every mode.
 
-A mode in which the signal explains some feature is hidden while the noise explains it. So explorers
-scan the signal's parameters under noise that has been turned down in different ways, before it is let go.
+A mode in which the signal explains some feature is hidden while the noise explains it. So the signal's
+parameters are scanned under noise that has been turned down in several ways, and an explorer starts at
+each of the highest peaks.
 """
 
 import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.likelihood.compiled import ENVELOPE, LOG10_Q
 from agnostic_pta.physics import Array
-from agnostic_pta.sampling.chains import advance, ln_likelihoods, points_of
+from agnostic_pta.sampling.chains import advance, ln_likelihoods
 from agnostic_pta.sampling.moves import Plan
 from agnostic_pta.sampling.proposal import prior_proposal
+from agnostic_pta.sampling.scan import Scan
 
-SCAN_POINTS = 200
-SWEEPS = 30
-NULL_SWEEPS = 60
-CLIMB = Plan(signal=60, jumps=0, pulsar=0, common=0, redraw_fraction=0.3)
-ROAM = Plan(signal=8, jumps=0, pulsar=2, common=8, redraw_fraction=0.3)
-KINDS = ("fitted noise", "no flat spectra", "weak background", "prior")
-
-
-def roam(model: Likelihood, start: Array | None, sweeps: int, rng: np.random.Generator) -> Array:
-    """Records of a chain with no adapted proposal, from `start` or from a draw of the prior."""
-    if start is None:
-        draws = rng.uniform(*model.bounds.T, size=(4, len(model.bounds)))
-        start = draws[np.argmax(ln_likelihoods(model, draws))]
-    return advance(model, prior_proposal(model.bounds, rng), ROAM, start, sweeps, rng)
+SKY_POINTS = 1500
+PEAK_SEPARATION = 0.3
+SWEEPS = 20
+NULL_SWEEPS = 50
+CLIMB = Plan(signal=20, jumps=0, pulsar=0, common=0, redraw_fraction=0.1)
+ROAM = Plan(signal=8, jumps=0, pulsar=2, common=6, redraw_fraction=0.3)
+# For each scan: the fraction of flat spectra switched off, the drop in the common log10 A, the peaks taken.
+SCANS = ((0.0, 0.0, 8), (1.0, 0.0, 10), (1.0, 1.0, 3), (0.6, 0.0, 3), (0.6, 0.0, 3), (0.6, 0.0, 3))
+PRIOR_STARTS = 2
 
 
-def noticeable_amplitude(model: Likelihood, noise: Array, rng: np.random.Generator) -> float:
-    """The log10 q at which a typical signal begins to change ln L."""
-    amplitudes = slice(len(noise) + LOG10_Q, len(noise) + ENVELOPE)
-    bounds = model.bounds[amplitudes]
-    points = rng.uniform(*model.bounds.T, size=(5, len(model.bounds)))
-    points[:, : len(noise)], points[:, amplitudes] = noise, bounds[:, 0]
-    silent = ln_likelihoods(model, points[:1])
-    low, high = bounds.min(), bounds.max()
-    for _ in range(5):
-        middle = (low + high) / 2
-        points[:, amplitudes] = np.clip(middle, *bounds.T)
-        noticed = np.median(np.abs(ln_likelihoods(model, points) - silent)) > 2
-        low, high = (low, middle) if noticed else (middle, high)
-    return float(high)
+def prior_start(model: Likelihood, rng: np.random.Generator) -> Array:
+    """The best of a few draws, since the likelihood may fail at the prior's loud end."""
+    draws = rng.uniform(*model.bounds.T, size=(4, len(model.bounds)))
+    return draws[np.argmax(ln_likelihoods(model, draws))]
 
 
-def _turned_down(model: Likelihood, noise: Array, kind: str) -> Array:
-    noise = noise.copy()
-    if kind != "fitted noise":
-        flat_spectra = model.problem.first_parameter[:-1]
-        noise[flat_spectra] = model.bounds[flat_spectra, 0]
-    if kind == "weak background":
-        noise[0] = max(noise[0] - 1, model.bounds[0, 0])
-    return noise
+def scanned_starts(model: Likelihood, null_samples: Array, rng: np.random.Generator) -> Array:
+    """Starts for the explorers, in random order. `null_samples` are of the model without a signal."""
+    scan, flat_spectra = Scan(model, SKY_POINTS, rng), model.problem.first_parameter[:-1]
+    fitted = np.median(null_samples, axis=0)
+    functions = scan.eigenfunctions(fitted)
+    starts = [np.r_[fitted, rng.uniform(*model.bounds[len(fitted) :].T)] for _ in range(PRIOR_STARTS)]
+    for switched_off, drop, count in SCANS:
+        noise, off = fitted.copy(), flat_spectra[rng.random(len(flat_spectra)) < switched_off]
+        noise[off] = model.bounds[off, 0]
+        noise[0] = max(noise[0] - drop, model.bounds[0, 0])
+        starts.extend(scan.peaks(noise, functions, count, PEAK_SEPARATION))
+    return rng.permutation(starts)
 
 
-def explore(model: Likelihood, fitted_noise: Array, number: int, rng: np.random.Generator) -> Array:
-    """Records of one explorer. `fitted_noise` is a sample of the model without a signal."""
-    kind = KINDS[number % len(KINDS)]
-    noise = _turned_down(model, fitted_noise, kind)
-    points = rng.uniform(*model.bounds.T, size=(1 if kind == "prior" else SCAN_POINTS, len(model.bounds)))
-    points[:, : len(noise)] = fitted_noise if kind == "prior" else noise
-    if kind != "prior":
-        amplitudes = slice(len(noise) + LOG10_Q, len(noise) + ENVELOPE)
-        louder = noticeable_amplitude(model, fitted_noise, rng) + rng.uniform(-0.2, 0.9, (SCAN_POINTS, 1))
-        polarisations = rng.choice([(0, 0), (0, -2), (-2, 0)], SCAN_POINTS)
-        points[:, amplitudes] = np.clip(louder + polarisations, *model.bounds[amplitudes].T)
-    best = points[np.argmax(ln_likelihoods(model, points))]
-    top = points_of(advance(model, prior_proposal(model.bounds, rng), CLIMB, best, 1, rng))[-1]
-    return roam(model, top, SWEEPS, rng)
+def explore(model: Likelihood, start: Array | None, sweeps: int, rng: np.random.Generator) -> Array:
+    """Records of a chain with no adapted proposal. Its signal settles before its noise is let go."""
+    proposal = prior_proposal(model.bounds, rng)
+    start = prior_start(model, rng) if start is None else advance(model, proposal, CLIMB, start, 1, rng)[-1]
+    return advance(model, proposal, ROAM, start, sweeps, rng)

@@ -17,9 +17,8 @@ LEG = 40
 """Sweeps between two chances to write a checkpoint."""
 BRIDGE_STRIDE = 4
 """Sweeps of the signal model for each of the null model, and for each bridge between them."""
-EXPLORERS = 24
 NULL_EXPLORERS = 6
-SETTLING_SWEEPS = 24
+SETTLING_SWEEPS = 18
 TRAINING_SIZE = 4000
 # Explorers stay in every fit with this weight, so that a mode that they found is never forgotten.
 EXPLORER_WEIGHT = 0.25
@@ -72,21 +71,18 @@ class Pair:
         signal = model if rank == model.rank else Likelihood(model.array, model.settings, rank=rank)
         null = Likelihood(model.array, model.settings, signal=False, rank=rank)
         explored = [
-            self._step(f"null-{i}", explore.roam, null, None, explore.NULL_SWEEPS)
+            self._step(f"null-{i}", explore.explore, null, None, explore.NULL_SWEEPS)
             for i in range(NULL_EXPLORERS)
         ]
-        noise = [points_of(records)[-1] for records in explored]
         self.null = Side(null, NULL_PLAN, np.array(explored)[:, explore.NULL_SWEEPS // 2 :])
         if hints is None:
-            explored = [
-                self._step(f"explore-{i}", explore.explore, signal, noise[i % len(noise)], i)
-                for i in range(EXPLORERS)
-            ]
-        else:
-            explored = [
-                self._step(f"explore-{i}", explore.roam, signal, x, explore.SWEEPS)
-                for i, x in enumerate(hints)
-            ]
+            hints = self._step(
+                "scan", explore.scanned_starts, signal, np.vstack(points_of(self.null.explored))
+            )
+        explored = [
+            self._step(f"explore-{i}", explore.explore, signal, x, explore.SWEEPS)
+            for i, x in enumerate(hints)
+        ]
         self.signal = Side(signal, SIGNAL_PLAN, np.array(explored)[:, explore.SWEEPS // 4 :])
         self._fit(self.signal.first_training(), self.null.first_training())
         self.settled = self._settle(self.signal, "signal", n_chains)
