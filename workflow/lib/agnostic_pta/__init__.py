@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from agnostic_pta.envelopes import register_envelope
     from agnostic_pta.errors import InputError
     from agnostic_pta.model import AgnosticModel
+    from agnostic_pta.orchestration.sources import SNAKEFILE
     from agnostic_pta.results import load_result
     from agnostic_pta.waveforms import register_waveform
 
 __version__ = "0.1.0"
 __all__ = [
+    "SNAKEFILE",
     "AgnosticModel",
     "InputError",
     "load_pulsars",
@@ -26,6 +28,7 @@ __all__ = [
     "save_pulsars",
 ]
 _MODULES = {
+    "SNAKEFILE": "orchestration.sources",
     "AgnosticModel": "model",
     "InputError": "errors",
     "load_pulsars": "data",

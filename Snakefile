@@ -1,0 +1,30 @@
+# The paper from mock data to figures, and the same search on any dataset. See config/README.md.
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/files.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/compress.smk"
+include: "workflow/rules/sample.smk"
+include: "workflow/rules/template.smk"
+include: "workflow/rules/evidence.smk"
+include: "workflow/rules/products.smk"
+include: "workflow/rules/paper.smk"
+include: "workflow/rules/report.smk"
+include: "workflow/rules/hooks.smk"
+
+
+report: "workflow/report/workflow.rst"
+
+
+rule all:
+    default_target: True
+    """Every dataset that is not `on_request`, and the paper."""
+    input:
+        rules.datasets.input,
+        PAPER_FILES if SETTINGS.paper else [],
+        rules.overview.output,

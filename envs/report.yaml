@@ -1,0 +1,8 @@
+# Written by tests/generated.py, from the lock and from what these scripts import:
+# compare_envelopes.py, overview.py, page.py
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - jinja2==3.1.6

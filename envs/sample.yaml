@@ -1,0 +1,17 @@
+# Written by tests/generated.py, from the lock and from what these scripts import:
+# leave_one_out.py, ptmcmc_chain.py, ptmcmc_combine.py, sample.py, scramble.py
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - arviz==0.23.4
+      - llvmlite==0.50.0
+      - numba==0.68.1
+      - numpy==2.4.6
+      - pandas==3.1.2
+      - platformdirs==4.16.0
+      - pyarrow==26.0.1
+      - pydantic==2.14.4
+      - scipy==1.17.1
+      - tqdm==4.70.2

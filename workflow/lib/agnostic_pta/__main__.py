@@ -1,0 +1,3 @@
+from agnostic_pta.cli.main import main
+
+raise SystemExit(main())

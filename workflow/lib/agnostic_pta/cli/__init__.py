@@ -1,0 +1,1 @@
+"""The `agnostic-pta` command. It alone of the library uses Snakemake."""

@@ -1,0 +1,124 @@
+"""The command line, and the configuration that it stands for."""
+
+import argparse
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from agnostic_pta import __version__
+from agnostic_pta.data.text import read_mapping
+from agnostic_pta.errors import InputError
+from agnostic_pta.orchestration.configuration import merge, spell_out
+
+# Each flag is a key of the dataset's entry, which has the default and checks the value.
+DATA_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "--noise": (
+        "noise",
+        {"action": "append", "metavar": "DICTIONARY_OR_PRESET", "help": "give it twice for one of each"},
+    ),
+    "--pulsars": ("pulsars", {"nargs": "+", "action": "extend", "metavar": "NAME", "help": "use only these"}),
+    "--exclude": (
+        "exclude",
+        {"nargs": "+", "action": "extend", "metavar": "NAME", "help": "leave these out"},
+    ),
+}
+SEARCH_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "--seed": ("seed", {"type": int, "metavar": "S", "help": "seed of every random draw"}),
+    "--background": (
+        "model.background",
+        {"choices": ("uncorrelated", "hd"), "help": "hd has Hellings-Downs correlations"},
+    ),
+    "--scrambles": ("scrambles", {"type": int, "metavar": "N", "help": "permute the pulsars N times"}),
+    "--template": ("template.waveform", {"metavar": "WAVEFORM", "help": "search for this waveform as well"}),
+}
+FLAGS = DATA_FLAGS | SEARCH_FLAGS
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="agnostic-pta",
+        description="A waveform-agnostic search for localised gravitational waves in pulsar timing arrays.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, text: str, epilog: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, epilog=epilog, allow_abbrev=False)
+
+    passed_on = "Arguments after -- go to Snakemake, as in: -- --dry-run"
+    search = add("search", "Search a folder of pulsars, and write results/NAME here.", passed_on)
+    check = add("check", "Check a folder of pulsars and their noise model, without sampling.", passed_on)
+    paper = add("paper", "Make the paper's figures and tables from mock data, in results/ here.", passed_on)
+    for command, flags in ((search, FLAGS), (check, DATA_FLAGS)):
+        command.add_argument("folder", metavar="FOLDER", help="feather files, or par and tim files")
+        command.add_argument("--name", help="name of the dataset (default: the folder's)")
+        for flag, (key, options) in flags.items():
+            action = command.add_argument(flag, dest=key, **options)
+            action.help = f"{action.help} (key: {key})"
+    for command in (search, check, paper):
+        command.add_argument("--cores", type=_positive, metavar="N", help="jobs at once (default: all cores)")
+        command.add_argument("--config", metavar="FILE", help="a configuration file; flags win over it")
+        command.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="any key, as in model.envelope=flat",
+        )
+
+    danger = "Opening a pickle runs whatever code it holds. Convert only files that you trust."
+    convert = add("convert", "Turn pickled enterprise pulsars into feather files.", danger)
+    convert.add_argument("pickle", metavar="PICKLE")
+    convert.add_argument("folder", metavar="FOLDER", help="where the feather files go")
+    return top
+
+
+def _nested(key: str, value: Any) -> dict[str, Any]:
+    return reduce(lambda inner, part: {part: inner}, reversed(key.split(".")), value)
+
+
+def _assignment(text: str) -> dict[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text}: write it as KEY=VALUE")
+    try:
+        return _nested(key.strip(), yaml.safe_load(value))
+    except (yaml.YAMLError, ValueError, RecursionError):
+        raise InputError(f"--set {text}: the value is not valid YAML") from None
+
+
+def dataset_name(arguments: argparse.Namespace) -> str:
+    # Not resolved: a link has the name that the user gave it.
+    given = Path(arguments.folder).absolute()
+    return arguments.name or (given.resolve() if given.name == ".." else given).name
+
+
+def configuration(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The file's content, with the flags on top: in `defaults` for the paper, or else in the one dataset."""
+    config = read_mapping(arguments.config) if arguments.config else {}
+    layers = [_assignment(text) for text in arguments.set]
+    if arguments.command == "paper":
+        layers = [config.get("defaults", {}), *layers]
+        return config | {"paper": True, "defaults": reduce(merge, map(spell_out, layers))}
+
+    name, folder = dataset_name(arguments), Path(arguments.folder).resolve()
+    if folder.is_relative_to(Path("results", name).resolve()):
+        raise InputError(f"{arguments.folder}: results/{name} would be written over it. Give another --name.")
+    datasets = config.get("datasets") or {}
+    if not isinstance(datasets, dict):
+        raise InputError(f"{arguments.config}: datasets: should be a mapping of keys to values")
+    if datasets and name not in datasets:
+        raise InputError(f"{arguments.config}: has datasets, but none named {name}. Choose one with --name.")
+    given = {key: value for key, _ in FLAGS.values() if (value := getattr(arguments, key, None)) is not None}
+    layers = [datasets.get(name, {}), *layers, *(_nested(key, value) for key, value in given.items())]
+    entry = reduce(merge, map(spell_out, [*layers, {"folder": str(folder), "on_request": False}]))
+    return config | {"paper": False, "datasets": {name: entry}}

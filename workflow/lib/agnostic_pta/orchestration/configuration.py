@@ -1,0 +1,139 @@
+"""From layers of YAML to a checked configuration. Every refusal names its key."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from pydantic import ValidationError
+
+from agnostic_pta.data.files import input_files
+from agnostic_pta.data.text import read_mapping
+from agnostic_pta.envelopes import get_envelope
+from agnostic_pta.errors import InputError
+from agnostic_pta.orchestration.plugins import load_plugins
+from agnostic_pta.orchestration.sources import WORKFLOW
+from agnostic_pta.outputs import PAPER_FIGURES
+from agnostic_pta.priors import check_prior_names
+from agnostic_pta.settings.config import Config, Dataset
+from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.settings.noise import NoiseSettings
+from agnostic_pta.waveforms import get_waveform
+
+MAX_PROBLEMS_SHOWN = 10
+
+
+def merge(below: Any, above: Any) -> Any:
+    """Mappings are merged key by key; any other value in `above` replaces that in `below`."""
+    if not (isinstance(below, Mapping) and isinstance(above, Mapping)):
+        return above
+    return {**below, **{key: merge(below.get(key), value) for key, value in above.items()}}
+
+
+def spell_out(entry: Any) -> Any:
+    """Turn `noise: NAME` into the mapping that it stands for, so that it can be merged."""
+    if isinstance(entry, Mapping) and isinstance(entry.get("noise"), str | list):
+        with suppress(ValidationError):  # It is reported later, under its key.
+            noise = NoiseSettings.model_validate(entry["noise"])
+            return {**entry, "noise": noise.model_dump(exclude_unset=True)}
+    return entry
+
+
+def load_config(overrides: Mapping[str, Any]) -> Config:
+    """config/datasets.yaml, then config/config.yaml, then `overrides`, whose `paper: false` skips both."""
+    folder = WORKFLOW / "config"
+    layers = overrides
+    if _wants_paper(layers):
+        layers = merge(read_mapping(folder / "config.yaml"), layers)
+    if _wants_paper(layers):
+        layers = merge(read_mapping(folder / "datasets.yaml"), layers)
+    return check_config(layers)
+
+
+def _wants_paper(layers: Mapping[str, Any]) -> bool:
+    return _validate({"paper": layers.get("paper", True)}).paper
+
+
+def check_config(content: Mapping[str, Any]) -> Config:
+    """Fill each dataset in from `defaults`, load the plugins, and refuse all that needs no data to refuse."""
+    shared = _validate({key: value for key, value in content.items() if key != "datasets"})
+    datasets = content.get("datasets") or {}
+    if isinstance(datasets, Mapping):
+        defaults = spell_out(content.get("defaults", {}))
+        datasets = {name: merge(defaults, spell_out(entry)) for name, entry in datasets.items()}
+    config = _validate({**content, "datasets": datasets})
+    load_plugins(shared.plugins)
+    if config.paper and (missing := [name for name in PAPER_FIGURES if name not in config.datasets]):
+        raise InputError(f"datasets.{missing[0]}: the paper needs it; or set `paper: false`")
+    seen: dict[str, str] = {}
+    for name, dataset in config.datasets.items():
+        if seen.setdefault(name.casefold(), name) != name:
+            raise InputError(f"datasets.{name}: differs only in case from {seen[name.casefold()]}")
+        with _under(f"datasets.{name}."):
+            _check_dataset(dataset)
+    return config
+
+
+def _validate(content: Mapping[str, Any]) -> Config:
+    try:
+        return Config.model_validate(content)
+    except ValidationError as error:
+        problems = [_describe(problem) for problem in error.errors()[:MAX_PROBLEMS_SHOWN]]
+        raise InputError("\n".join(problems)) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    # pydantic names the branches of a union too, as in `log10_A.function-after[...]`.
+    key = ".".join(str(part) for part in problem["loc"] if not str(part).endswith("]"))
+    if problem["type"] == "extra_forbidden":
+        sections = [schema := Config.model_json_schema(), *schema["$defs"].values()]
+        known = {name for section in sections for name in section.get("properties", ())}
+        close = difflib.get_close_matches(str(problem["loc"][-1]), sorted(known), 1, 0.75)
+        if close == [problem["loc"][-1]]:
+            return f"{key}: this key belongs in another section"
+        return f"{key}: unknown key" + (f" (did you mean {close[0]}?)" if close else "")
+    if problem["type"] == "model_type":
+        return f"{key}: should be a mapping of keys to values"
+    given = "" if isinstance(problem["input"], Mapping) else f" (got {problem['input']!r:.60})"
+    return f"{key}: {problem['msg'].removeprefix('Value error, ')}{given}"
+
+
+@contextmanager
+def _under(prefix: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
+
+
+def _check_dataset(dataset: Dataset) -> None:
+    check_prior_names(dataset.model)
+    with _under("compare_envelopes: "):
+        for envelope in dataset.compare_envelopes:
+            get_envelope(envelope)
+    signals = {"inject": dataset.inject, "mock.signal": dataset.mock.signal if dataset.mock else None}
+    for key, signal in signals.items():
+        if signal:
+            with _under(f"{key}: "):
+                get_waveform(signal.waveform).check_values(signal.parameters)
+    if dataset.template:
+        with _under("template: "):
+            get_waveform(dataset.template.waveform).check_priors(dataset.template.priors)
+    with _under("noise: "):
+        input_files(None, dataset.noise)
+    with _under("folder: "):
+        input_files(dataset.folder, None, dataset.timing)
+
+
+def with_envelope(model: ModelSettings, envelope: str) -> ModelSettings:
+    """`model` with another envelope, and without the priors of parameters that this one lacks."""
+
+    def applies(key: str) -> bool:
+        try:
+            check_prior_names(ModelSettings(envelope=envelope, priors={key: model.priors[key]}))
+        except InputError:
+            return False
+        return True
+
+    priors = {key: bounds for key, bounds in model.priors.items() if applies(key)}
+    return model.model_copy(update={"envelope": envelope, "priors": priors})

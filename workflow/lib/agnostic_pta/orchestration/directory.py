@@ -1,0 +1,65 @@
+"""Care of the working directory: one run at a time, and earlier results kept until new ones are whole."""
+
+import fcntl
+import os
+import shutil
+import socket
+from functools import cache
+from pathlib import Path
+from typing import IO
+
+from agnostic_pta.errors import InputError
+
+EARLIER = "earlier"
+
+
+@cache  # The file must stay open: closing it gives the lock up.
+def claim_directory(state: Path) -> IO[str]:
+    """Refuse a second run in this directory, and clear the locks of one that was killed.
+
+    `state` is Snakemake's own folder. Its locks are files, which outlive `kill -9`; this one does not.
+    """
+    state.mkdir(exist_ok=True)
+    lock = (state / "agnostic-pta.lock").open("a+")
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        raise InputError(
+            f"another run is working in {state.resolve().parent}. Wait for it, or use another directory."
+        ) from None
+    except OSError:  # A file system without locks: Snakemake's own must do.
+        return lock
+    lock.seek(0)
+    # Some network file systems lock for one host only, so another host's run may be alive.
+    if lock.read() == socket.gethostname():
+        for stale in state.glob("locks/*.lock"):
+            stale.unlink()
+    if not any(state.glob("locks/*.lock")):
+        lock.truncate(0)
+        lock.write(socket.gethostname())
+        lock.flush()
+    return lock
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    # A link is safe because every output is written aside and moved, never changed in place.
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)
+
+
+def keep_earlier(dataset: Path) -> None:
+    """Keep a dataset's finished results in `earlier/`, since Snakemake deletes what it is about to redo."""
+    if (dataset / EARLIER).exists() or not any(dataset.glob("*/summary.json")):
+        return
+    aside = dataset / f".{EARLIER}"
+    shutil.rmtree(aside, ignore_errors=True)
+    ignore = shutil.ignore_patterns(".*", "logs", "checkpoints")
+    shutil.copytree(dataset, aside, ignore=ignore, copy_function=_link_or_copy)
+    aside.rename(dataset / EARLIER)
+
+
+def drop_earlier(dataset: Path) -> None:
+    shutil.rmtree(dataset / EARLIER, ignore_errors=True)

@@ -1,0 +1,43 @@
+"""Users' Python files, named by the `plugins` key, which register waveforms and envelopes."""
+
+import importlib.util
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from agnostic_pta.envelopes import envelope_names
+from agnostic_pta.errors import InputError
+from agnostic_pta.provenance import file_hashes
+from agnostic_pta.waveforms import waveform_names
+
+
+@cache
+def _load(path: Path) -> set[str]:
+    """Run the file, once in a process, and return the names that it registered."""
+    name = f"agnostic_pta_plugin_{path.stem}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"plugins: {path} is not a Python file")
+    envelopes, waveforms = set(envelope_names()), set(waveform_names())
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise InputError(f"plugins: {path}: {type(error).__name__}: {error}") from error
+    return (set(envelope_names()) - envelopes) | (set(waveform_names()) - waveforms)
+
+
+def load_plugins(paths: Iterable[str]) -> None:
+    for path in paths:
+        _load(Path(path).resolve())
+
+
+def plugins_used(paths: Iterable[str], settings: Mapping[str, Any]) -> dict[str, str]:
+    """The hashes of those plugins whose waveforms or envelopes `settings` names."""
+    text = json.dumps(settings)
+    return file_hashes(
+        path for path in paths if any(json.dumps(name) in text for name in _load(Path(path).resolve()))
+    )

@@ -1,0 +1,78 @@
+"""The library files that a script uses, found by following its imports.
+
+Snakemake does not notice an edit to an imported module, so each rule has a hash of these as a parameter.
+"""
+
+import ast
+import hashlib
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+WORKFLOW = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parents[2]
+"""Inside an installed package, or else the repository's root."""
+SNAKEFILE = str(WORKFLOW / "Snakefile")
+
+
+def _is_for_types(node: ast.AST) -> bool:
+    return isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+
+
+def _imports_below(node: ast.AST) -> Iterator[str]:
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.Import):
+            yield from (alias.name for alias in child.names)
+        elif isinstance(child, ast.ImportFrom):
+            yield from (f"{child.module}.{alias.name}" for alias in child.names)
+        elif not isinstance(child, ast.expr) and not _is_for_types(child):
+            yield from _imports_below(child)
+
+
+@cache
+def imported_names(file: Path) -> frozenset[str]:
+    """Every dotted name that `file` imports at run time, inside functions too. Imports are absolute."""
+    return frozenset(_imports_below(ast.parse(file.read_bytes(), file)))
+
+
+@cache
+def _lazy_exports(package: Path) -> dict[str, str]:
+    """The full names of what a package imports on first use, which it declares under TYPE_CHECKING."""
+    init = package / "__init__.py"
+    blocks = filter(_is_for_types, ast.parse(init.read_bytes(), init).body) if init.is_file() else ()
+    return {name.rpartition(".")[2]: name for block in blocks for name in _imports_below(block)}
+
+
+@cache
+def _files_of(name: str) -> list[Path]:
+    """The library files that importing `name` runs: its packages' and its own."""
+    top, *parts = name.split(".")
+    if top != PACKAGE.name:
+        return []
+    stems = [PACKAGE.joinpath(*parts[: depth + 1]) for depth in range(len(parts))]
+    candidates = [file for stem in stems for file in (stem / "__init__.py", stem.with_suffix(".py"))]
+    lazy = _lazy_exports(stems[-1].parent).get(parts[-1]) if parts else None
+    return [file for file in candidates if file.is_file()] + (_files_of(lazy) if lazy else [])
+
+
+def library_files(script: Path) -> list[Path]:
+    """The modules that `script` imports, directly or not."""
+    found: set[Path] = set()
+    pending = [script]
+    while pending:
+        new = {file for name in imported_names(pending.pop()) for file in _files_of(name)} - found
+        found |= new
+        pending += new
+    return sorted(found)
+
+
+@cache
+def code_hash(script: Path) -> str:
+    """A digest of the library code that `script` uses, and of the data files beside that code."""
+    modules = library_files(script)
+    folders = {module.parent for module in modules} - {PACKAGE}
+    data = [file for folder in folders for kind in ("*.yaml", "*.jinja") for file in folder.rglob(kind)]
+    digest = hashlib.sha256()
+    for file in [*modules, *sorted(data)]:
+        digest.update(file.read_bytes())
+    return digest.hexdigest()[:16]

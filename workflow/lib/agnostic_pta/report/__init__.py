@@ -1,0 +1,1 @@
+"""Finished results in words, tables and pages. Needs no numerical package."""

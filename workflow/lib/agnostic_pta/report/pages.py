@@ -1,0 +1,62 @@
+"""Self-contained HTML pages. Every value is escaped, so a user's names stay text."""
+
+import base64
+import json
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from agnostic_pta.report.tables import Row, read_rows, run_row
+from agnostic_pta.report.verdict import Summary, findings
+from agnostic_pta.storage import PathLike, atomic, read_json
+
+
+def write_search_page(path: Path, captions: Mapping[str, str], files: Collection[Path]) -> None:
+    """The page of the dataset in `path`'s folder. Of its optional results, only `files` are current."""
+    folder = path.parent
+    summary = read_json(folder / "agnostic" / "summary.json")
+    results, warnings = findings(folder, folder / "template" / "summary.json" in files)
+    if (check := folder / "check" / "check.json") in files:
+        warnings += [f"Data check: {line}" for line in read_json(check)["warnings"]]
+    tables = {"Envelopes": folder / "envelopes.tsv", "Data check": folder / "check" / "check.tsv"}
+    _write(
+        path,
+        title=f"Search of {folder.name}",
+        results=results,
+        warnings=warnings,
+        tables={title: read_rows(file) for title, file in tables.items() if file in files},
+        figures=[
+            (base64.b64encode(Path(file).read_bytes()).decode(), text) for file, text in captions.items()
+        ],
+        record={key: summary[key] for key in ("settings", "input_hashes", "versions")},
+    )
+
+
+def write_overview(path: Path, summary_files: Sequence[Path], claims: PathLike | None) -> None:
+    runs = {str(file.parent.relative_to(path.parent)): read_json(file) for file in summary_files}
+    tables = {
+        "Runs": [run_row(name, summary) for name, summary in runs.items()],
+        "The paper's claims": read_rows(claims) if claims else [],
+        "Versions": _versions(runs.values()),
+    }
+    warnings = [f"{name}: {line}" for name, summary in runs.items() for line in summary["warnings"]]
+    _write(path, title="Overview", results={}, warnings=warnings, tables=tables, figures=[], record={})
+
+
+def _versions(summaries: Collection[Summary]) -> list[Row]:
+    found = defaultdict(set)
+    for summary in summaries:
+        for package, version in summary["versions"].items():
+            found[package].add(version)
+    return [{"package": name, "version": ", ".join(sorted(versions))} for name, versions in found.items()]
+
+
+def _write(path: Path, record: Mapping[str, Any], **content: Any) -> None:
+    source = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
+    template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    texts = {key: json.dumps(value, indent=1, ensure_ascii=False) for key, value in record.items()}
+    with atomic(path) as aside:
+        aside.write_text(template.render(record=texts, **content), encoding="utf-8")

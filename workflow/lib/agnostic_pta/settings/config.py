@@ -1,0 +1,104 @@
+"""The whole configuration: datasets, each composed of the sections in this package."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from agnostic_pta.settings.base import Settings
+from agnostic_pta.settings.mock import InjectionSettings, MockSettings
+from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
+from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.settings.template import TemplateSettings
+
+RESERVED_NAMES = ("calibration", "ensemble", "figures", "logs", "readme.md", "tables")
+"""What results/ holds beside the datasets."""
+MAX_NAME_BYTES = 100
+
+
+def folder_name(name: str) -> str:
+    """Refuse a name that cannot be one folder in Snakemake's paths."""
+    if not name.isprintable() or set(name) & set("/\\{}"):
+        raise ValueError("a name cannot hold slashes, braces or control characters")
+    if name != name.strip() or name.startswith(".") or not 0 < len(name.encode()) <= MAX_NAME_BYTES:
+        raise ValueError(f"a name has 1 to {MAX_NAME_BYTES} bytes, no leading dot and no space at its ends")
+    return name
+
+
+def _dataset_name(name: str) -> str:
+    if name.lower() in RESERVED_NAMES:
+        raise ValueError(f"results/{name} is the workflow's own; choose another name")
+    return folder_name(name)
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a whole number")
+    return value
+
+
+def _path(text: str) -> str:
+    if not text or not text.isprintable():
+        raise ValueError("a path cannot be empty or hold control characters")
+    return text
+
+
+Whole = Annotated[int, BeforeValidator(_no_truth_value)]
+PathText = Annotated[str, AfterValidator(_path)]
+
+
+class Analysis(Settings):
+    """How a dataset is searched. `defaults` sets these for all datasets."""
+
+    seed: Whole = Field(0, ge=0, lt=2**32)
+    """Of the mock data, the samplers and every other random draw."""
+    noise: NoiseSettings = NoiseSettings()
+    timing: TimingSettings = TimingSettings()
+    model: ModelSettings = ModelSettings()
+    sampler: SamplerSettings = SamplerSettings()
+    scrambles: Whole = Field(0, ge=0, le=100_000)
+    """How many permutations of the pulsars' positions give the p-value."""
+    leave_one_out: Literal["candidates", "always", "never"] = "candidates"
+    """When to find the change in ln B without each pulsar."""
+    compare_envelopes: tuple[Annotated[str, AfterValidator(folder_name)], ...] = ()
+    """Further envelopes to search with, for the table envelopes.tsv."""
+
+
+class Dataset(Analysis):
+    """Its pulsars come from exactly one of `mock`, `folder` and `rule_output`."""
+
+    mock: MockSettings | None = None
+    folder: PathText | None = None
+    """A folder of feather files, or of par and tim files."""
+    rule_output: PathText | None = None
+    """Such a folder that a rule of your own makes."""
+    pulsars: tuple[str, ...] | None = Field(None, min_length=1)
+    """Use these pulsars only."""
+    exclude: tuple[str, ...] = ()
+    """Leave these pulsars out."""
+    inject: InjectionSettings | None = None
+    """A signal to add to the residuals."""
+    template: TemplateSettings | None = None
+    """A template search to run as well."""
+    on_request: bool = False
+    """Leave the dataset out of the default target."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if [self.mock, self.folder, self.rule_output].count(None) != 2:
+            raise ValueError("give exactly one of mock, folder and rule_output")
+        if self.mock and self.inject:
+            raise ValueError("inject is for a folder; a mock's signal goes in mock.signal")
+        if self.mock and (self.pulsars or self.exclude):
+            raise ValueError("pulsars and exclude are for a folder; a mock has mock.n_pulsars")
+        return self
+
+
+class Config(Settings):
+    paper: bool = True
+    """Include the paper's datasets, figures and tables."""
+    plugins: tuple[PathText, ...] = ()
+    """Python files that call register_waveform or register_envelope."""
+    defaults: Analysis = Analysis()
+    """Values for every dataset that does not give its own."""
+    datasets: dict[Annotated[str, AfterValidator(_dataset_name)], Dataset] = Field(default_factory=dict)

@@ -1,0 +1,132 @@
+# The checked configuration, and the helpers that all rules share.
+
+import hashlib
+import re
+import sys
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
+# In a checkout the library is in workflow/lib. Once installed, this workflow is inside the library.
+LIBRARY = ROOT / "workflow" / "lib" if (ROOT / "workflow" / "lib").is_dir() else ROOT.parents[1]
+if str(LIBRARY) not in sys.path:
+    sys.path.insert(0, str(LIBRARY))
+
+from agnostic_pta import outputs
+from agnostic_pta.data.files import input_files
+from agnostic_pta.data.text import read_mapping
+from agnostic_pta.errors import InputError
+from agnostic_pta.orchestration.configuration import load_config, with_envelope
+from agnostic_pta.orchestration.directory import claim_directory
+from agnostic_pta.orchestration.plugins import plugins_used
+from agnostic_pta.orchestration.sources import code_hash
+from agnostic_pta.provenance import file_hashes
+
+try:
+    for file in workflow.config_settings.configfiles:
+        read_mapping(file)  # Snakemake has read it already, but lets a repeated key pass.
+    SETTINGS = load_config(config)
+    if workflow.is_main_process and workflow.executor_plugin and not workflow.dryrun:
+        claim_directory(Path(".snakemake").resolve())
+except InputError as error:
+    sys.exit(f"error: {error}")
+
+config = SETTINGS.model_dump(mode="json")
+DATASETS = SETTINGS.datasets
+DEFAULT_DATASETS = [name for name, dataset in DATASETS.items() if not dataset.on_request]
+CAPTIONS = TemporaryDirectory()
+
+
+def one_of(names):
+    """A wildcard constraint that matches these names as plain text."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def datasets_with(condition):
+    return one_of(name for name, dataset in DATASETS.items() if condition(dataset))
+
+
+def sampled_by(method):
+    return datasets_with(lambda dataset: dataset.sampler.method == method)
+
+
+wildcard_constraints:
+    dataset=one_of(DATASETS),
+    search="agnostic|envelopes/[^/]+",
+    chain=r"\d+",
+
+
+def code(script):
+    """A parameter that changes with the library code that a script uses."""
+    return lambda wildcards: code_hash(ROOT / "workflow" / "scripts" / script)
+
+
+def entry(wildcards):
+    """The dataset's settings as plain data. A search in envelopes/ has that envelope in its model."""
+    values = config["datasets"][wildcards.dataset]
+    _, _, envelope = wildcards.get("search", "").partition("/")
+    if not envelope:
+        return values
+    model = with_envelope(DATASETS[wildcards.dataset].model, envelope)
+    return values | {"model": model.model_dump(mode="json"), "scrambles": 0, "leave_one_out": "never"}
+
+
+def settings(*keys, without=()):
+    """A parameter with just the settings that a rule uses, so that no others rerun it.
+
+    A key is a dataset's own, as `seed`, or one within a section, as `model.cutoffs`.
+    """
+
+    def select(wildcards):
+        values, chosen = entry(wildcards), {}
+        for key in keys:
+            section, _, inner = key.partition(".")
+            value = values[section][inner] if inner else values[section]
+            if isinstance(value, dict):
+                value = {name: item for name, item in value.items() if f"{key}.{name}" not in without}
+            chosen[inner or section] = value
+        return chosen | {"plugins": plugins_used(SETTINGS.plugins, chosen)}
+
+    return select
+
+
+def sampler_settings(*unused):
+    without = [f"sampler.{key}" for key in ("checkpoint_seconds", *unused)]
+    return settings("model", "sampler", "seed", without=without)
+
+
+@cache
+def _user_files(name):
+    dataset = DATASETS[name]
+    return file_hashes(input_files(dataset.folder, dataset.noise, dataset.timing))
+
+
+def user_files(wildcards):
+    """A parameter with the hashes of the user's own files: a replaced file may have an older date."""
+    return _user_files(wildcards.dataset)
+
+
+def growing(base, per_input_mb=0):
+    """A resource that grows with the size of the job's input, and with each retry."""
+
+    def amount(wildcards, input, attempt):
+        files = [file for path in map(Path, input) for file in (path, *path.glob("*")) if file.is_file()]
+        megabytes = sum(file.stat().st_size for file in files) / 1e6 if per_input_mb else 0
+        return round(attempt * (base + per_input_mb * megabytes))
+
+    return amount
+
+
+def shown(path, caption, category, subcategory=None):
+    """Put an output into the report. Snakemake takes captions from files only."""
+    name = Path(path).stem
+    file = Path(CAPTIONS.name, f"{hashlib.sha256(caption.encode()).hexdigest()}.rst")
+    file.write_text(caption, encoding="utf-8")
+    return report(path, str(file), category, subcategory, labels={"name": name})
+
+
+def figures(folder, captions, *categories):
+    """Each figure as PDF and as PNG, which goes into the report."""
+    images = [shown(f"{folder}/{stem}.png", text, *categories) for stem, text in captions.items()]
+    return [*images, *(f"{folder}/{stem}.pdf" for stem in captions)]

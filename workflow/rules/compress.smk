@@ -1,0 +1,23 @@
+# The only stage of a search that pays for the number of TOAs.
+
+
+rule compress:
+    """Reduce each pulsar to one small Gram matrix."""
+    input:
+        pulsars="results/{dataset}/pulsars",
+    output:
+        array="results/{dataset}/compressed.npz",
+    log:
+        "results/{dataset}/logs/compress.log",
+    priority: 3
+    conda:
+        "../../envs/data.yaml"
+    resources:
+        mem_mb=growing(600, per_input_mb=5),
+        runtime=growing(10, per_input_mb=0.05),
+    params:
+        settings=settings("noise", "model.cutoffs"),
+        files=user_files,
+        code=code("compress.py"),
+    script:
+        "../scripts/compress.py"

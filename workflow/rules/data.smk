@@ -1,0 +1,75 @@
+# Mock and real data meet here, as feather files in results/{dataset}/pulsars.
+
+
+rule simulate:
+    """Simulate a mock array, and record what was put into it."""
+    output:
+        pulsars=directory("results/{dataset}/pulsars"),
+        truth="results/{dataset}/truth.json",
+    log:
+        "results/{dataset}/logs/simulate.log",
+    wildcard_constraints:
+        dataset=datasets_with(lambda dataset: dataset.mock),
+    priority: 3
+    localrule: True
+    conda:
+        "../../envs/data.yaml"
+    resources:
+        mem_mb=growing(500),
+        runtime=growing(10),
+    params:
+        settings=settings("mock", "seed"),
+        code=code("simulate.py"),
+    script:
+        "../scripts/simulate.py"
+
+
+rule load:
+    """Read and validate a folder of pulsars, and add any injected signal."""
+    input:
+        folder=source_folder,
+    output:
+        pulsars=directory("results/{dataset}/pulsars"),
+        truth="results/{dataset}/truth.json",
+    log:
+        "results/{dataset}/logs/load.log",
+    wildcard_constraints:
+        dataset=datasets_with(lambda dataset: not dataset.mock),
+    priority: 3
+    conda:
+        "../../envs/load.yaml"
+    resources:
+        mem_mb=growing(1000, per_input_mb=5),
+        runtime=growing(15, per_input_mb=0.5),
+    params:
+        settings=settings("pulsars", "exclude", "timing", "noise", "model.cutoffs", "inject"),
+        files=user_files,
+        code=code("load.py"),
+    script:
+        "../scripts/load.py"
+
+
+rule check:
+    """Does the noise model fit each pulsar?"""
+    input:
+        pulsars="results/{dataset}/pulsars",
+        array="results/{dataset}/compressed.npz",
+    output:
+        figures("results/{dataset}/check", CHECK_FIGURE, "Searches", "{dataset}"),
+        table="results/{dataset}/check/check.tsv",
+        summary="results/{dataset}/check/check.json",
+        text="results/{dataset}/check/check.txt",
+    log:
+        "results/{dataset}/logs/check.log",
+    priority: 2
+    conda:
+        "../../envs/products.yaml"
+    resources:
+        mem_mb=growing(800, per_input_mb=5),
+        runtime=growing(10, per_input_mb=0.05),
+    params:
+        settings=settings("noise", "model.cutoffs"),
+        files=user_files,
+        code=code("check.py"),
+    script:
+        "../scripts/check.py"

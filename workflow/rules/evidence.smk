@@ -1,0 +1,100 @@
+# The Bayes factor, and the tests of whether to believe it.
+
+
+rule scramble:
+    """Rank the true pulsar positions among permuted ones."""
+    input:
+        array="results/{dataset}/compressed.npz",
+    output:
+        scrambles="results/{dataset}/agnostic/parts/scrambles.json",
+    log:
+        "results/{dataset}/logs/agnostic/scramble.log",
+    priority: 1
+    conda:
+        "../../envs/sample.yaml"
+    resources:
+        mem_mb=growing(1000, per_input_mb=50),
+        runtime=growing(15, per_input_mb=2),
+    params:
+        settings=settings("model", "scrambles", "seed"),
+        code=code("scramble.py"),
+    script:
+        "../scripts/scramble.py"
+
+
+rule leave_one_out:
+    """Find the change in ln B without each pulsar."""
+    input:
+        array="results/{dataset}/compressed.npz",
+        posterior="results/{dataset}/agnostic/posterior.feather",
+        run="results/{dataset}/agnostic/parts/run.json",
+    output:
+        changes="results/{dataset}/agnostic/parts/leave_one_out.json",
+    log:
+        "results/{dataset}/logs/agnostic/leave_one_out.log",
+    priority: 1
+    conda:
+        "../../envs/sample.yaml"
+    resources:
+        mem_mb=growing(1000, per_input_mb=50),
+        runtime=growing(15, per_input_mb=5),
+    params:
+        settings=settings("model", "leave_one_out", "seed"),
+        code=code("leave_one_out.py"),
+    script:
+        "../scripts/leave_one_out.py"
+
+
+rule summarise:
+    """Gather a search's numbers, and what produced them."""
+    input:
+        unpack(false_alarm_tests),
+        array="results/{dataset}/compressed.npz",
+        posterior="results/{dataset}/{search}/posterior.feather",
+        run="results/{dataset}/{search}/parts/run.json",
+    output:
+        summary="results/{dataset}/{search}/summary.json",
+    log:
+        "results/{dataset}/logs/{search}/summarise.log",
+    priority: 1
+    localrule: True
+    conda:
+        "../../envs/figures.yaml"
+    resources:
+        mem_mb=growing(400, per_input_mb=5),
+        runtime=growing(5),
+    params:
+        settings=settings(
+            *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "inject"),
+            *("noise", "model", "sampler", "scrambles", "leave_one_out", "seed"),
+            without=["sampler.checkpoint_seconds"],
+        ),
+        files=user_files,
+        code=code("summarise.py"),
+    script:
+        "../scripts/summarise.py"
+
+
+rule compare_envelopes:
+    """One table of a dataset's Bayes factors, by envelope."""
+    input:
+        summaries=lambda wildcards: [f"{path}/summary.json" for path in searches(wildcards.dataset).values()],
+    output:
+        table=shown(
+            "results/{dataset}/envelopes.tsv",
+            "ln B of each envelope, against no signal and against the best envelope.",
+            "Searches",
+            "{dataset}",
+        ),
+    log:
+        "results/{dataset}/logs/compare_envelopes.log",
+    localrule: True
+    conda:
+        "../../envs/report.yaml"
+    resources:
+        mem_mb=growing(200),
+        runtime=growing(5),
+    params:
+        code=code("compare_envelopes.py"),
+    script:
+        "../scripts/compare_envelopes.py"

@@ -1,0 +1,78 @@
+# The agnostic samplers. `search` is `agnostic`, or `envelopes/NAME` for a compared envelope.
+
+# Checkpoints are side files in results/{dataset}/checkpoints: Snakemake deletes a failed job's outputs.
+
+
+rule sample:
+    """Run the blocked sampler's chains until they converge or their budget is spent."""
+    input:
+        array="results/{dataset}/compressed.npz",
+        check=data_check,
+    output:
+        posterior="results/{dataset}/{search}/posterior.feather",
+        null_posterior="results/{dataset}/{search}/null_posterior.feather",
+        run="results/{dataset}/{search}/parts/run.json",
+    log:
+        "results/{dataset}/logs/{search}/sample.log",
+    wildcard_constraints:
+        dataset=sampled_by("blocked"),
+    priority: 2
+    conda:
+        "../../envs/sample.yaml"
+    resources:
+        mem_mb=growing(1000, per_input_mb=50),
+        runtime=growing(15, per_input_mb=5),
+    params:
+        settings=sampler_settings("ptmcmc_steps"),
+        code=code("sample.py"),
+    script:
+        "../scripts/sample.py"
+
+
+rule ptmcmc_chain:
+    """Run one chain of PTMCMCSampler."""
+    input:
+        array="results/{dataset}/compressed.npz",
+        check=data_check,
+    output:
+        samples="results/{dataset}/{search}/parts/chain_{chain}.feather",
+        cost="results/{dataset}/{search}/parts/chain_{chain}.json",
+    log:
+        "results/{dataset}/logs/{search}/chain_{chain}.log",
+    priority: 2
+    conda:
+        "../../envs/sample.yaml"
+    resources:
+        mem_mb=growing(1000, per_input_mb=50),
+        runtime=growing(30, per_input_mb=15),
+    params:
+        settings=sampler_settings("chains", "min_ess", "max_rhat", "max_ln_bayes_factor_error", "max_sweeps"),
+        code=code("ptmcmc_chain.py"),
+    script:
+        "../scripts/ptmcmc_chain.py"
+
+
+rule ptmcmc_combine:
+    """Pool the chains, and judge their convergence."""
+    input:
+        unpack(chain_files),
+        array="results/{dataset}/compressed.npz",
+    output:
+        posterior="results/{dataset}/{search}/posterior.feather",
+        null_posterior="results/{dataset}/{search}/null_posterior.feather",
+        run="results/{dataset}/{search}/parts/run.json",
+    log:
+        "results/{dataset}/logs/{search}/combine.log",
+    wildcard_constraints:
+        dataset=sampled_by("ptmcmc"),
+    priority: 2
+    conda:
+        "../../envs/sample.yaml"
+    resources:
+        mem_mb=growing(1000, per_input_mb=50),
+        runtime=growing(10, per_input_mb=1),
+    params:
+        settings=sampler_settings(),
+        code=code("ptmcmc_combine.py"),
+    script:
+        "../scripts/ptmcmc_combine.py"

@@ -1,0 +1,31 @@
+# The search for one known waveform, and the noise-only model that it is compared with.
+
+
+rule template:
+    """Find the posteriors and evidences of the template model and of noise alone."""
+    input:
+        pulsars="results/{dataset}/pulsars",
+        array="results/{dataset}/compressed.npz",
+        agnostic=agnostic_start,
+        check=data_check,
+    output:
+        template="results/{dataset}/template/summary.json",
+        template_posterior="results/{dataset}/template/posterior.feather",
+        noise="results/{dataset}/noise/summary.json",
+        noise_posterior="results/{dataset}/noise/posterior.feather",
+    log:
+        "results/{dataset}/logs/template.log",
+    wildcard_constraints:
+        dataset=datasets_with(lambda dataset: dataset.template),
+    priority: 4
+    conda:
+        "../../envs/template.yaml"
+    resources:
+        mem_mb=growing(1000, per_input_mb=5),
+        runtime=growing(20, per_input_mb=0.2),
+    params:
+        settings=settings("template", "noise", "model", "seed"),
+        files=user_files,
+        code=code("template.py"),
+    script:
+        "../scripts/template.py"

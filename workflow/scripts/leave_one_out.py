@@ -1,0 +1,13 @@
+from agnostic_pta.evidence.leave_one_out import leave_one_out
+from harness import job, settings
+
+from agnostic_pta.compressed_io import load_compressed
+from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.results import read_posterior
+from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.storage import read_json, write_json
+
+likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settings["model"]))
+posterior, run = read_posterior(job.input.posterior), read_json(job.input.run)
+changes = leave_one_out(likelihood, posterior, run, settings["leave_one_out"], settings["seed"])
+write_json(job.output.changes, changes)

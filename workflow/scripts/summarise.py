@@ -1,0 +1,10 @@
+from agnostic_pta.evidence import summarise
+from harness import job, origin, warn
+
+from agnostic_pta.results import read_posterior
+from agnostic_pta.storage import read_json, write_json
+
+tests = [read_json(path) if (path := job.input.get(key)) else None for key in ("scrambles", "leave_one_out")]
+summary = summarise(read_json(job.input.run), read_posterior(job.input.posterior), *tests)
+write_json(job.output.summary, summary | origin())
+warn(summary["warnings"])
