@@ -24,7 +24,7 @@ from agnostic_pta.storage import PathLike
 Bounds = tuple[float, float]
 CONTOURS = (0.9, 0.5)
 MAX_CORNER_PARAMETERS = 10
-MARGIN, TOP, GAP = 0.58, 0.08, 0.04
+MARGIN, TOP, GAP = 0.55, 0.08, 0.04
 """In inches."""
 
 
@@ -100,7 +100,7 @@ def _panels(figure: Figure, names: list[str], limits: Mapping[str, Bounds]) -> d
             axes.set(xticks=ticks[x], xlim=limits[x])
             axes.set(yticks=[] if x == y else ticks[y], ylim=(0, 1.1) if x == y else limits[y])
             axes.tick_params(labelbottom=row == n - 1, labelleft=column == 0, labelrotation=45, pad=1.5)
-            offset = -(MARGIN - 0.19) / side
+            offset = -(MARGIN - 0.2) / side
             axes.xaxis.set_label_coords(0.5, offset)
             axes.yaxis.set_label_coords(offset, 0.5)
             if row == n - 1:
@@ -110,11 +110,12 @@ def _panels(figure: Figure, names: list[str], limits: Mapping[str, Bounds]) -> d
     return panels
 
 
-def _ticks(limits: Bounds, steps: Sequence[float] = (1, 2, 3, 4, 5, 10)) -> Array:
-    """Round values clear of the edges, where they would touch the next panel's."""
+def _ticks(limits: Bounds) -> Array:
+    """About three round values, clear of the edges, where they would touch the next panel's."""
     clearance = 0.08 * (limits[1] - limits[0])
     low, high = limits[0] + clearance, limits[1] - clearance
-    values = np.asarray(MaxNLocator(4, steps=steps).tick_values(low, high))
+    locator = MaxNLocator(3, steps=[1, 2, 3, 4, 5, 10], min_n_ticks=3)
+    values = np.asarray(locator.tick_values(low, high))
     return values[(low <= values) & (values <= high)]
 
 
@@ -126,9 +127,6 @@ def _marginal(axes: Axes, samples: Array, limits: Bounds, colour: str) -> None:
 
 
 def _joint(axes: Axes, samples: pd.DataFrame, priors: Sequence[Bounds], colour: str) -> None:
-    axes.plot(
-        *thin(samples, 500).to_numpy().T, ".", color=colour, markersize=1.2, mew=0, alpha=0.35, zorder=0
-    )
     values, bins = samples.to_numpy().T, 64
     extent = [_limits([column], prior, None) for column, prior in zip(values, priors, strict=True)]
     counts, *edges = np.histogram2d(values[0], values[1], bins, extent)
@@ -137,8 +135,11 @@ def _joint(axes: Axes, samples: pd.DataFrame, priors: Sequence[Bounds], colour: 
     density = np.pad(gaussian_filter(counts, np.clip(0.2 * bins * spread, 1, 4), mode="reflect"), 1, "edge").T
     ordered = np.sort(density[1:-1, 1:-1], axis=None)[::-1]
     levels = ordered[np.searchsorted(ordered.cumsum() / ordered.sum(), CONTOURS)]
+    x, y = (np.r_[edge[0], (edge[1:] + edge[:-1]) / 2, edge[-1]] for edge in edges)
+    some = thin(samples, 1000).to_numpy().T
+    outside = density[np.digitize(some[1], edges[1]), np.digitize(some[0], edges[0])] < levels[0]
+    axes.plot(*some[:, outside], ".", color=colour, markersize=1.3, mew=0, alpha=0.5)
     if levels[0] < levels[1]:
-        x, y = (np.r_[edge[0], (edge[1:] + edge[:-1]) / 2, edge[-1]] for edge in edges)
         shades = [to_rgba(colour, alpha) for alpha in (0.12, 0.35)]
         axes.contourf(x, y, density, [*levels, 2 * ordered[0]], colors=shades)
         axes.contour(x, y, density, levels, colors=colour, linewidths=0.6)

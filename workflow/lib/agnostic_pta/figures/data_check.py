@@ -41,7 +41,8 @@ def draw_data_check(check: DataCheck, stem: PathLike) -> None:
             axes = figure.add_subplot(grid[divmod(i, COLUMNS)])
             _draw_residuals(axes, pulsar.toas, check.post_fit_residuals[i], pulsar.toaerrs, colours[i])
             axes.set_xlim(first - 0.02 * (last - first), last + 0.02 * (last - first))
-            title = f"{plain(pulsar.name)}   $\\chi^2$/dof = {check.table['reduced_chi_squared'][i]:.2f}"
+            reduced = check.table["reduced_chi_squared"][i]
+            title = f"({i + 1}) {plain(pulsar.name)}   $\\chi^2$/dof = {reduced:.2f}"
             axes.set_title(title, size=7, pad=2, color=RED if colours[i] == RED else "black")
             is_lowest = i + COLUMNS >= len(check.pulsars)
             axes.tick_params(labelsize=6, labelbottom=is_lowest)
@@ -55,8 +56,8 @@ def _draw_sky(axes: Axes, check: DataCheck, colours: list[str]) -> None:
     x = [np.pi - pulsar.phi for pulsar in check.pulsars]
     y = [np.pi / 2 - pulsar.theta for pulsar in check.pulsars]
     axes.scatter(x, y, s=28, c=colours, marker="*", linewidths=0, zorder=3)
-    for pulsar, point in zip(check.pulsars, zip(x, y, strict=True), strict=True):
-        axes.annotate(plain(pulsar.name), point, xytext=(3, 1), textcoords="offset points", size=4.5)
+    for number, point in enumerate(zip(x, y, strict=True), 1):  # names would overlap in the Galactic plane
+        axes.annotate(str(number), point, xytext=(2.5, 1), textcoords="offset points", size=6)
     hours = np.arange(3, 24, 3)
     axes.set_xticks(np.pi - hours * np.pi / 12, [f"{hour} h" for hour in hours], color=GREY)
     axes.set_yticks(np.radians([-60, -30, 0, 30, 60]))

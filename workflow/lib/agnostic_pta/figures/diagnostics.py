@@ -30,7 +30,7 @@ def draw_diagnostics(stem: PathLike, result: Result) -> None:
         for (trace, rank), name in zip(grid, names, strict=True):
             for index, (_, chain) in enumerate(posterior.groupby("chain")):
                 shown, colour = thin(chain[["draw", name]], 300), colormaps["tab10"](index % 10)
-                trace.plot(shown["draw"], shown[name], ".", color=colour, markersize=2, mew=0)
+                trace.plot(shown["draw"], shown[name], color=colour, linewidth=0.3, alpha=0.7)
                 density, edges = np.histogram(ranks[name][chain.index], RANK_BINS, (0, 1), density=True)
                 rank.plot(edges.repeat(2)[1:-1], density.repeat(2), color=colour, linewidth=0.8)
             rank.set(xlim=(0, 1), ylim=(0, max(2, rank.get_ylim()[1])), yticks=[], xticks=[])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from agnostic_pta.figures.style import plain
 from agnostic_pta.results import Result
@@ -44,8 +44,8 @@ def injected_frequency(truth: Mapping[str, Any]) -> tuple[str, float] | None:
     return ("frequency of the transients", 10 ** shared.pop()) if len(shared) == 1 else None
 
 
-def plain_log_ticks(axis: Axis, subs: tuple[float, ...] = (1, 3)) -> None:
-    """1, 3, 10, 30 on a logarithmic axis."""
-    axis.set_major_locator(LogLocator(subs=subs))
+def plain_log_ticks(axis: Axis) -> None:
+    """1, 2, 5, 10 on a logarithmic axis."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())

@@ -49,8 +49,10 @@ def _one_pulsar(axes: Axes, rows: pd.DataFrame) -> None:
     # A few poor observations should not set the scale.
     good = value["error"] <= 2 * np.median(value["error"])
     curves = [value[name] for name in ("low", "high", "injected_signal", "injected_transient")]
-    shown = np.concatenate([value["residual"][good], *curves])
-    axes.set_ylim(shown.min() - 0.08 * np.ptp(shown), shown.max() + 0.2 * np.ptp(shown))
+    shown = np.concatenate(
+        [*((value["residual"] + side * value["error"])[good] for side in (-1, 1)), *curves]
+    )
+    axes.set_ylim(shown.min() - 0.02 * np.ptp(shown), shown.max() + 0.1 * np.ptp(shown))
     axes.margins(x=0.01)
     axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
 

@@ -18,7 +18,7 @@ def draw_waveform(
     stem: PathLike, table: pd.DataFrame, absorbed_terms: Sequence[str], converged: bool
 ) -> None:
     with figure_file(stem, (PAGE, 3.9), converged=converged, auto_layout=False) as figure:
-        box = {"left": 0.08, "right": 0.99, "top": 0.84, "bottom": 0.11, "wspace": 0.04, "hspace": 0.07}
+        box = {"left": 0.08, "right": 0.99, "top": 0.84, "bottom": 0.11, "wspace": 0.08, "hspace": 0.07}
         grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=box)
         strain = table.filter(regex="^(plus|cross)_strain").abs().max(axis=None)
         exponent = int(np.floor(np.log10(strain)))
@@ -44,7 +44,7 @@ def draw_waveform(
 def draw_spectrum(stem: PathLike, table: pd.DataFrame, converged: bool) -> None:
     frequency = table["frequency_nhz"]
     with figure_file(stem, (PAGE, 4.2), converged=converged, auto_layout=False) as figure:
-        box = {"left": 0.08, "right": 0.99, "top": 0.89, "bottom": 0.1, "wspace": 0.04, "hspace": 0.07}
+        box = {"left": 0.08, "right": 0.99, "top": 0.89, "bottom": 0.1, "wspace": 0.08, "hspace": 0.07}
         grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=box)
         strain = table.filter(like="_strain_").max(axis=None)
         exponent = int(np.floor(np.log10(strain)))

@@ -51,7 +51,7 @@ def draw_skymap(
                 axes.contour(pixels, thresholds, extent=image.get_extent(), origin="lower", **style)
             if "cos_theta" in injected:
                 place = projection.ang2xy(np.arccos(injected["cos_theta"]), injected["phi"])
-                axes.plot(*place, "+", color=BLUE, markersize=8, mew=1.2, label="injected")
+                axes.plot(*place, "+", color=BLUE, markersize=8, mew=0.9, label="injected")
         bar = figure.colorbar(image, figure.add_axes((0.9, 0.25, 0.015, 0.6)))
         bar.set_label("probability per deg²")
         bar.formatter.set_powerlimits((-2, 3))  # type: ignore[attr-defined]
@@ -93,7 +93,7 @@ def mollweide(axes: Axes, positions: Array) -> MollweideProj:
         x, y = project(np.array([edge, 360 - edge]), np.full(2, dec))
         axes.plot(x, y, color=GREY, linewidth=0.25)
         label = f"{dec:+d}°".replace("-", "−") if dec else "0°"
-        axes.text(1.02 * x[1], 1.07 * y[1], label, size=7, ha="right", va="center")
+        axes.text(x[1] - 0.04, 1.1 * y[1], label, size=7, ha="right", va="center")
     stars = projection.vec2xy(*positions.T)
     axes.plot(*stars, "*", markersize=6, mfc="white", mec="black", mew=0.5, label="pulsars")
     axes.set(xlim=(-2.02, 2.02), ylim=(-1.02, 1.02))

@@ -59,9 +59,9 @@ def figure_file(
         figure = Figure(figsize=size, layout="constrained" if auto_layout else None)
         FigureCanvasAgg(figure)
         yield figure
-        if engine := figure.get_layout_engine():
+        if (engine := figure.get_layout_engine()) and figure.axes:
             engine.execute(figure)  # once, not once for each format
-            figure.set_layout_engine(None)
+        figure.set_layout_engine(None)
         if not converged:
             _stamp(figure)
         with atomic(Path(f"{stem}.pdf")) as aside:

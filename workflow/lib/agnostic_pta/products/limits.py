@@ -12,6 +12,7 @@ import healpy as hp
 import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr
+from scipy.stats import qmc
 
 from agnostic_pta.physics import Array, antenna_patterns
 from agnostic_pta.products.draws import thin
@@ -26,11 +27,11 @@ PRIOR = (
     "linearly polarised Earth-term sinusoid; residual amplitude uniform from 0 to "
     f"{MAX_AMPLITUDE:g} s; isotropic; uniform in phase and polarisation angle"
 )
-NOISE_DRAWS = 48
-ANGLES_PER_DRAW = 768
+NOISE_DRAWS = 64
+ANGLES_PER_DRAW = 512
 ANGLES_PER_PIXEL = 16
 SKY_NSIDE = 8
-KEPT_TERMS = 200
+KEPT_TERMS = 128
 MIN_EFFECTIVE_TERMS = 10
 
 
@@ -45,17 +46,20 @@ class SinusoidProducts:
     with_itself: Array
     """⟨sin|sin⟩, ⟨sin|cos⟩ and ⟨cos|cos⟩, of shape (draws, 3, pulsars, frequencies)."""
 
-    def of_sources(self, angles: Array, which: slice) -> tuple[Array, Array]:
+    def response(self, cos_theta: Array, azimuth: Array, psi: Array) -> Array:
+        """F+ cos ψ + F× sin ψ, with an axis for the pulsars added."""
+        plus, cross = antenna_patterns(self.positions, cos_theta, azimuth)
+        return plus * np.cos(psi)[..., None] + cross * np.sin(psi)[..., None]
+
+    def of_sources(self, response: Array, phase: Array, which: slice) -> tuple[Array, Array]:
         """⟨s|r⟩ and ⟨s|s⟩ at A = 1 s, of shape (draws, sources, frequencies).
 
-        `angles` holds cos θ, the azimuth, ψ and the phase, in shape (4, draws, sources).
+        `response` has the shape (draws, sources, pulsars), and `phase` (draws, sources).
         """
-        cos_theta, azimuth, psi, phase = angles
-        plus, cross = antenna_patterns(self.positions, cos_theta, azimuth)
-        response = plus * np.cos(psi)[..., None] + cross * np.sin(psi)[..., None]
         on_sine, on_cosine = np.cos(phase)[..., None], np.sin(phase)[..., None]
         sine, cosine = (response @ self.with_data[:, i, :, which] for i in range(2))
-        sines, mixed, cosines = (response**2 @ self.with_itself[:, i, :, which] for i in range(3))
+        squared = response**2
+        sines, mixed, cosines = (squared @ self.with_itself[:, i, :, which] for i in range(3))
         return (
             on_sine * sine + on_cosine * cosine,
             on_sine**2 * sines + 2 * on_sine * on_cosine * mixed + on_cosine**2 * cosines,
@@ -77,33 +81,38 @@ def sinusoid_products(likelihood: "Likelihood", null_posterior: pd.DataFrame) ->
 
 def limits_by_frequency(products: SinusoidProducts, rng: np.random.Generator) -> pd.DataFrame:
     """At each signal frequency, with the position marginalised."""
-    unit = rng.random((4, len(products.with_data), ANGLES_PER_DRAW))
-    angles = np.array([2 * unit[0] - 1, 2 * np.pi * unit[1], np.pi * unit[2], 2 * np.pi * unit[3]])
-    n = len(products.frequencies)
-    overlap, norm = (terms.reshape(-1, n).T for terms in products.of_sources(angles, slice(None)))
+    sobol = qmc.Sobol(4, rng=rng)
+    unit = np.stack([sobol.random(ANGLES_PER_DRAW).T for _ in products.with_data], axis=1)
+    response = products.response(2 * unit[0] - 1, 2 * np.pi * unit[1], np.pi * unit[2])
+    overlap, norm = (
+        np.ascontiguousarray(terms.reshape(-1, len(products.frequencies)).T)
+        for terms in products.of_sources(response, 2 * np.pi * unit[3], slice(None))
+    )
     return _table(products.frequencies, *amplitude_limits(overlap, norm))
 
 
-def limits_over_sky(products: SinusoidProducts, rng: np.random.Generator) -> pd.DataFrame:
-    """In each HEALPix pixel (RING order), at the frequency where the array is most sensitive to strain."""
-    # Chosen by the noise alone: picking the lowest limit would pick a lucky fluctuation.
-    information = products.with_itself[:, ::2].sum(axis=(0, 1, 2)) / products.frequencies**2
-    best = int(information.argmax())
+def most_sensitive(products: SinusoidProducts) -> int:
+    """Index of the best frequency for strain, by the noise: the lowest limit may be a lucky fluctuation."""
+    return int((products.with_itself[:, ::2].sum(axis=(0, 1, 2)) / products.frequencies**2).argmax())
+
+
+def limits_over_sky(products: SinusoidProducts, index: int, rng: np.random.Generator) -> pd.DataFrame:
+    """At one signal frequency, for a source at the centre of each HEALPix pixel, in RING order."""
     pixels = np.arange(hp.nside2npix(SKY_NSIDE))
     theta, azimuth = hp.pix2ang(SKY_NSIDE, pixels)
     n_draws = len(products.with_data)
     # A lattice of (ψ, phase), shifted at random for each noise draw and shared by all pixels.
     lattice = np.outer([1, 7], np.arange(ANGLES_PER_PIXEL))[:, None] / ANGLES_PER_PIXEL
-    psi, phase = np.tile((lattice + rng.random((2, n_draws, 1))) % 1, len(pixels))
-    sky = np.repeat([np.cos(theta), azimuth], ANGLES_PER_PIXEL, axis=1)
-    angles = np.array(np.broadcast_arrays(sky[0], sky[1], np.pi * psi, 2 * np.pi * phase))
+    psi, phase = (lattice + rng.random((2, n_draws, 1))) % 1
+    response = products.response(np.cos(theta)[:, None], azimuth[:, None], np.pi * psi[:, None])
+    sources = response.reshape(n_draws, -1, len(products.positions)), 2 * np.pi * np.tile(phase, len(pixels))
     overlap, norm = (
         terms.reshape(n_draws, len(pixels), -1).swapaxes(0, 1).reshape(len(pixels), -1)
-        for terms in products.of_sources(angles, slice(best, best + 1))
+        for terms in products.of_sources(*sources, slice(index, index + 1))
     )
     where = pd.DataFrame({"pixel": pixels, "ra_deg": np.degrees(azimuth), "dec_deg": 90 - np.degrees(theta)})
     return where.join(
-        _table(np.full(len(pixels), products.frequencies[best]), *amplitude_limits(overlap, norm))
+        _table(np.full(len(pixels), products.frequencies[index]), *amplitude_limits(overlap, norm))
     )
 
 

@@ -76,7 +76,7 @@ def _write_limits(
     products = limits.sinusoid_products(likelihood, read_posterior(folder / "null_posterior.feather"))
     tables = {
         "upper_limits": limits.limits_by_frequency(products, rng),
-        "upper_limits_sky": limits.limits_over_sky(products, rng),
+        "upper_limits_sky": limits.limits_over_sky(products, limits.most_sensitive(products), rng),
     }
     of_the_run = {
         "not converged": (not result.converged, "the search did not converge, so they may be wrong."),

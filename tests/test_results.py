@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from pyarrow import feather
+
+from agnostic_pta import InputError, load_result
+from agnostic_pta.results import read_posterior, write_posterior
+from agnostic_pta.storage import write_json
+
+
+@pytest.fixture
+def posterior():
+    chain, draw = np.indices((4, 250)).reshape(2, -1)
+    values = np.random.default_rng(0).normal([2.0, -15.0], size=(1000, 2))
+    return pd.DataFrame(values, columns=["phi", "J1713+0747_un_log10_A"]).assign(chain=chain, draw=draw)
+
+
+@pytest.fixture
+def result(posterior, tmp_path):
+    write_posterior(posterior, tmp_path / "agnostic/posterior.feather")
+    write_json(tmp_path / "agnostic/summary.json", {"converged": True})
+    return load_result(tmp_path)
+
+
+def test_a_result_loads_from_the_dataset_or_the_model_folder(result, posterior):
+    pd.testing.assert_frame_equal(result.posterior, posterior)
+    pd.testing.assert_frame_equal(load_result(result.folder).posterior, posterior)
+    pd.testing.assert_frame_equal(pd.read_feather(result.folder / "posterior.feather"), posterior)
+    assert result.pulsars == ["J1713+0747"]
+
+
+def test_arviz_gets_each_chain_in_order(result, posterior):
+    import arviz
+
+    data = result.to_arviz()
+    np.testing.assert_array_equal(data.posterior["phi"], posterior["phi"].to_numpy().reshape(4, 250))
+    assert arviz.summary(data).loc["J1713+0747_un_log10_A", "mean"] == pytest.approx(-15, abs=0.1)
+
+
+def test_la_forge_gets_every_sample(result, posterior):
+    core = result.to_la_forge()
+    assert core.params == ["phi", "J1713+0747_un_log10_A"]
+    np.testing.assert_array_equal(core.get_param("phi"), posterior["phi"])
+    assert core.get_param_median("phi") == posterior["phi"].median()
+
+
+def test_unfinished_truncated_and_later_files_are_refused(result, posterior, tmp_path):
+    with pytest.raises(InputError, match="no finished run"):
+        load_result(tmp_path / "elsewhere")
+    path = result.folder / "posterior.feather"
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(InputError, match=r"posterior\.feather: cannot be read"):
+        load_result(tmp_path)
+    feather.write_feather(pa.table(posterior).replace_schema_metadata({"format_version": "2"}), path)
+    with pytest.raises(InputError, match="format version 2"):
+        read_posterior(path)
