@@ -17,6 +17,11 @@ with warnings.catch_warnings():
 STUCK_RHAT = 1e6
 
 
+def effective_size(series: Array) -> float:
+    """The bulk ESS of a (chains, draws) series."""
+    return _ess_and_rhat(series)[0]
+
+
 def mean_variance(series: Array) -> float:
     """The variance of the mean of a (chains, draws) series."""
     variance = float(series.var())

@@ -1,0 +1,55 @@
+"""Who carries a candidate: the change in ln B when a pulsar is left out."""
+
+import logging
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from agnostic_pta.evidence.summary import CANDIDATE_LN_BAYES_FACTOR, is_candidate
+from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.sampling import search
+from agnostic_pta.settings.sampler import SamplerSettings
+
+logger = logging.getLogger(__name__)
+
+QUICK = SamplerSettings(min_ess=20, max_rhat=1.3, max_ln_bayes_factor_error=0.5, max_sweeps=1000)
+HINTS = 6
+# Pulsars carry a candidate if without them it is none, or keeps less than this share of its ln B.
+REMAINING_SHARE = 0.25
+FEWEST_PULSARS = 2
+
+
+def leave_one_out(
+    likelihood: Likelihood, posterior: pd.DataFrame, run: Mapping[str, Any], when: str, seed: int
+) -> dict[str, Any]:
+    """`when` is `always`, `never` or `candidates`. The two that matter most are also left out together."""
+    array = likelihood.array
+    if when == "never" or (when == "candidates" and not is_candidate(run)):
+        return {"pulsars": {}}
+    hints = posterior.sample(HINTS, random_state=seed)
+
+    def without(*names: str) -> dict[str, Any]:
+        model = Likelihood(array.without(names), likelihood.settings)
+        found = search(model, QUICK, seed, hints=hints[model.param_names].to_numpy()).summary
+        logger.info("without %s: ln B = %.2f", " and ".join(names), found["ln_bayes_factor"])
+        return {
+            "ln_bayes_factor": found["ln_bayes_factor"],
+            "change": found["ln_bayes_factor"] - run["ln_bayes_factor"],
+            "error": math.hypot(found["ln_bayes_factor_error"], run["ln_bayes_factor_error"]),
+            "converged": found["converged"],
+        }
+
+    def is_gone(entry: Mapping[str, Any]) -> bool:
+        floor = max(CANDIDATE_LN_BAYES_FACTOR / 2, REMAINING_SHARE * run["ln_bayes_factor"])
+        return is_candidate(run) and entry["ln_bayes_factor"] < floor
+
+    pulsars = {name: without(name) for name in array.names}
+    strongest = sorted(pulsars, key=lambda name: pulsars[name]["change"])[:2]
+    result = {"pulsars": pulsars, "carried_by": [name for name in strongest if is_gone(pulsars[name])]}
+    if len(pulsars) - 2 >= FEWEST_PULSARS:
+        result["strongest_two"] = without(*strongest) | {"pulsars": strongest}
+        if not result["carried_by"] and is_gone(result["strongest_two"]):
+            return result | {"carried_by": strongest, "only_together": True}
+    return result | {"only_together": False}
