@@ -14,6 +14,7 @@ from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.validate import check_array, check_count, check_pulsar, check_residual_units
 from agnostic_pta.errors import InputError
 from agnostic_pta.settings.noise import TimingSettings
+from agnostic_pta.settings.parse import parse
 
 DEFAULT_TIMING = TimingSettings()
 SAME_POSITION = np.radians(2 / 3600)
@@ -30,7 +31,7 @@ def load_pulsars(
 
     `pulsars` and `exclude` choose by name. The result is sorted by name, and each pulsar's TOAs by time.
     """
-    timing = TimingSettings.model_validate(timing)
+    timing = parse(TimingSettings, timing, "timing")
     chosen = find_pulsars(source, pulsars, exclude, timing)
     return make_array(_read(files, timing) for files in chosen.values())
 

@@ -1,5 +1,6 @@
 """The noise model of a whole array: which processes each pulsar has, and on which columns."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -102,6 +103,8 @@ def array_noise(
     pulsars: Iterable[Any], noise: NoiseSettings = PAPER_NOISE, cutoffs: Cutoffs = PAPER_CUTOFFS
 ) -> ArrayNoise:
     """Check the data against the settings and lay the model out, for any enterprise pulsars. Cheap."""
+    if isinstance(pulsars, str | os.PathLike):
+        raise InputError(f"{pulsars}: give a list of pulsars, not a path; load_pulsars reads one")
     data = [as_pulsar(pulsar) for pulsar in pulsars]
     for pulsar in data:
         check_pulsar(pulsar)

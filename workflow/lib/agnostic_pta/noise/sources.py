@@ -5,14 +5,13 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from agnostic_pta.data.files import dictionary_files, preset_file
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.text import read_mapping, read_text
 from agnostic_pta.errors import InputError
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.settings.noise import DEFAULT_MODEL, NoiseModel, NoiseSettings
+from agnostic_pta.settings.parse import parse
 
 _WORD = r"(?<![^\W_]){}(?![^\W_])"  # not next to a letter or digit
 
@@ -44,11 +43,7 @@ def _is_preset(path: Path) -> bool:
 
 
 def _read_preset(path: Path) -> NoiseModel:
-    try:
-        return NoiseModel.model_validate(read_mapping(path))
-    except ValidationError as error:
-        causes = [f"{'.'.join(map(str, cause['loc']))}: {cause['msg']}" for cause in error.errors()[:5]]
-        raise InputError(f"{path}: not a valid noise preset. {'; '.join(causes)}") from error
+    return parse(NoiseModel, read_mapping(path), f"{path}: not a valid noise preset")
 
 
 def noise_values(pulsars: Sequence[Pulsar], dictionary: str | None) -> list[NoiseValues]:

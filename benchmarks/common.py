@@ -1,0 +1,87 @@
+"""What the benchmarks share. Import it before NumPy, so that BLAS starts with one thread."""
+
+import os
+import sys
+
+if "numpy" in sys.modules:
+    raise ImportError("import benchmarks/common.py before NumPy")
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[_name] = "1"
+
+import platform
+import statistics
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT / "workflow" / "lib"))
+
+import numpy as np  # noqa: E402
+
+from agnostic_pta.data import Pulsar  # noqa: E402
+from agnostic_pta.data.text import read_mapping  # noqa: E402
+from agnostic_pta.settings.mock import MockSettings  # noqa: E402
+from agnostic_pta.settings.noise import DEFAULT_CUTOFF  # noqa: E402
+from agnostic_pta.simulate.mock import simulate  # noqa: E402
+
+Point = dict[str, float]
+
+
+def machine() -> str:
+    """The processor, as far as the system names it."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return f"{names[0] if names else platform.machine()}, one thread, Python {platform.python_version()}"
+
+
+def make_mock(name: str, seed: int = 0, **changes: Any) -> list[Pulsar]:
+    """The pulsars of a mock in config/datasets.yaml. `changes` replace its settings, as `n_pulsars=40`."""
+    entry = read_mapping(ROOT / "config" / "datasets.yaml")["datasets"][name]
+    return simulate(MockSettings.model_validate(entry["mock"] | changes), seed)[0]
+
+
+def prior_draws(priors: Mapping[str, tuple[float, float]], count: int, seed: int = 0) -> list[Point]:
+    """Points that differ from each other in every parameter, so that no cache helps."""
+    rng = np.random.default_rng(seed)
+    return [{name: rng.uniform(*bounds) for name, bounds in priors.items()} for _ in range(count)]
+
+
+def seconds_per_call(call: Callable[[Any], Any], points: Sequence[Any], passes: int = 5) -> float:
+    """CPU time: the median of several passes over the points, after a first call that may compile."""
+    call(points[-1])
+    times = []
+    for _ in range(passes):
+        start = time.process_time()
+        for point in points:
+            call(point)
+        times.append((time.process_time() - start) / len(points))
+    return statistics.median(times)
+
+
+def enterprise_noise_pta(pulsars: Sequence[Pulsar]) -> Any:
+    """The paper's model without its signal, for mock pulsars: the common process and the flat spectra."""
+    from agnostic_pta.data.enterprise_parts import signal_base, utils, white_signals  # isort: skip
+    from enterprise.signals import gp_signals, parameter
+
+    span = max(p.toas.max() for p in pulsars) - min(p.toas.min() for p in pulsars)
+    common = utils.powerlaw(
+        log10_A=parameter.Uniform(-18, -11)("crn_log10_A"), gamma=parameter.Uniform(0, 7)("crn_gamma")
+    )
+    flat = utils.powerlaw(log10_A=parameter.Uniform(-18, -11), gamma=parameter.Constant(0.0))
+    model = (
+        gp_signals.MarginalizingTimingModel(use_svd=True)
+        + white_signals.MeasurementNoise(efac=parameter.Constant(1.0))
+        + gp_signals.FourierBasisGP(common, components=DEFAULT_CUTOFF, Tspan=span, name="crn")
+        + gp_signals.FourierBasisGP(flat, components=DEFAULT_CUTOFF, Tspan=span, name="un")
+    )
+    return signal_base.PTA([model(pulsar) for pulsar in pulsars])
+
+
+def enterprise_seconds_per_call(pulsars: Sequence[Pulsar], count: int = 40) -> float:
+    """enterprise's noise-only likelihood, with every parameter changed from one call to the next."""
+    pta = enterprise_noise_pta(pulsars)
+    priors = {name: (0.0, 7.0) if name == "crn_gamma" else (-18.0, -11.0) for name in pta.param_names}
+    return seconds_per_call(pta.get_lnlikelihood, prior_draws(priors, count))
