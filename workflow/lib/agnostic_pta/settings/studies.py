@@ -1,0 +1,102 @@
+"""Settings of the targets `ensemble` and `calibration`, which repeat a search on many realisations."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from agnostic_pta.settings.base import Range, Settings
+from agnostic_pta.settings.mock import MockSettings
+from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.settings.sampler import SamplerSettings
+
+
+def _distinct(values: tuple[object, ...]) -> tuple[object, ...]:
+    if len(set(values)) < len(values):
+        raise ValueError("a value is given twice")
+    return values
+
+
+Size = Annotated[int, Field(ge=1, le=100_000, strict=True)]
+Names = Annotated[tuple[str, ...], AfterValidator(_distinct)]
+Strengths = Annotated[tuple[Annotated[float, Field(gt=0, le=1e4)], ...], AfterValidator(_distinct)]
+
+# Undetectable and loud signals and flat spectra both lie within these, for the paper's array.
+NARROWED_PRIORS = {
+    "crn_log10_A": (-15.0, -13.7),
+    "crn_gamma": (3.0, 5.5),
+    "un_log10_A": (-15.0, -12.7),
+    "log10_q_plus": (-9.0, -7.0),
+    "log10_q_cross": (-9.0, -7.0),
+}
+
+
+class StudySampler(SamplerSettings):
+    """Looser than for one search, since realisations differ by far more than the sampler's error."""
+
+    method: Literal["blocked"] = "blocked"
+    min_ess: float = Field(150, ge=20)
+    max_rhat: float = Field(1.05, gt=1)
+    max_ln_bayes_factor_error: float = Field(0.3, gt=0)
+    max_sweeps: int = Field(2000, ge=50)
+
+
+class Study(Settings):
+    seed: int = Field(0, ge=0, lt=2**32, strict=True)
+    """Each realisation's own seed follows from this, its dataset's name and its number."""
+    batch_size: Size = 50
+    """Realisations in one job. No result depends on it."""
+    sampler: StudySampler = StudySampler()
+
+
+class Sensitivity(Settings):
+    """The detected fraction against S/N, for the agnostic search and for the template search."""
+
+    dataset: str = "BURST"
+    """A mock with a signal and a template."""
+    snr: Strengths = (4, 5, 6, 7, 8, 10)
+    """Optimal signal-to-noise ratios to give its signal. An empty list leaves this part out."""
+    realisations: Size = 20
+    """At each of them."""
+
+
+class ScrambleStudy(Settings):
+    """How often scrambles call a dataset significant."""
+
+    datasets: Names = ("SINC", "BURST_TABLE", "D1")
+    """An empty list leaves this part out."""
+    realisations: Size = 20
+    permutations: Size = 99
+
+
+class EnsembleSettings(Study):
+    datasets: Names = ("SINC", "SINE", "BURST", "D1", "D2")
+    """Mock datasets, each searched with its own model."""
+    noise_dataset: str = "NOISE"
+    """The mock without a signal, whose realisations give the false-alarm rate."""
+    realisations: Size = 100
+    """Of each of these."""
+    false_alarm_rate: float = Field(0.05, gt=0, lt=1)
+    """A detection is a ln B that at most this fraction of the noise realisations exceed."""
+    sensitivity: Sensitivity = Sensitivity()
+    scrambles: ScrambleStudy = ScrambleStudy()
+
+
+class WhiteMock(MockSettings):
+    """The array alone. All but its white noise is drawn from the prior."""
+
+    background: None = None
+    signal: None = None
+    transients: None = None
+
+
+class NarrowedModel(ModelSettings):
+    priors: dict[str, Range] = Field(default=NARROWED_PRIORS)
+    """Of the draw and of the search alike. Giving any replaces all of these."""
+
+
+class CalibrationSettings(Study):
+    realisations: Size = 200
+    mock: WhiteMock = WhiteMock()
+    model: NarrowedModel = NarrowedModel()
+    significance: float = Field(0.05, gt=0, lt=1)
+    """The chance that a correct sampler fails any of the tests."""
