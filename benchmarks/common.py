@@ -1,20 +1,18 @@
 """What the benchmarks share. Import it before NumPy, so that BLAS starts with one thread."""
 
 import os
-import sys
-
-if "numpy" in sys.modules:
-    raise ImportError("import benchmarks/common.py before NumPy")
-for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
-    os.environ[_name] = "1"
-
 import platform
 import statistics
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+if "numpy" in sys.modules:
+    raise ImportError("import benchmarks/common.py before NumPy")
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[_name] = "1"
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "workflow" / "lib"))
 

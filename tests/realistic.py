@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from agnostic_pta.data import Pulsar
+from agnostic_pta.data.pulsar import PER_TOA
 
 DAY = 86400.0
 YEAR = 365.25 * DAY
@@ -62,7 +63,11 @@ def with_values(pulsar, drop=(), **values):
     return replace(pulsar, noisedict=kept | {f"{pulsar.name}_{key}": value for key, value in values.items()})
 
 
-def enterprise_pta(pulsars, preset, dm_sampled=False):
+def rows(pulsar, which):
+    return replace(pulsar, **{name: getattr(pulsar, name)[which] for name in PER_TOA})
+
+
+def enterprise_pta(pulsars, preset, dm_sampled=False, correlated=False):
     """The preset's model with the common process and flat spectra, from enterprise's signals alone."""
     from enterprise.signals import (
         deterministic_signals,
@@ -87,6 +92,11 @@ def enterprise_pta(pulsars, preset, dm_sampled=False):
         return -(10**log10_Amp) * (since > 0) * np.exp(-since / 10**log10_tau) * 1400 / freqs
 
     common = spectrum(free(-18, -11)("crn_log10_A"), free(0, 7)("crn_gamma"))
+    grid = {"components": 14 if preset == "nanograv15" else 30, "Tspan": span, "name": "crn"}
+    if correlated:
+        background = gp_signals.FourierBasisCommonGP(common, utils.hd_orf(), **grid)
+    else:
+        background = gp_signals.FourierBasisGP(common, **grid)
     models, constants = [], {}
     for pulsar in pulsars:
         stored = {key.removeprefix(f"{pulsar.name}_"): value for key, value in pulsar.noisedict.items()}
@@ -95,12 +105,12 @@ def enterprise_pta(pulsars, preset, dm_sampled=False):
             constants |= pulsar.noisedict
             model += white_signals.MeasurementNoise(fixed(), fixed(), backends)
             model += white_signals.EcorrKernelNoise(fixed(), backends, method="sherman-morrison")
-            n_red, n_common = 30, 14
+            n_red = 30
         else:
             constants |= {key.replace("t2equad", "tnequad"): value for key, value in pulsar.noisedict.items()}
             model += white_signals.MeasurementNoise(fixed(), None, backends)
             model += white_signals.TNEquadNoise(fixed(), backends)
-            n_red, n_common = stored["red_components"], 30
+            n_red = stored["red_components"]
             if count := stored["dm_gp_components"]:
                 prior = spectrum() if dm_sampled else spectrum(fixed(), fixed())
                 model += gp_signals.BasisGP(
@@ -115,7 +125,7 @@ def enterprise_pta(pulsars, preset, dm_sampled=False):
                 )
         if n_red:
             model += gp_signals.FourierBasisGP(spectrum(), components=n_red, Tspan=span, name="red_noise")
-        model += gp_signals.FourierBasisGP(common, components=n_common, Tspan=span, name="crn")
+        model += background
         model += gp_signals.FourierBasisGP(spectrum(gamma=fixed(0.0)), components=20, Tspan=span, name="un")
         models.append(model(pulsar))
     pta = PTA(models)

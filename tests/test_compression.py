@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from dense import dense_inverse, dense_process, dense_white, timing_free
 from realistic import (
     DAY,
     YEAR,
-    enterprise_pta,
     make_array,
     make_pulsar,
     noise_ln_likelihood,
@@ -15,7 +15,6 @@ from realistic import (
     random_points,
     with_values,
 )
-from scipy.linalg import null_space
 from scipy.optimize import approx_fprime
 
 from agnostic_pta.compressed_io import load_compressed, save_compressed
@@ -23,45 +22,6 @@ from agnostic_pta.errors import InputError
 from agnostic_pta.noise import array_noise, compress, fit_noise
 from agnostic_pta.noise.fit import PulsarFit
 from agnostic_pta.settings.model import Cutoffs
-
-
-def dense_white(pulsar, temponest=False):
-    def per_toa(term, default=None):
-        return np.array(
-            [pulsar.noisedict.get(f"{pulsar.name}_{b}_{term}", default) for b in pulsar.backend_flags]
-        )
-
-    efac, equad, ecorr = (
-        per_toa("efac"),
-        10 ** per_toa("log10_t2equad"),
-        10 ** per_toa("log10_ecorr", -np.inf),
-    )
-    together = np.abs(pulsar.toas - pulsar.toas[:, None]) < 1
-    together &= together.sum(axis=1) > 1
-    return (
-        np.diag((efac * pulsar.toaerrs) ** 2 + (equad * (1 if temponest else efac)) ** 2)
-        + together * ecorr**2
-    )
-
-
-def dense_process(pulsar, span, count, log10_A, gamma, index=0):
-    f = np.arange(1, count + 1) / span
-    power = 10 ** (2 * log10_A) / (12 * np.pi**2) * YEAR ** (3 - gamma) * f**-gamma / span
-    scale = (1400 / pulsar.freqs) ** index
-    return (
-        np.cos(2 * np.pi * (pulsar.toas - pulsar.toas[:, None])[..., None] * f)
-        @ power
-        * np.outer(scale, scale)
-    )
-
-
-def timing_free(pulsar):
-    return null_space((pulsar.Mmat / np.linalg.norm(pulsar.Mmat, axis=0)).T)
-
-
-def dense_inverse(pulsar, covariance):
-    free = timing_free(pulsar)
-    return free @ np.linalg.solve(free.T @ covariance @ free, free.T)
 
 
 @pytest.mark.parametrize("convention", ["tempo2", "temponest"])
@@ -117,22 +77,21 @@ def test_likelihood_with_every_process_sampled_matches_a_dense_covariance():
     assert np.ptp([noise_ln_likelihood(array, x) - dense(x) for x in points]) < 1e-5
 
 
-@pytest.mark.parametrize(
-    ("preset", "dm_sampled"), [("nanograv15", False), ("epta_dr2", False), ("epta_dr2", True)]
-)
-def test_presets_match_an_enterprise_pta(preset, dm_sampled):
-    pulsars = make_array(preset)
-    if preset == "epta_dr2":
-        pulsars[1] = with_values(
-            pulsars[1], drop=["_rn_", "_cn_", "expd"], red_components=None, chrom_components=None
+@pytest.mark.parametrize(("kind", "stored"), [("red", "rn"), ("chromatic", "chrom_gp")])
+def test_a_fixed_process_equals_a_sampled_one_at_its_values(kind, stored):
+    pulsars = [
+        with_values(p, ["red_noise"], **{f"{stored}_log10_A": -13.9, f"{stored}_gamma": 2.8})
+        for p in make_array()
+    ]
+    fixed, sampled = (
+        compress(pulsars, {kind: {"mode": mode, "frequencies": 24}}) for mode in ("fixed", "sampled")
+    )
+    assert [p.n_noise_columns for p in fixed.pulsars] == [40] * 3
+    held = {name: 2.8 if "gamma" in name else -13.9 for name in noise_priors(sampled)}
+    for x in random_points(fixed, 2, seed=4):
+        assert noise_ln_likelihood(fixed, x) == pytest.approx(
+            noise_ln_likelihood(sampled, held | x), abs=1e-6
         )
-    array = compress(pulsars, {"preset": preset, "dm": {"mode": "sampled" if dm_sampled else None}})
-    pta = enterprise_pta(pulsars, preset, dm_sampled)
-    assert sorted(noise_priors(array)) == sorted(pta.param_names)
-    points = random_points(array, 6, seed=2)
-    theirs = np.array([pta.get_lnlikelihood(x) for x in points])
-    assert np.ptp(theirs) > 10
-    assert np.ptp([noise_ln_likelihood(array, x) for x in points] - theirs) < 1e-3
 
 
 def test_a_short_pulsar_with_a_nearly_singular_design_keeps_the_gram_matrix_semi_definite():

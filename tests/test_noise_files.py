@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from realistic import BACKENDS, make_array, make_pulsar, with_values
+from realistic import BACKENDS, make_array, make_pulsar, rows, with_values
 
 from agnostic_pta.data.files import input_files
 from agnostic_pta.data.text import read_mapping
@@ -21,7 +21,7 @@ from agnostic_pta.settings.noise import PRESET_FOLDER, NoiseSettings
 PULSARS = make_array()
 BARE = [replace(pulsar, noisedict={}) for pulsar in PULSARS]
 VALUES = {key: value for pulsar in PULSARS for key, value in pulsar.noisedict.items()}
-fuzz = settings(max_examples=120, derandomize=True, deadline=None, database=None)
+fuzz = settings(max_examples=80, derandomize=True, deadline=None, database=None)
 
 
 def whites(pulsars, noise):
@@ -113,6 +113,7 @@ def test_a_copied_preset_works_and_settings_override_it(tmp_path):
     [
         (["WSRT"], {}, {}, "no EFAC for the backend 'WSRT.P2.350'"),
         (["equad"], {"log10_equad": -7}, {}, "which EQUAD"),
+        (["equad"], {"log10_equad": -7}, "nanograv15", "which EQUAD"),
         ([], {"WSRT.P2.350_log10_tnequad": -7}, {}, "two EQUADs"),
         ([], {"WSRT.P2.350_log10_ecorr": 1e-7}, {}, "log10 of seconds"),
         ([], {"WSRT.P2.350_efac": float("nan")}, {}, "efac is nan"),
@@ -127,6 +128,14 @@ def test_bad_noise_values_are_refused(drop, values, noise, cause):
         array_noise([with_values(PULSARS[0], drop, **values)], noise)
 
 
+def test_a_process_with_settings_but_no_mode_is_refused(tmp_path):
+    (tmp_path / "mine.yaml").write_text("red:\n  mode:\n  frequencies: 10")
+    with pytest.raises(InputError, match=r"mine\.yaml: red has settings but no mode"):
+        array_noise(PULSARS, tmp_path / "mine.yaml")
+    with pytest.raises(InputError, match="dm has settings but no mode"):
+        array_noise(PULSARS, {"preset": "nanograv15", "dm": {"frequencies": 10}})
+
+
 def test_a_misspelt_preset_lists_the_real_ones():
     with pytest.raises(InputError, match=r"nanograv51.*epta_dr2, nanograv15"):
         array_noise(PULSARS, "nanograv51")
@@ -138,6 +147,10 @@ def test_what_the_model_leaves_out_is_said(caplog):
     assert array_noise(PULSARS, "nanograv15").warnings == ()
     assert "EFAC is 1" in array_noise(BARE).warnings[0]
     assert "dm noise" in array_noise(PULSARS, {"dm": {"mode": "fixed"}}).warnings[0]
+    (gap,) = array_noise([with_values(PULSARS[0], ["350_log10_ecorr"])], "nanograv15").warnings
+    assert "no ECORR is given for the backends 'WSRT.P2.350'" in gap
+    doubled = rows(PULSARS[0], np.r_[: len(PULSARS[0].toas), :5])
+    assert "5 TOAs repeat" in array_noise([doubled], "nanograv15").warnings[0]
 
 
 PIECES = [

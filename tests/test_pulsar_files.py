@@ -12,21 +12,19 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from pyarrow import feather
-from realistic import DAY, make_array, make_pulsar
+from realistic import DAY, make_array, make_pulsar, rows
 
 from agnostic_pta.data import load_pulsars, save_pulsars, validate
 from agnostic_pta.data.files import input_files
+from agnostic_pta.data.par import for_pint
 from agnostic_pta.data.pickles import convert_pickle
 from agnostic_pta.data.pulsar import PER_TOA
 from agnostic_pta.errors import InputError
 from agnostic_pta.noise import array_noise, check, compress
+from agnostic_pta.settings.noise import TimingSettings
 
 PULSARS = make_array()
 FIRST = PULSARS[0]
-
-
-def rows(pulsar, which):
-    return replace(pulsar, **{name: getattr(pulsar, name)[which] for name in PER_TOA})
 
 
 def spoilt(name, value):
@@ -78,6 +76,7 @@ def test_names_stay_text_in_file_names(tmp_path):
         (replace(FIRST, toaerrs=FIRST.toaerrs * 1e6), "errors look like microseconds"),
         (replace(FIRST, residuals=FIRST.residuals * 1e6), "residuals.*look like microseconds"),
         (replace(FIRST, pos=2 * FIRST.pos), "unit vector"),
+        (spoilt("toaerrs", -1e-6), "zero or less"),
         (rows(FIRST, slice(8)), "too few TOAs"),
     ],
 )
@@ -163,6 +162,7 @@ F0 200 1
 F1 0 1
 PEPOCH 55000
 DM 0
+NE_SW 0
 EPHEM DE421
 CLK TT(TAI)
 TZRMJD 55000
@@ -210,6 +210,42 @@ def test_par_and_tim_files_give_the_delays_put_in(release, timing):
     assert np.linalg.norm(pulsar.pos - unit_vector(ephem.Equatorial("18:57:36.39", "+09:43:17.2"))) < 1e-5
     assert pulsar.notes == ("PINT IGNORED the par file's ODD",)
     assert len(input_files(release)) == 3
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected", "note"),
+    [
+        (
+            "T2EFAC -f sys.0 1.2\nT2EQUAD -f sys.0 0.1\nECORR -f sys.1 0.01\nRNAMP 0.01\nRNIDX -3",
+            {"0_efac": 1.2, "0_log10_t2equad": -7, "1_efac": 1, "1_log10_ecorr": -8},
+            "RNAMP is not used",
+        ),
+        (
+            "TNEF -f sys.1 1.2\nTNEQ -f sys.1 -6.5\nTNRedAmp -14\nTNRedGam 3",
+            {"0_efac": 1, "1_efac": 1.2, "1_log10_tnequad": -6.5},
+            "TNREDAMP is not used",
+        ),
+        ("EFAC mjd 55000 55500 1.2", {}, "IGNORED, as it is not one value for each backend"),
+        ("T2EQUAD -f sys.0 0.1\nTNEQ -f sys.1 -6.5", {}, "IGNORED, as it mixes"),
+    ],
+)
+def test_a_par_files_white_noise_becomes_its_dictionary(release, timing, lines, expected, note):
+    (release / "par/B1855+09.PAR").write_text(f"{PAR}UNITS TDB\n{lines}\n")
+    (pulsar,) = load_pulsars(release, timing=timing)
+    assert pulsar.noisedict == pytest.approx({f"B1855+09_sys.{key}": x for key, x in expected.items()})
+    assert note in pulsar.notes[0]
+
+
+def test_a_bare_equad_is_refused_before_pint_starts(release):
+    (release / "noise.json").write_text('{"B1855+09_efac": 1, "B1855+09_log10_equad": -7}')
+    with pytest.raises(InputError, match=r"noise\.json: pulsar B1855\+09.*which EQUAD"):
+        check.validate(release, noise=release / "noise.json")
+
+
+def test_tempo2_par_files_get_tempo2s_defaults(tmp_path):
+    (tmp_path / "a.par").write_text("PSRJ J0030+0451\nEPHVER 5\nSOLARN0 7\n")
+    text, is_tcb = for_pint(tmp_path / "a.par", TimingSettings(units="TCB"))
+    assert is_tcb and text.split("\n")[-4:-1] == ["UNITS TCB", "PLANET_SHAPIRO Y", "CORRECT_TROPOSPHERE Y"]
 
 
 def test_doubtful_time_units_are_refused(release, timing):

@@ -15,7 +15,7 @@ TEMPO2_DEFAULTS = {
 
 
 def read_name(path: Path) -> str:
-    entries = _entries(read_text(path))
+    entries = first_values(read_text(path))
     name = next((entries[key] for key in ("PSR", "PSRJ", "PSRB") if key in entries), None)
     if name is None:
         raise InputError(f"{path}: not a par file: it has no PSR or PSRJ line")
@@ -25,7 +25,7 @@ def read_name(path: Path) -> str:
 def for_pint(path: Path, timing: TimingSettings) -> tuple[str, bool]:
     """The file's text with what it leaves unsaid spelled out, and whether its units are TCB."""
     text = read_text(path)
-    entries = _entries(text)
+    entries = first_values(text)
     label = f"{path}: pulsar {read_name(path)}"
     from_tempo2 = entries.get("EPHVER") == "5"
     units = entries.get("UNITS", timing.units or "").upper().replace("SI", "TCB")
@@ -45,5 +45,6 @@ def for_pint(path: Path, timing: TimingSettings) -> tuple[str, bool]:
     return "\n".join(lines) + "\n", units == "TCB"
 
 
-def _entries(text: str) -> dict[str, str]:
+def first_values(text: str) -> dict[str, str]:
+    """The word after each key."""
     return {words[0].upper(): words[1] for words in map(str.split, text.split("\n")) if len(words) > 1}

@@ -17,6 +17,7 @@ import numpy as np
 from agnostic_pta.data import par
 from agnostic_pta.data.enterprise_parts import PintPulsar
 from agnostic_pta.data.files import INCLUDE, MAX_TIM_BYTES, tim_files
+from agnostic_pta.data.par_noise import par_noise
 from agnostic_pta.data.pulsar import Pulsar, as_pulsar
 from agnostic_pta.data.text import read_text
 from agnostic_pta.errors import InputError
@@ -51,8 +52,9 @@ def read_par_tim(par_file: Path, tim_file: Path, timing: TimingSettings) -> Puls
                 allow_tcb=True,
                 allow_T2=True,
             )
-            pulsar = as_pulsar(PintPulsar(toas, model, planets=False), str(par_file))
+            pulsar = as_pulsar(PintPulsar(toas, model, sort=False, planets=False), str(par_file))
             position = np.array(model.ssb_to_psb_xyz_ICRS(), float)
+            noisedict, notes = par_noise(par.first_values(text), model, toas, pulsar)
     except InputError:
         raise
     except Exception as error:  # PINT has no exception of its own for a bad file
@@ -63,7 +65,6 @@ def read_par_tim(par_file: Path, tim_file: Path, timing: TimingSettings) -> Puls
         raise InputError(f"{label}: PINT cannot read it with {tim_file} ({cause}){offline}") from error
     _check_phase_connected(pulsar, 1 / float(model.F0.value))
 
-    notes = []
     if is_tcb:
         notes.append("PINT converted the par file from TCB to TDB, which is approximate")
     if ephemeris and ephemeris != (stated or "").lower():
@@ -72,7 +73,7 @@ def read_par_tim(par_file: Path, tim_file: Path, timing: TimingSettings) -> Puls
         notes.append("the DM measurements of the wideband TOAs are IGNORED")
     if unknown := _unknown_keys(caught):
         notes.append(f"PINT IGNORED the par file's {', '.join(unknown)}")
-    return replace(pulsar, pos=position, notes=tuple(notes))
+    return replace(pulsar, pos=position, noisedict=noisedict, notes=tuple(notes))
 
 
 def _check_phase_connected(pulsar: Pulsar, period: float) -> None:

@@ -69,12 +69,16 @@ class PulsarNoise:
     @cached_property
     def covariance(self) -> Covariance:
         """D."""
+        return Covariance(self.pulsar, self.white, self.fixed_root())
+
+    def fixed_root(self) -> Array:
+        """Fφ^½ of the fixed processes, in s."""
         fixed = [
             own.basis(self.pulsar, self.start) * np.sqrt(own.process.variances(own.fixed_at))
             for own in self.own
             if own.fixed_at is not None
         ]
-        return Covariance(self.pulsar, self.white, np.hstack([np.empty((len(self.residuals), 0)), *fixed]))
+        return np.hstack([np.empty((len(self.residuals), 0)), *fixed])
 
     def solve(self, x: Array) -> Array:
         return self.covariance.solve(x)
@@ -109,7 +113,7 @@ def array_noise(
     for pulsar in data:
         check_pulsar(pulsar)
     check_array(data)
-    model, dictionary = resolve(NoiseSettings.model_validate(noise))
+    model, dictionary = resolve(noise)
     start = min(float(pulsar.toas.min()) for pulsar in data)
     span = max(float(pulsar.toas.max()) for pulsar in data) - start
 
@@ -144,7 +148,11 @@ def _pulsar_noise(
     notes = [*pulsar.notes]
     if corrected_position(pulsar.name, pulsar.pos) is not None:
         notes.append("its position is for B1950, about half a degree off; load_pulsars corrects that")
+    rows = np.column_stack([pulsar.toas, pulsar.toaerrs, pulsar.residuals])
+    if repeats := len(rows) - len(np.unique(rows, axis=0)):
+        notes.append(f"{repeats} TOAs repeat others exactly, and count as new data")
     white = white_noise(values, pulsar.backends, model)
+    notes += white.gaps()
     found = (own_process(kind, getattr(model, kind), pulsar, values, common.span, notes) for kind in KINDS)
     n_shared, own = _lay_out([p for p in found if p], max(common.n_frequencies, n_flat))
     dips = dip_delays(pulsar, values) if model.dips else []

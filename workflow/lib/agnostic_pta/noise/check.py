@@ -19,6 +19,7 @@ from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, PulsarNoise, ar
 from agnostic_pta.noise.compression import compress_model
 from agnostic_pta.noise.fit import PulsarFit, fit_noise
 from agnostic_pta.noise.sources import read_dictionary, resolve
+from agnostic_pta.noise.white import check_equad_convention
 from agnostic_pta.physics import YEAR, Array
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
@@ -70,8 +71,10 @@ def validate(
     files = [path for paths in chosen.values() for path in paths]
     if len(files) == len(chosen):
         array_noise(load_pulsars(files), noise, cutoffs)
-    elif dictionary := resolve(NoiseSettings.model_validate(noise))[1]:
-        read_dictionary(dictionary, chosen)
+    else:
+        model, dictionary = resolve(noise)
+        for values in read_dictionary(dictionary, chosen) if dictionary else []:
+            check_equad_convention(values, model)
     check_count(len(chosen), str(files[0].parent))
     return sorted(chosen)
 

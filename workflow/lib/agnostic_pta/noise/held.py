@@ -15,10 +15,5 @@ def held_covariance(
 ) -> Covariance:
     """K = D + FφF', where φ holds `processes` at `values`."""
     rms = np.sqrt(column_variances(processes, noise.n_noise_columns, values))
-    fixed = [
-        own.basis(noise.pulsar, noise.start) * np.sqrt(own.process.variances(own.fixed_at))
-        for own in noise.own
-        if own.fixed_at is not None
-    ]
     held = (replace(noise).basis * rms)[:, rms > 0]
-    return Covariance(noise.pulsar, noise.white, np.hstack([*fixed, held]))
+    return Covariance(noise.pulsar, noise.white, np.hstack([noise.fixed_root(), held]))

@@ -9,6 +9,7 @@ from agnostic_pta.data.files import dictionary_files, preset_file
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.text import read_mapping, read_text
 from agnostic_pta.errors import InputError
+from agnostic_pta.noise.processes import KINDS
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.settings.noise import DEFAULT_MODEL, NoiseModel, NoiseSettings
 from agnostic_pta.settings.parse import parse
@@ -16,8 +17,9 @@ from agnostic_pta.settings.parse import parse
 _WORD = r"(?<![^\W_]){}(?![^\W_])"  # not next to a letter or digit
 
 
-def resolve(noise: NoiseSettings) -> tuple[NoiseModel, str | None]:
+def resolve(noise: Any) -> tuple[NoiseModel, str | None]:
     """The model with every default filled in, and the path of the dictionary if there is one."""
+    noise = parse(NoiseSettings, noise, "noise")
     preset, dictionary = noise.preset, noise.dictionary
     # Given alone, a file is what its content says, whatever its extension suggested.
     if dictionary and not preset and _is_mapping_file(Path(dictionary)) and _is_preset(Path(dictionary)):
@@ -29,6 +31,13 @@ def resolve(noise: NoiseSettings) -> tuple[NoiseModel, str | None]:
     for layer in layers:
         for key, value in layer.model_dump(exclude_none=True, exclude={"preset", "dictionary"}).items():
             merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
+    for kind in KINDS:
+        given = [getattr(layer, kind) for layer in layers[1:]]
+        if any(p.model_dump(exclude_none=True) for p in given) and not any(p.mode for p in given):
+            raise InputError(
+                f"{preset or 'noise'}: {kind} has settings but no mode, so they would do nothing. "
+                f"Set {kind}.mode to sampled, fixed or absent"
+            )
     return NoiseModel.model_validate(merged), dictionary
 
 

@@ -33,11 +33,32 @@ class WhiteNoise:
         }
         return [f"{term} ({count})" for term, count in counts.items() if count]
 
+    def gaps(self) -> list[str]:
+        """Notes on terms that some backends have and others lack."""
+        have = {"EQUAD": {*self.log10_t2equad, *self.log10_tnequad}, "ECORR": {*self.log10_ecorr} - {None}}
+        return [
+            f"no {term} is given for the backends {', '.join(map(repr, lacking))}, though others have one"
+            for term, backends in have.items()
+            if backends and (lacking := [backend for backend in self.efac if backend not in backends])
+        ]
+
+
+def check_equad_convention(values: NoiseValues, model: NoiseModel) -> None:
+    bare = [key for key in values.names() if key.endswith("log10_equad")]
+    if bare and model.equad is None:
+        raise InputError(
+            f"{values.label}: {values.written(bare[0])} does not say which EQUAD it is. In the noise "
+            "settings give `equad: tempo2` for EFAC²(σ² + EQUAD²), or `equad: temponest` for "
+            "EFAC²σ² + EQUAD²; or rename the keys to log10_t2equad or log10_tnequad"
+        )
+
 
 def white_noise(values: NoiseValues, backends: Sequence[str], model: NoiseModel) -> WhiteNoise:
     """A key without a backend serves those that have none of their own. With no keys at all, EFAC is 1."""
     if not values.names():
         return WhiteNoise(efac=dict.fromkeys(backends, 1.0))
+
+    check_equad_convention(values, model)
 
     def find(backend: str, *terms: str) -> list[str]:
         own = [key for term in terms if (key := f"{backend}_{term}") in values]
@@ -55,12 +76,6 @@ def white_noise(values: NoiseValues, backends: Sequence[str], model: NoiseModel)
             raise InputError(f"{values.label}: two EQUADs, {' and '.join(map(values.written, equads))}")
         for key in equads:
             convention = conventions[key[key.rindex("log10_") :]]
-            if convention is None:
-                raise InputError(
-                    f"{values.label}: {values.written(key)} does not say which EQUAD it is. In the noise "
-                    "settings give `equad: tempo2` for EFAC²(σ² + EQUAD²), or `equad: temponest` for "
-                    "EFAC²σ² + EQUAD²; or rename the keys to log10_t2equad or log10_tnequad"
-                )
             target = white.log10_t2equad if convention == "tempo2" else white.log10_tnequad
             target[backend] = values.number(key, *LOG10_SECONDS_RANGE, _LOG_HINT)
 

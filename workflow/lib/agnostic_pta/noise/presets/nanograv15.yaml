@@ -1,8 +1,8 @@
 # The noise model of NANOGrav's 15-year data set. DM variations are in the timing model (DMX).
 # For another release, copy this file, edit it, and give its path as the noise setting.
 
-# This release's EQUADs are scaled by EFAC. Those of the 9- and 11-year releases are not: use temponest there.
-equad: tempo2
+# This release writes log10_t2equad. For one that writes a bare log10_equad, say which it is, as in:
+# equad: temponest
 
 red:
   mode: sampled
