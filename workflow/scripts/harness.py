@@ -2,6 +2,7 @@
 
 import atexit
 import fcntl
+import gc
 import hashlib
 import logging
 import os
@@ -19,6 +20,10 @@ from typing import IO, Any
 for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{library}_NUM_THREADS"] = "1"
 os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+
+# Imports are much of a short job, and collecting garbage during them and at exit a fifth of that.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 
 # A checkout's library goes first. An installed one goes last, since its folder holds other packages too,
 # and those of a rule's own environment must win.

@@ -1,7 +1,7 @@
-from agnostic_pta.evidence.leave_one_out import leave_one_out
 from harness import job, settings
 
 from agnostic_pta.compressed_io import load_compressed
+from agnostic_pta.evidence.leave_one_out import leave_one_out
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.results import read_posterior
 from agnostic_pta.settings.model import ModelSettings

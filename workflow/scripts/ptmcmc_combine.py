@@ -1,9 +1,9 @@
-from agnostic_pta.sampling.ptmcmc import combine
 from harness import job, settings
 
 from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.results import read_posterior, write_posterior
+from agnostic_pta.sampling.ptmcmc import combine
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.storage import read_json, write_json

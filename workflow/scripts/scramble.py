@@ -1,7 +1,7 @@
-from agnostic_pta.evidence.scrambles import scramble
 from harness import job, settings
 
 from agnostic_pta.compressed_io import load_compressed
+from agnostic_pta.evidence.scrambles import scramble
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.storage import write_json

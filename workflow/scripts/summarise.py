@@ -1,6 +1,6 @@
-from agnostic_pta.evidence import summarise
 from harness import job, origin, warn
 
+from agnostic_pta.evidence import summarise
 from agnostic_pta.results import read_posterior
 from agnostic_pta.storage import read_json, write_json
 

@@ -9,6 +9,7 @@ from agnostic_pta.settings.mock import InjectionSettings, MockSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
 from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
 from agnostic_pta.settings.template import TemplateSettings
 
 RESERVED_NAMES = ("calibration", "ensemble", "figures", "logs", "readme.md", "tables")
@@ -102,3 +103,5 @@ class Config(Settings):
     defaults: Analysis = Analysis()
     """Values for every dataset that does not give its own."""
     datasets: dict[Annotated[str, AfterValidator(_dataset_name)], Dataset] = Field(default_factory=dict)
+    ensemble: EnsembleSettings = EnsembleSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
