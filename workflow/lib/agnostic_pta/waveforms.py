@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 Priors = Mapping[str, tuple[float, float] | float]
 """Bounds of a uniform prior for each parameter, or the value at which a search holds it."""
 
+SECONDS_PER_DAY = 86400.0
 ANGLE = (0.0, 2 * pi)
 SOURCE_PRIORS: Priors = {"cos_theta": (-1.0, 1.0), "phi": ANGLE, "psi": ANGLE, "log10_A": (-10.0, -5.0)}
 """The parameters that every source has. They scale and mix a waveform without changing its shape."""
@@ -42,7 +43,12 @@ class Waveform:
     def components(self, times: Array, shape: Mapping[str, Any]) -> tuple[Array, ...]:
         """Residuals at unit amplitude in the source's frame: plus, and cross if there is one."""
         result = self.function(times, **shape)
-        return tuple(result) if isinstance(result, tuple | list) else (result,)
+        components = tuple(result) if isinstance(result, tuple | list) else (result,)
+        if len(components) not in (1, 2) or any(np.shape(c)[-1:] != times.shape for c in components):
+            raise InputError(
+                f"waveform {self.name} must return a value for each time, or a pair of such arrays"
+            )
+        return components
 
     def polarisations(self, times: Array, values: Mapping[str, float]) -> Array:
         """The plus and cross residuals that the antenna patterns multiply, in s, of shape (2, times)."""
@@ -51,15 +57,21 @@ class Waveform:
         return 10.0 ** values["log10_A"] * np.array(rotate(*in_source_frame, values["psi"]))
 
     def check_values(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Shape parameters under their own names: `log10_x` may be given as `x`, or in nHz as `x_nhz`."""
+        """Shape parameters under their own names and in their own units.
+
+        `log10_x` may be given as `x`, or in nHz as `x_nhz`. A time `x` may be given in days as `x_mjd`.
+        """
         names, values = self.shape_names, {}
         for key, value in given.items():
-            name = key if key in names else "log10_" + key.removesuffix("_nhz")
-            if name not in names:
+            spellings = (key, key.removesuffix("_mjd"), "log10_" + key.removesuffix("_nhz"))
+            name = next((spelling for spelling in spellings if spelling in names), None)
+            if name is None:
                 raise InputError(f"waveform {self.name} has no parameter {key!r}; it has {', '.join(names)}")
             if name in values:
                 raise InputError(f"waveform {self.name}: {name} is given twice, once as {key}")
-            if name != key:
+            if key == f"{name}_mjd":
+                value = np.multiply(value, SECONDS_PER_DAY).tolist()
+            elif name != key:
                 if np.min(value) <= 0:
                     raise InputError(f"waveform {self.name}: {key} must be positive")
                 value = (np.log10(value) - 9 * key.endswith("_nhz")).tolist()
@@ -127,8 +139,11 @@ def burst(t: Array, log10_width: Array, t0: Array) -> Array:
 
     The coefficient 3·2^(1/3) makes it continuous, which the paper's 3·(1/2)^(1/3) does not.
     """
-    x = np.minimum(np.maximum((t - t0) * 10.0**-log10_width, -0.5), 0.5)
-    return x * (3 * np.cbrt(2 * np.abs(x)) - 4) - 0.5
+    x = np.clip((t - t0) * (2 * 10.0**-log10_width), -1, 1)
+    root = np.asarray(np.abs(x))
+    # Most TOAs lie outside a short burst, and the cube root is most of the cost.
+    np.cbrt(root, out=root, where=root < 1)
+    return x * (1.5 * root - 2) - 0.5
 
 
 def sine_gaussian(t: Array, log10_f: Array, phase: Array, log10_width: Array, t0: Array) -> Array:

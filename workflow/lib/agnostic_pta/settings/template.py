@@ -15,7 +15,7 @@ class TemplateSettings(Settings):
     method: Literal["nestle", "importance"] = "nestle"
     """`nestle` is checked against importance sampling; `importance` runs that alone, and is faster."""
     start_from_agnostic: bool = False
-    """Look first where the agnostic posterior points. The Bayes factor still refers to the full prior."""
+    """Look also where the agnostic posterior points. ln B is importance sampling's, over the full prior."""
     fixed_noise: bool = False
     """Hold the background fixed too. Each pulsar's own noise always is."""
     noise_values: Literal["fit", "agnostic"] = "fit"
@@ -25,7 +25,7 @@ class TemplateSettings(Settings):
     projection: bool = True
     """Project the waveform on a small basis wherever that changes ln L by less than 0.1."""
     live_points: int = Field(400, ge=50, le=20_000)
-    """nestle's. The importance sampler explores with three times as many."""
+    """nestle's. The importance sampler explores with twice as many."""
     max_calls: int = Field(2_000_000, ge=10_000)
     """Budget of likelihood calls, for each method."""
 

@@ -14,14 +14,15 @@ from agnostic_pta.templates.prior import CubePrior
 
 SURVIVING_SHARE = 1 / 3
 REMAINING_EVIDENCE = 0.1
-ROUND_DRAWS = 8000
-MAX_ROUNDS = 8
+STEPS_PER_LEVEL = 5
+ROUND_DRAWS = 4000
+MAX_ROUNDS = 12
 GOOD_EFFICIENCY = 0.05
-TARGET_ESS = 2500
+TARGET_ESS = 1000
 
 
 class _Integrand:
-    """The likelihood on the unit cube, counting its calls."""
+    """The likelihood on the unit cube of a prior without guides, counting its calls."""
 
     def __init__(self, ln_likelihood: LnLikelihood, prior: CubePrior) -> None:
         self.ln_likelihood, self.prior, self.calls = ln_likelihood, prior, 0
@@ -34,18 +35,24 @@ class _Integrand:
         """Draws from the mixture, and ln of their importance weights."""
         sizes = np.diff([*range(0, count, ROUND_DRAWS), count])
         cube, ln_density = map(np.concatenate, zip(*(mixture.draw(size, rng) for size in sizes), strict=True))
-        return cube, self(cube) + self.prior.ln_weight(cube) - ln_density
+        return cube, self(cube) - ln_density
 
 
 def importance_evidence(
     ln_likelihood: LnLikelihood, prior: CubePrior, rng: np.random.Generator, live_points: int, max_calls: int
 ) -> Estimate:
-    integrand = _Integrand(ln_likelihood, prior)
-    cube, ln_weights, finished = _explore(integrand, 3 * live_points, 0.8 * max_calls, rng)
+    full = CubePrior(prior.priors)
+    integrand = _Integrand(ln_likelihood, full)
+    # Every set of points stays in the fit, so that a mode once seen is not forgotten.
+    cubes, weights, finished = [], [], True
+    # A guide draws a population away from the modes that it does not know, so another goes without.
+    for start in (prior, full) if prior.guided else (full,):
+        cube, ln_weights, completed = _explore(integrand, start, 2 * live_points, 0.8 * max_calls, rng)
+        cubes.append(start.bend(cube))
+        weights.append(_for_fitting(ln_weights))
+        finished &= completed
 
-    # Every round stays in the fit, so that a mode once seen is not forgotten.
-    cubes, weights = [cube], [_for_fitting(ln_weights)]
-    mixture = Mixture(cube, weights[0], rng)
+    mixture = Mixture(np.concatenate(cubes), np.concatenate(weights), rng)
     for round_number in range(MAX_ROUNDS):
         cube, ln_weights = integrand.weigh(mixture, ROUND_DRAWS, rng)
         efficiency = effective_size(softmax(ln_weights)) / ROUND_DRAWS
@@ -55,13 +62,13 @@ def importance_evidence(
         if (round_number and efficiency > GOOD_EFFICIENCY) or integrand.calls > 0.9 * max_calls:
             break
 
-    count = int(max(ROUND_DRAWS, min(TARGET_ESS / efficiency, 25 * ROUND_DRAWS, max_calls - integrand.calls)))
+    count = int(max(ROUND_DRAWS, min(TARGET_ESS / efficiency, 50 * ROUND_DRAWS, max_calls - integrand.calls)))
     cube, ln_weights = integrand.weigh(mixture, count, rng)
     final = softmax(ln_weights)
     return Estimate(
         ln_evidence=float(logsumexp(ln_weights) - np.log(count)),
         error=float(np.std(final) * np.sqrt(count)),
-        points=prior.transform(cube),
+        points=full.transform(cube),
         weights=final,
         calls=integrand.calls,
         finished=finished,
@@ -77,15 +84,15 @@ def _for_fitting(ln_weights: Array) -> Array:
 
 
 def _explore(
-    integrand: _Integrand, size: int, max_calls: float, rng: np.random.Generator
+    integrand: _Integrand, prior: CubePrior, size: int, max_calls: float, rng: np.random.Generator
 ) -> tuple[Array, Array, bool]:
     """Raise a floor under ln L, a fixed share of the population at a time, until little evidence is left.
 
     A floor, unlike a temperature, passes smoothly from the plateau of faint signals to a narrow mode.
     Returns the points met, ln of their rough posterior weights, and whether the budget sufficed.
     """
-    cube = rng.random((size, len(integrand.prior.sampled)))
-    ln_l = integrand(cube)
+    cube = rng.random((size, len(prior.sampled)))
+    ln_l = integrand(prior.bend(cube))
     n_dropped = size - int(SURVIVING_SHARE * size)
     ln_volume, ln_evidence, met, ln_weights = 0.0, -np.inf, [], []
     while True:
@@ -95,7 +102,7 @@ def _explore(
         last = finished or integrand.calls > max_calls
         dropped = slice(None if last else n_dropped)
         met.append(cube[dropped].copy())
-        ln_weights.append(ln_l[dropped] + integrand.prior.ln_weight(met[-1]) + ln_volume - np.log(size))
+        ln_weights.append(ln_l[dropped] + prior.ln_weight(met[-1]) + ln_volume - np.log(size))
         if last:
             return np.concatenate(met), np.concatenate(ln_weights), finished
         ln_evidence = np.logaddexp(ln_evidence, logsumexp(ln_l[dropped]) + ln_volume - np.log(size))
@@ -103,9 +110,11 @@ def _explore(
 
         floor, parents = ln_l[n_dropped - 1], n_dropped + np.arange(n_dropped) % (size - n_dropped)
         cube[dropped], ln_l[dropped] = cube[parents], ln_l[parents]
-        for _ in range(cube.shape[1]):
+        for _ in range(min(cube.shape[1] + 1, STEPS_PER_LEVEL)):
             proposed = _differential_step(cube[dropped], cube[n_dropped:], rng)
-            proposed_ln_l = integrand(proposed)
+            if prior.angles.sum() > 1:
+                proposed = (proposed + prior.angles * (rng.random((n_dropped, 1)) < 0.5) / 2) % 1
+            proposed_ln_l = integrand(prior.bend(proposed))
             accepted = np.flatnonzero(proposed_ln_l >= floor)
             cube[accepted], ln_l[accepted] = proposed[accepted], proposed_ln_l[accepted]
 

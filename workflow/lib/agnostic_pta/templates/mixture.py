@@ -9,10 +9,10 @@ from agnostic_pta.templates.estimate import effective_size
 UNIFORM_SHARE = 0.1
 """It bounds every importance weight by ten times the likelihood, so the estimate has a finite variance."""
 DEGREES_OF_FREEDOM = 6
-MAX_COMPONENTS = 40
+MAX_COMPONENTS = 24
 POINTS_PER_COMPONENT = 60
-FIT_POINTS = 6000
-EM_STEPS = 20
+FIT_POINTS = 3000
+EM_STEPS = 15
 
 
 class Mixture:

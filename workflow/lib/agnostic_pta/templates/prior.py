@@ -10,7 +10,7 @@ from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, Array
 from agnostic_pta.waveforms import Priors
 
 GUIDE_BINS = 48
-UNGUIDED_SHARE = 0.3
+UNGUIDED_SHARE = 0.5
 """The part of each guided parameter's draws that stays uniform, in case the guide is wrong."""
 
 
@@ -24,6 +24,9 @@ class CubePrior:
         self._low, widths = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
         self._stretch = np.diag(widths)[widths > 0]
         self.sampled = [name for name, width in zip(self.names, widths, strict=True) if width > 0]
+        # Axes that span a circle. Half a turn in ψ changes the signal's sign, and half a turn in a phase
+        # changes it back, so their modes come in equal pairs.
+        self.angles = np.isclose(widths[widths > 0], 2 * np.pi, 1e-3) & (np.array(self.sampled, str) != "phi")
         self._edges = np.linspace(0, 1, GUIDE_BINS + 1)
         self._cumulative = {}
         for axis, name in enumerate(self.sampled):
@@ -38,13 +41,16 @@ class CubePrior:
     def guided(self) -> list[str]:
         return [self.sampled[axis] for axis in self._cumulative]
 
+    def bend(self, cube: Array) -> Array:
+        """The same points in the cube of the prior without guides."""
+        cube = cube.copy()
+        for axis, cumulative in self._cumulative.items():
+            cube[:, axis] = np.interp(cube[:, axis], cumulative, self._edges)
+        return cube
+
     def transform(self, cube: Array) -> Array:
         """From (points, sampled) to (points, names)."""
-        if self._cumulative:
-            cube = cube.copy()
-            for axis, cumulative in self._cumulative.items():
-                cube[:, axis] = np.interp(cube[:, axis], cumulative, self._edges)
-        return self._low + cube @ self._stretch
+        return self._low + self.bend(cube) @ self._stretch
 
     def ln_weight(self, cube: Array) -> Array:
         """ln of the prior's density over that of the draws."""

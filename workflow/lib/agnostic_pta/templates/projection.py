@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agnostic_pta.errors import InputError
 from agnostic_pta.physics import Array
 from agnostic_pta.templates.likelihood import TemplateLikelihood
 from agnostic_pta.templates.prior import CubePrior
@@ -11,6 +12,7 @@ TOLERANCE = 0.05
 POSTERIOR_POINTS = 200
 PRIOR_POINTS = 64
 THRESHOLD_SNR = 5.0
+INVISIBLE_SNR = 0.01
 
 
 class ProjectionCheck:
@@ -34,6 +36,11 @@ class ProjectionCheck:
         opposite[:, psi] += np.pi
         silent[:, amplitude] = -np.inf
         snr_squared = 2 * exact(silent) - exact(points) - exact(opposite)
+        if snr_squared.max() < INVISIBLE_SNR**2:
+            raise InputError(
+                "template.priors: even the loudest signals that they allow leave no trace in these data. "
+                "Times are in s on the scale of the TOAs, or in days as t0_mjd, and frequencies are in Hz."
+            )
         points[:, amplitude] -= 0.5 * np.log10(np.maximum(snr_squared / THRESHOLD_SNR**2, 1))
         self._points, self._ln_likelihoods = points, exact(points)
 

@@ -107,8 +107,11 @@ def _run(
             "%s: ln Z = %.2f ± %.2f in %d calls", method, estimate.ln_evidence, estimate.error, estimate.calls
         )
         estimates[method] = estimate
-    samples = estimates[settings.method].samples(rng)
-    return ModelRun(prior.priors, estimates, settings.method, samples, process_time() - began)
+    # Only importance sampling uses an agnostic start; nestle is then the check.
+    reported = "importance" if settings.start_from_agnostic else settings.method
+    return ModelRun(
+        prior.priors, estimates, reported, estimates[reported].samples(rng), process_time() - began
+    )
 
 
 def _run_on_narrowest_basis(
@@ -140,6 +143,7 @@ def _run_on_narrowest_basis(
         if error <= TOLERANCE:
             break
     record = {"path": "exact" if basis.exact else "projected", "basis": basis.name, "max_error": error}
+    logger.info("the %s path was used, with the basis: %s", record["path"], basis.name)
     return replace(run, cpu_seconds=process_time() - began), record | {"tried": tried}
 
 
