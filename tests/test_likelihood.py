@@ -1,5 +1,9 @@
 """The compiled likelihood, against the dense covariance of a whole array and against enterprise."""
 
+import os
+import pickle
+import subprocess
+import sys
 from dataclasses import replace
 from functools import cache
 
@@ -215,6 +219,16 @@ def test_the_model_takes_dicts_and_arrays_and_its_prior_is_normalised():
     assert model.get_lnprior(x | {"P2_un_log10_A": -14.9}) == -np.inf
     with pytest.raises(ValueError, match="expected 10 parameters"):
         model.get_lnlikelihood([0.0])
+
+
+def test_a_pickled_model_works_in_another_process(tmp_path):
+    """As a sampler's pool of workers needs."""
+    model = AgnosticModel(PULSARS, background="hd", cutoffs=CUTOFFS)
+    (tmp_path / "model").write_bytes(pickle.dumps(model))
+    code = "import pickle; m = pickle.load(open('model', 'rb')); print(m.get_lnlikelihood(m.bounds.mean(1)))"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
+    assert float(printed) == pytest.approx(model.get_lnlikelihood(model.bounds.mean(1)), abs=1e-6)
 
 
 def test_the_models_arguments_reach_the_likelihood():

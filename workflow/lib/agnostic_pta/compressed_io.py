@@ -40,10 +40,14 @@ def load_compressed(path: PathLike) -> CompressedArray:
 
 def _pulsar(fields: dict[str, Any], gram: np.ndarray) -> CompressedPulsar:
     processes = tuple(map(_process, fields["processes"]))
-    arrays = {"position": np.array(fields["position"]), "gram": gram}
-    return CompressedPulsar(**fields | arrays | {"processes": processes})
+    restored: dict[str, Any] = {
+        "position": np.array(fields["position"]),
+        "gram": gram,
+        "processes": processes,
+    }
+    return CompressedPulsar(**fields | restored)
 
 
 def _process(fields: dict[str, Any]) -> Process:
-    priors = {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
+    priors: dict[str, Any] = {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
     return Process(**fields | priors)

@@ -30,7 +30,7 @@ class PulsarFit:
         """φ, and the triangular root of [[I + φ^½F'D⁻¹Fφ^½, φ^½F'D⁻¹r], [.., r'D⁻¹r]]."""
         variances = column_variances(self.processes, self._n, values)
         stacked = np.vstack([self._root * np.sqrt([*variances, 1.0]), np.eye(self._n, self._n + 1)])
-        return variances, np.linalg.qr(stacked, mode="r")
+        return variances, np.asarray(np.linalg.qr(stacked, mode="r"))
 
     def chi_squared(self, values: Mapping[str, float]) -> float:
         """r'C⁻¹r, under all the noise."""

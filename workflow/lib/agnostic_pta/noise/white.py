@@ -35,7 +35,10 @@ class WhiteNoise:
 
     def gaps(self) -> list[str]:
         """Notes on terms that some backends have and others lack."""
-        have = {"EQUAD": {*self.log10_t2equad, *self.log10_tnequad}, "ECORR": {*self.log10_ecorr} - {None}}
+        have = {
+            "EQUAD": [*self.log10_t2equad, *self.log10_tnequad],
+            "ECORR": [b for b in self.log10_ecorr if b],
+        }
         return [
             f"no {term} is given for the backends {', '.join(map(repr, lacking))}, though others have one"
             for term, backends in have.items()
