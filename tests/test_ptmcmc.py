@@ -85,7 +85,7 @@ def test_a_known_target_with_a_peak_across_phi_zero_and_a_region_that_fails(mode
         return 20 * math.cos(x[phi])
 
     monkeypatch.setattr(model, "get_lnlikelihood", ln_likelihood)
-    samples, _ = ptmcmc.run_chain(model, SamplerSettings(ptmcmc_steps=20_000), 0, 0)
+    samples, _ = ptmcmc.run_chain(model, SamplerSettings(ptmcmc_steps=28_000), 0, 0)
     assert "lost all precision" in caplog.text
     assert samples["phi"].between(0, 2 * math.pi).all()
     for name, (low, high) in (model.priors | {"crn_gamma": (0, 3.5)}).items():

@@ -76,7 +76,7 @@ class EnsembleSettings(Study):
     realisations: Size = 100
     """Of each of these."""
     false_alarm_rate: float = Field(0.05, gt=0, lt=1)
-    """A detection is a ln B that at most this fraction of the noise realisations exceed."""
+    """The threshold of ln B is set so that noise exceeds it at most this often."""
     sensitivity: Sensitivity = Sensitivity()
     scrambles: ScrambleStudy = ScrambleStudy()
 

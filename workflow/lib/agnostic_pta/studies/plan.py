@@ -1,0 +1,129 @@
+"""Which realisations the studies need, and which files they write. Quick to import: the Snakefile does."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from agnostic_pta.errors import InputError
+from agnostic_pta.priors import check_prior_names
+from agnostic_pta.settings.config import Dataset
+from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings, Study
+
+CALIBRATION_FIGURES = {"pp": "P-P plots of datasets that were drawn from the model's own prior."}
+
+
+@dataclass(frozen=True)
+class Series:
+    """Realisations that differ in their seeds alone."""
+
+    search: str
+    """`agnostic`, `template`, `scrambled` or `from_prior`."""
+    dataset: str
+    size: int
+    settings: dict[str, Any]
+    """All that decides a realisation but its number, as plain data."""
+    snr: float | None = None
+    """If it replaces the dataset's own strength."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.search}{'' if self.snr is None else f'_snr{self.snr!r}'}/{self.dataset}"
+
+    def batches(self, batch_size: int) -> list[str]:
+        return [f"{i}-{min(i + batch_size, self.size) - 1}" for i in range(0, self.size, batch_size)]
+
+
+def _sampler(study: Study) -> dict[str, Any]:
+    return study.sampler.model_dump(mode="json", exclude={"checkpoint_seconds", "ptmcmc_steps"})
+
+
+def _check_names(ensemble: EnsembleSettings, datasets: Mapping[str, Dataset]) -> None:
+    named = {
+        "datasets": ensemble.datasets,
+        "noise_dataset": [ensemble.noise_dataset],
+        "sensitivity.dataset": [ensemble.sensitivity.dataset] if ensemble.sensitivity.snr else [],
+        "scrambles.datasets": ensemble.scrambles.datasets,
+    }
+    mocks = [name for name, dataset in datasets.items() if dataset.mock]
+    for key, names in named.items():
+        if unknown := [name for name in names if name not in mocks]:
+            raise InputError(
+                f"ensemble.{key}: {unknown[0]!r} is not among the mocks: {', '.join(mocks) or 'none'}"
+            )
+
+
+def _check_comparison(ensemble: EnsembleSettings, datasets: Mapping[str, Dataset]) -> None:
+    noise, name = datasets[ensemble.noise_dataset], ensemble.sensitivity.dataset
+    if noise.mock and noise.mock.signal:
+        raise InputError(f"ensemble.noise_dataset: {ensemble.noise_dataset} holds a signal")
+    if not ensemble.sensitivity.snr:
+        return
+    source = datasets[name]
+    if not (source.mock and source.mock.signal and source.template):
+        raise InputError(f"ensemble.sensitivity.dataset: {name} needs both mock.signal and template")
+    quiet = source.mock.model_copy(update={"signal": None})
+    if (quiet, source.noise, source.model) != (noise.mock, noise.noise, noise.model):
+        raise InputError(
+            f"ensemble.sensitivity.dataset: {ensemble.noise_dataset} sets the thresholds, so its mock, noise "
+            f"and model must be those of {name} without the signal"
+        )
+
+
+def ensemble_series(ensemble: EnsembleSettings, datasets: Mapping[str, Dataset]) -> list[Series]:
+    _check_names(ensemble, datasets)
+    _check_comparison(ensemble, datasets)
+    curve, scrambles = ensemble.sensitivity, ensemble.scrambles
+
+    def series(search: str, name: str, size: int, snr: float | None = None) -> Series:
+        settings = datasets[name].model_dump(mode="json", include={"mock", "noise", "model"})
+        if snr is not None:
+            settings["mock"]["signal"] |= {"amplitude": None, "log10_A": None, "snr": snr}
+        # Every kind of search sees the same data in a realisation of the same number.
+        settings |= {"seed": ensemble.seed, "stream": name if snr is None else f"{name}/{snr!r}"}
+        if search == "agnostic":
+            settings["sampler"] = _sampler(ensemble)
+        elif search == "scrambled":
+            settings["permutations"] = scrambles.permutations
+        else:
+            owner = curve.dataset if name == ensemble.noise_dataset else name
+            alone = {"method": "importance", "start_from_agnostic": False, "noise_values": "fit"}
+            settings["template"] = datasets[owner].model_dump(mode="json")["template"] | alone
+        return Series(search, name, size, settings, snr)
+
+    names = [*(name for name in ensemble.datasets if name != ensemble.noise_dataset), ensemble.noise_dataset]
+    with_template = [name for name in names[:-1] if datasets[name].template] + names[-1:] * bool(curve.snr)
+    return [
+        *(series("agnostic", name, ensemble.realisations) for name in names),
+        *(series("template", name, ensemble.realisations) for name in with_template),
+        *(
+            series(search, curve.dataset, curve.realisations, float(snr))
+            for search in ("agnostic", "template")
+            for snr in sorted(curve.snr)
+        ),
+        *(series("scrambled", name, scrambles.realisations) for name in scrambles.datasets),
+    ]
+
+
+def calibration_series(calibration: CalibrationSettings) -> list[Series]:
+    try:
+        check_prior_names(calibration.model)
+    except InputError as error:
+        raise InputError(f"calibration.{error}") from error
+    settings = calibration.model_dump(mode="json", include={"mock", "model", "seed"})
+    settings |= {"stream": "prior", "sampler": _sampler(calibration)}
+    return [Series("from_prior", "prior", calibration.realisations, settings)]
+
+
+def ensemble_figures(ensemble: EnsembleSettings) -> dict[str, str]:
+    """The caption of each figure. A table of the same name holds its numbers."""
+    captions = {
+        "bayes_factors": "The agnostic search's ln B in every realisation.",
+        "detection": "The detected fraction against the false-alarm rate.",
+        "claims": "How often each of the paper's statements holds.",
+        "sky": "How often a credible region of the sky map holds the source.",
+    }
+    if ensemble.sensitivity.snr:
+        captions["sensitivity"] = "The detected fraction against S/N, with and without the template."
+    if ensemble.scrambles.datasets:
+        captions["scrambles"] = "The p-values of scrambled positions."
+    return captions

@@ -1,0 +1,67 @@
+"""Writes each study's tables and figures, and returns its summary."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from agnostic_pta.figures import studies_calibration, studies_ensemble
+from agnostic_pta.results import write_tsv
+from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
+from agnostic_pta.studies import tables
+from agnostic_pta.studies.statistics import threshold, uniformity_tests
+
+
+def _summary(rows: pd.DataFrame, study: str, warnings: list[str]) -> dict[str, Any]:
+    searches, missed = int(rows["converged"].notna().sum()), tables.not_converged(rows)
+    if missed:
+        warnings.append(
+            f"NOT CONVERGED: {missed} of {searches} searches. They are kept, and marked in realisations.tsv. "
+            f"Raise {study}.sampler.max_sweeps."
+        )
+    cpu_seconds = float(rows["cpu_seconds"].sum())
+    return {"searches": searches, "not_converged": missed, "cpu_seconds": cpu_seconds, "warnings": warnings}
+
+
+def write_ensemble(
+    rows: pd.DataFrame, verdicts: pd.DataFrame, settings: EnsembleSettings, folder: Path
+) -> dict[str, Any]:
+    noise, wanted = settings.noise_dataset, settings.false_alarm_rate
+    parts = {
+        "bayes_factors": (
+            tables.bayes_factor_table(rows, noise, wanted),
+            studies_ensemble.draw_bayes_factors,
+        ),
+        "detection": (tables.detection_table(rows, noise), studies_ensemble.draw_detection),
+        "claims": (tables.claim_table(verdicts), studies_ensemble.draw_claims),
+        "sky": (tables.sky_table(rows), studies_ensemble.draw_sky),
+    }
+    if settings.sensitivity.snr:
+        parts["sensitivity"] = (
+            tables.sensitivity_table(rows, noise, wanted),
+            studies_ensemble.draw_sensitivity,
+        )
+    if settings.scrambles.datasets:
+        parts["scrambles"] = tables.scramble_table(rows), studies_ensemble.draw_scrambles
+    for name, (table, draw) in parts.items():
+        write_tsv(table, folder / f"{name}.tsv")
+        draw(folder / name, table, rows)
+
+    _, reached = threshold(range(settings.realisations), wanted)
+    too_few = (
+        f"{settings.realisations} realisations allow a false-alarm rate of {reached:.2g}, not {wanted:g}."
+    )
+    return _summary(rows, "ensemble", [too_few] * (reached > wanted + 1e-9))
+
+
+def write_calibration(
+    rows: pd.DataFrame, quantiles: pd.DataFrame, settings: CalibrationSettings, folder: Path
+) -> dict[str, Any]:
+    quantiles = quantiles.drop(columns="realisation")
+    tests = uniformity_tests(quantiles, settings.significance)
+    write_tsv(tests, folder / "tests.tsv")
+    studies_calibration.draw_pp(folder / "pp", quantiles, tests, rows)
+    failed = list(tests.loc[tests["verdict"] == "fail", "quantity"])
+    warnings = [f"NOT CALIBRATED: the P-P curve leaves its band for {', '.join(failed)}."] * bool(failed)
+    verdict = {"calibrated": not failed, "least_adjusted_p_value": float(tests["adjusted_p_value"].min())}
+    return verdict | _summary(rows, "calibration", warnings)
