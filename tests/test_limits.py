@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import qmc
 
-from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.noise import compress
 from agnostic_pta.physics import antenna_patterns, fourier_basis, power_law
 from agnostic_pta.products import limits
@@ -24,9 +23,9 @@ CUTOFFS = Cutoffs(common=4, signal=4)
 
 def under_true_noise(pulsars, truth, which=slice(None)):
     """As many noise draws as a search has, all at the true values."""
-    likelihood = Likelihood(compress(pulsars, cutoffs=CUTOFFS))
+    array = compress(pulsars, cutoffs=CUTOFFS)
     noise = truth["parameters"] | {f"{pulsar.name}_un_log10_A": -18.0 for pulsar in pulsars}
-    one = limits.sinusoid_products(likelihood, pd.DataFrame([noise]))
+    one = limits.sinusoid_products(array, pd.DataFrame([noise]))
     many = (each[..., which].repeat(limits.NOISE_DRAWS, axis=0) for each in (one.with_data, one.with_itself))
     return limits.SinusoidProducts(one.frequencies[which], one.positions, *many)
 

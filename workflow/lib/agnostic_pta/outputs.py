@@ -36,7 +36,7 @@ PAPER_FIGURES = {
     "SINC": {
         "fig01_sinc_corner": "SINC: background and sky position, with the injected values in blue.",
         "fig02_sinc_spectrum": "SINC: amplitudes and envelope. The sinc's top frequency is dashed.",
-        "fig03_sinc_reconstruction": "SINC: the reconstructed and the injected signal in three pulsars.",
+        "fig03_sinc_reconstruction": "SINC: the reconstructed and the injected signal in pulsars 0, 2 and 8.",
         "fig04_sinc_flat_spectra": "SINC: each pulsar's flat-spectrum amplitude. No transient was injected.",
     },
     "SINE": {
@@ -48,7 +48,7 @@ PAPER_FIGURES = {
     "BURST": {
         "fig09_burst_corner": "BURST: the template search (orange) and the agnostic search (black).",
         "fig10_burst_amplitudes": "BURST: the amplitudes of the two polarisations.",
-        "fig11_burst_reconstruction": "BURST: the reconstructed and the injected burst in three pulsars.",
+        "fig11_burst_reconstruction": "BURST: the reconstructed and the injected burst in pulsars 0, 2 and 9.",
     },
     "D1": {
         "fig12_d1_corner": "D1, with no source: the shared parameters. The transients' frequency is dashed.",

@@ -1,18 +1,24 @@
 """Whether the chains agree: traces, ranks and each chain's Bayes factor."""
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from agnostic_pta.figures.labels import BACKGROUND_AND_SKY, spectrum_parameters, symbol
+from agnostic_pta.figures.panel import Bounds, Panel, round_values, tick_labels
 from agnostic_pta.figures.style import GREY, PAGE, figure_file
+from agnostic_pta.physics import Array
 from agnostic_pta.products.draws import thin
 from agnostic_pta.results import Result
 from agnostic_pta.storage import PathLike
 
 RANK_BINS = 10
 MAX_SHARED = 12
-ROW_HEIGHT = 0.7
+TRACE_POINTS = 200
+COLOURS = colormaps["tab10"]
+# In inches.
+ROW, LEFT, TRACE_WIDTH, FOOT, HEAD = 0.62, 0.7, 4.6, 1.6, 0.45
 
 
 def draw_diagnostics(stem: PathLike, result: Result) -> None:
@@ -21,51 +27,75 @@ def draw_diagnostics(stem: PathLike, result: Result) -> None:
     ranks = posterior[result.param_names].rank(pct=True)
     names = (BACKGROUND_AND_SKY + spectrum_parameters(result))[:MAX_SHARED]
     worst = ranks.drop(columns=names).groupby(posterior["chain"]).mean().var().idxmax()
-    names.append(worst)
+    chains = [chain for _, chain in posterior[["draw", *names, worst]].groupby(posterior["chain"])]
 
-    height = 2.05 + ROW_HEIGHT * len(names)
+    height = FOOT + HEAD + ROW * (len(names) + 1)
     with figure_file(stem, (PAGE, height), converged=result.converged, auto_layout=False) as figure:
-        box = {"left": 0.11, "right": 0.98, "top": 1 - 0.5 / height, "bottom": 1.65 / height}
-        grid = figure.subplots(len(names), 2, width_ratios=[3, 1], gridspec_kw=box | {"wspace": 0.04})
-        for (trace, rank), name in zip(grid, names, strict=True):
-            for index, (_, chain) in enumerate(posterior.groupby("chain")):
-                shown, colour = thin(chain[["draw", name]], 300), colormaps["tab10"](index % 10)
-                trace.plot(shown["draw"], shown[name], color=colour, linewidth=0.3, alpha=0.7)
-                density, edges = np.histogram(ranks[name][chain.index], RANK_BINS, (0, 1), density=True)
-                rank.plot(edges.repeat(2)[1:-1], density.repeat(2), color=colour, linewidth=0.8)
-            rank.set(xlim=(0, 1), ylim=(0, max(2, rank.get_ylim()[1])), yticks=[], xticks=[])
-            rank.axhline(1, color=GREY, linewidth=0.5, linestyle=":")
-            trace.margins(x=0)
-            trace.locator_params(axis="y", nbins=3)
-            trace.yaxis.set_label_coords(-0.085, 0.5)
+        for row, name in enumerate([*names, worst]):
+            bottom = FOOT + ROW * (len(names) - row)
+            trace = _traces(figure, bottom, chains, name)
+            rank = _ranks(figure, bottom, [ranks[name][chain.index].to_numpy() for chain in chains])
+            if row == 0:
+                trace.label("top", "traces, a colour for each chain", 0.04)
+                rank.label("top", "ranks (flat if well mixed)", 0.04)
             if name != worst:
-                trace.set_xticks([])
-                trace.set_ylabel(symbol(name), size=8)
-        box_style = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
-        trace.text(0.01, 0.08, symbol(worst), size=8, transform=trace.transAxes, bbox=box_style)
-        trace.set_xlabel("draw")
-        rank.set(xticks=[0, 0.5, 1], xlabel="rank among all draws")
-        grid[0, 0].set_title("traces, a colour for each chain")
-        grid[0, 1].set_title("ranks (flat if well mixed)")
-        figure.suptitle(
-            f"smallest ESS {summary['min_ess']:.0f},  largest R-hat {summary['max_rhat']:.3f}",
-            y=1 - 0.08 / height,
-        )
-        _bayes_factors(figure.add_axes((0.11, 0.4 / height, 0.87, 0.75 / height)), result)
+                trace.label("left", symbol(name), 0.45, size=7)
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+        trace.text(LEFT + 0.07, FOOT + 0.06, symbol(worst), size=8, bbox=box, zorder=4)
+        draws = round_values((0, posterior["draw"].max()), 6)
+        trace.ticks("bottom", draws, tick_labels(draws))
+        trace.label("bottom", "draw", 0.18)
+        rank.ticks("bottom", np.array([0.25, 0.5, 0.75]), ["0.25", "0.5", "0.75"])
+        rank.label("bottom", "rank among all draws", 0.18)
+        title = f"smallest ESS {summary['min_ess']:.0f},  largest R-hat {summary['max_rhat']:.3f}"
+        figure.suptitle(title, y=1 - 0.06 / height)
+        _bayes_factors(figure, result)
 
 
-def _bayes_factors(axes: Axes, result: Result) -> None:
+def _around(values: Array) -> Bounds:
+    pad = 0.06 * float(np.ptp(values)) or 0.5
+    return values.min() - pad, values.max() + pad
+
+
+def _traces(figure: Figure, bottom: float, chains: list[pd.DataFrame], name: str) -> Panel:
+    shown = [thin(chain[["draw", name]], TRACE_POINTS).to_numpy().T for chain in chains]
+    draws, values = np.hstack(shown)
+    limits = _around(values)
+    panel = Panel(figure, (LEFT, bottom, TRACE_WIDTH, ROW - 0.06), (0, max(draws.max(), 1)), limits)
+    for index, (x, y) in enumerate(shown):
+        panel.plot(x, y, color=COLOURS(index % 10), linewidth=0.35, alpha=0.7)
+    panel.ticks("left", round_values(limits), tick_labels(round_values(limits)))
+    return panel
+
+
+def _ranks(figure: Figure, bottom: float, ranks: list[Array]) -> Panel:
+    edges, left = np.linspace(0, 1, RANK_BINS + 1), LEFT + TRACE_WIDTH + 0.1
+    densities = np.array([np.histogram(chain, edges, density=True)[0] for chain in ranks])
+    top = max(2, 1.05 * densities.max())
+    panel = Panel(figure, (left, bottom, PAGE - left - 0.1, ROW - 0.06), (0, 1), (0, top))
+    panel.plot([0, 1], [1, 1], color=GREY, linewidth=0.5, linestyle=":")
+    for index, density in enumerate(densities):
+        panel.plot(edges.repeat(2)[1:-1], density.repeat(2), color=COLOURS(index % 10), linewidth=0.8)
+    return panel
+
+
+def _bayes_factors(figure: Figure, result: Result) -> None:
     summary = result.summary
     chains, pooled = summary["chain_ln_bayes_factors"], summary["ln_bayes_factor"]
-    error = summary["ln_bayes_factor_error"] or 0
-    axes.axhspan(pooled - error, pooled + error, color=GREY, alpha=0.25, linewidth=0)
-    axes.axhline(pooled, color=GREY)
-    for index, chain in enumerate(chains):
-        bound = chain.get("is_lower_bound", summary["ln_bayes_factor_is_lower_bound"])
-        colour, marker = colormaps["tab10"](index % 10), "^" if bound else "o"
-        axes.errorbar(index, chain["ln_bayes_factor"], chain["error"], fmt=marker, color=colour, ms=4)
-    bounds = summary["ln_bayes_factor_is_lower_bound"] or any(c.get("is_lower_bound") for c in chains)
-    axes.set_xlabel("chain (grey: all together" + ("; triangles: lower bounds)" if bounds else ")"))
-    axes.set(xlim=(-0.5, len(chains) - 0.5), ylabel=r"$\ln B$")
-    axes.locator_params(axis="x", integer=True)
-    axes.locator_params(axis="y", nbins=3)
+    values, errors = np.array([(chain["ln_bayes_factor"], chain["error"] or 0) for chain in chains]).T
+    error, ends = summary["ln_bayes_factor_error"] or 0, (-0.5, len(chains) - 0.5)
+    limits = _around(np.r_[values - errors, values + errors, pooled - error, pooled + error])
+    panel = Panel(figure, (LEFT, 0.4, PAGE - LEFT - 0.1, 0.75), ends, limits)
+    for offset, dashes in ((0, "-"), (-error, ":"), (error, ":")):
+        panel.plot(ends, [pooled + offset] * 2, color=GREY, linestyle=dashes)
+    bounds = [chain.get("is_lower_bound", summary["ln_bayes_factor_is_lower_bound"]) for chain in chains]
+    for index, (value, own_error, bound) in enumerate(zip(values, errors, bounds, strict=True)):
+        colour = COLOURS(index % 10)
+        panel.plot([index] * 2, [value - own_error, value + own_error], color=colour)
+        panel.plot([index], [value], marker="^" if bound else "o", color=colour, markersize=4)
+    numbers = np.arange(0.0, len(chains), 1 + len(chains) // 17)
+    panel.ticks("bottom", numbers, tick_labels(numbers))
+    panel.ticks("left", round_values(limits), tick_labels(round_values(limits)))
+    panel.label("left", "ln $B$", 0.45)
+    together = "a lower bound from all" if summary["ln_bayes_factor_is_lower_bound"] else "all together"
+    panel.label("bottom", f"chain (grey: {together}{'; triangles: lower bounds' * any(bounds)})", 0.18)

@@ -1,48 +1,66 @@
 """Figures of the two tests of a candidate: scrambled positions, and leaving each pulsar out."""
 
 import numpy as np
+from matplotlib.patches import Patch, Rectangle
 
+from agnostic_pta.figures.panel import Panel, round_values, tick_labels
 from agnostic_pta.figures.style import COLUMN, GREY, RED, figure_file, plain
 from agnostic_pta.results import Result
 from agnostic_pta.storage import PathLike
+
+ROW_HEIGHT = 0.125
+"""In inches."""
 
 
 def draw_scrambles(stem: PathLike, result: Result) -> None:
     scrambles = result.summary["scrambles"]
     scrambled, true = scrambles["scrambled_statistics"], scrambles["statistic"]
-    with figure_file(stem, (COLUMN, 2.5), converged=result.converged) as figure:
-        axes = figure.subplots()
+    with figure_file(stem, (COLUMN, 2.5), converged=result.converged, auto_layout=False) as figure:
+        axes = figure.add_axes((0.15, 0.17, 0.82, 0.72))
         counts, edges = np.histogram(scrambled, int(np.clip(2 * np.sqrt(len(scrambled)), 5, 50)))
         axes.stairs(counts, edges, fill=True, color=GREY, alpha=0.6, label=f"{len(scrambled)} scrambles")
         axes.axvline(true, color=RED, label=f"true positions, $p$ = {result.summary['scramble_p_value']:.2g}")
-        axes.set(xlabel="coherent statistic", ylabel="number of scrambles")
+        axes.set(xlabel="statistic: ln of the mean likelihood ratio", ylabel="number of scrambles")
         axes.locator_params(axis="y", integer=True, nbins=6)
-        figure.legend(loc="outside upper center", ncols=2)
+        figure.legend(loc="upper center", ncols=2, borderaxespad=0.1)
 
 
 def draw_leave_one_out(stem: PathLike, result: Result) -> None:
     """Sorted by how much ln B falls. If the test was skipped, the figure says so."""
-    test = result.summary.get("leave_one_out") or {}
-    pulsars = sorted(test.get("pulsars", {}).items(), key=lambda item: item[1]["change"])
-    height = 1.1 + 0.125 * len(pulsars) if pulsars else 0.6
-    with figure_file(stem, (COLUMN, height), converged=result.converged) as figure:
-        if not pulsars:
-            figure.text(
-                0.5, 0.5, "No pulsar was left out: see the setting leave_one_out.", ha="center", va="center"
-            )
-            return
-        axes = figure.subplots()
-        rows = np.arange(len(pulsars))
-        changes, errors = np.array([(entry["change"], entry["error"]) for _, entry in pulsars]).T
-        colours = [RED if name in test["carried_by"] else GREY for name, _ in pulsars]
-        bars = axes.barh(rows, changes, 0.7, xerr=errors, color=colours, error_kw={"linewidth": 0.6})
-        axes.axvline(0, color="black", linewidth=0.6)
-        labels = [plain(name) + ("" if entry["converged"] else " (not converged)") for name, entry in pulsars]
-        axes.set_yticks(rows, labels, size=7)
-        axes.tick_params(axis="y", length=0)
-        axes.use_sticky_edges = False
-        axes.set(ylim=(len(rows) - 0.3, -0.7), xlabel=r"change in $\ln B$ without this pulsar")
-        relation = ">" if result.summary["ln_bayes_factor_is_lower_bound"] else "="
-        axes.set_title(rf"$\ln B$ {relation} {result.summary['ln_bayes_factor']:.1f} with all pulsars")
-        if RED in colours:
-            figure.legend([bars[colours.index(RED)]], ["carries the candidate"], loc="outside lower center")
+    summary = result.summary
+    if not (test := summary.get("leave_one_out")):
+        with figure_file(stem, (COLUMN, 0.6), converged=result.converged, auto_layout=False) as figure:
+            text = "No pulsar was left out: see the setting leave_one_out."
+            figure.text(0.5, 0.5, text, ha="center", va="center")
+        return
+    rows = [([name], entry) for name, entry in test["pulsars"].items()]
+    if pair := test.get("strongest_two"):
+        rows.append((pair["pulsars"], pair))
+    rows.sort(key=lambda row: row[1]["change"])
+    labels = [" and ".join(plain(name, 16) for name in names) for names, _ in rows]
+    changes, errors = np.array([(entry["change"], entry["error"]) for _, entry in rows]).T
+    low, high = min(0, (changes - errors).min()), max(0, (changes + errors).max())
+    limits = (low - 0.04 * (high - low), high + 0.04 * (high - low))
+
+    left = 0.15 + 0.055 * max(map(len, labels))
+    width, height = max(COLUMN, left + 2.4), 0.85 + ROW_HEIGHT * len(rows)
+    with figure_file(stem, (width, height), converged=result.converged, auto_layout=False) as figure:
+        panel = Panel(figure, (left, 0.42, width - left - 0.1, height - 0.85), limits, (len(rows), 0))
+        for row, (names, entry) in enumerate(rows):
+            colour = RED if set(names) <= set(test["carried_by"]) else GREY
+            hatch = None if entry["converged"] else "/////"
+            bar = Rectangle((0, row + 0.15), changes[row], 0.7, facecolor=(colour, 0.7), lw=0, hatch=hatch)
+            panel.add(bar)
+            panel.plot(changes[row] + errors[row] * np.array([-1, 1]), [row + 0.5] * 2, color="black", lw=0.6)
+            middle = panel.box.y1 - ROW_HEIGHT * (row + 0.5)
+            panel.text(left - 0.04, middle, labels[row], size=7, ha="right", va="center")
+        panel.plot([0, 0], [0, len(rows)], color="black", linewidth=0.6)
+        panel.ticks("bottom", round_values(limits, 6), tick_labels(round_values(limits, 6)))
+        panel.label("bottom", "change in ln $B$ when left out", 0.2)
+        relation = ">" if summary["ln_bayes_factor_is_lower_bound"] else "="
+        panel.label("top", f"ln $B$ {relation} {summary['ln_bayes_factor']:.1f} with all pulsars", 0.04)
+        legend = [Patch(facecolor=(RED, 0.7), label="carries the candidate")] if test["carried_by"] else []
+        if not all(entry["converged"] for _, entry in rows):
+            legend.append(Patch(facecolor=(GREY, 0.7), hatch="/////", label="not converged"))
+        if legend:
+            figure.legend(handles=legend, loc="upper right", ncols=2, borderaxespad=0.1)

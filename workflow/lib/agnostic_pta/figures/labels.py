@@ -1,7 +1,8 @@
 """Symbols of the parameters, and their groups."""
 
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
@@ -25,23 +26,32 @@ AMPLITUDES = ["log10_q_plus", "log10_q_cross"]
 
 
 def symbol(name: str) -> str:
+    if knot := re.fullmatch(r"log10_knot_(\d+)", name):
+        return rf"$\log_{{10}}$ knot {knot[1]}"
     return SYMBOLS.get(name, plain(name))
 
 
 def spectrum_parameters(result: Result) -> list[str]:
     """The amplitudes, and the parameters of whichever envelope was used."""
-    own = tuple(f"{pulsar}_" for pulsar in result.pulsars)
-    others = [name for name in result.param_names if name not in BACKGROUND_AND_SKY + AMPLITUDES]
-    return AMPLITUDES + [name for name in others if not name.startswith(own)]
+    names = result.param_names
+    return names[names.index(AMPLITUDES[0]) :]
 
 
-def injected_frequency(truth: Mapping[str, Any]) -> tuple[str, float] | None:
-    """A label and a value in Hz: the signal's frequency, or else the one that all transients share."""
-    if truth["signal"]:
-        log10_f = truth["signal"]["parameters"].get("log10_f")
-        return None if log10_f is None else ("injected frequency", 10**log10_f)
+class Frequency(NamedTuple):
+    label: str
+    hertz: float
+    is_bandwidth: bool = False
+
+
+def injected_frequency(truth: Mapping[str, Any]) -> Frequency | None:
+    """The signal's, or else the one that all transients share."""
+    if signal := truth["signal"]:
+        if "log10_f" not in signal["parameters"]:
+            return None
+        is_sinc = signal["waveform"] == "sinc"  # whose spectrum is flat up to this frequency
+        return Frequency("injected frequency", 10 ** signal["parameters"]["log10_f"], is_sinc)
     shared = {transient["log10_f"] for transient in truth["transients"].values()}
-    return ("frequency of the transients", 10 ** shared.pop()) if len(shared) == 1 else None
+    return Frequency("frequency of the transients", 10 ** shared.pop()) if len(shared) == 1 else None
 
 
 def plain_log_ticks(axis: Axis) -> None:

@@ -45,7 +45,7 @@ def draw_limits(
 
         sky = figure.add_axes((0.52, 0.72 / height, 0.47, 1.75 / height))
         limits = over_sky["strain_limit"].to_numpy() / 10.0**exponent
-        image = show(sky, mollweide(sky, positions), limits, cmap="YlGnBu", interpolation="nearest")
+        image = show(sky, mollweide(sky, positions), limits, cmap="YlGnBu")
         sky.set_title(f"at {over_sky['frequency_nhz'].iloc[0]:.1f} nHz (stars: pulsars)")
         bar = figure.add_axes((0.58, 0.42 / height, 0.35, 0.1 / height))
         figure.colorbar(image, bar, orientation="horizontal", label=label)

@@ -7,38 +7,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Polygon
 
-from agnostic_pta.figures.style import BLUE, COLUMN, GREY, PAGE, PURPLE, RED, figure_file, plain
+from agnostic_pta.figures.panel import Panel, round_values, tick_labels
+from agnostic_pta.figures.style import BLUE, COLUMN, PAGE, PURPLE, RED, figure_file, plain
 from agnostic_pta.results import FLAT_SUFFIX, Result
 from agnostic_pta.storage import PathLike
 
 MICROSECONDS = 1e6
+LONGEST_NAME = 16
+ROW_HEIGHT = 0.27
+"""In inches."""
 
 
 def draw_reconstruction(stem: PathLike, table: pd.DataFrame, names: Sequence[str], converged: bool) -> None:
     """`table` is the content of reconstruction.feather."""
-    with figure_file(stem, (COLUMN, 0.9 + 1.3 * len(names)), converged=converged) as figure:
+    height = 0.8 + 1.3 * len(names)
+    with figure_file(stem, (COLUMN, height), converged=converged, auto_layout=False) as figure:
+        box = {"left": 0.15, "right": 0.98, "top": 1 - 0.4 / height, "bottom": 0.4 / height, "hspace": 0.06}
+        panels = figure.subplots(len(names), sharex=True, squeeze=False, gridspec_kw=box)[:, 0]
         legend: dict[str, Any] = {}
-        panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         for axes, name in zip(panels, names, strict=True):
             _one_pulsar(axes, table[table["pulsar"] == name])
-            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-            axes.text(0.02, 0.96, plain(name), transform=axes.transAxes, va="top", bbox=box)
+            backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+            axes.text(0.02, 0.96, plain(name), transform=axes.transAxes, va="top", bbox=backing, zorder=6)
             legend |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
         panels[-1].set_xlabel("MJD")
         panels[-1].locator_params(axis="x", nbins=5)
-        figure.supylabel("post-fit residual [μs]", size=9)
-        figure.legend(list(legend.values()), list(legend), loc="outside upper center", ncols=3)
+        figure.supylabel("post-fit residual [μs]", x=0.01, size=9)
+        place: dict[str, Any] = {"loc": "upper center", "borderaxespad": 0.1, "columnspacing": 0.8}
+        figure.legend(list(legend.values()), list(legend), ncols=3, markerscale=1.8, **place)
 
 
 def _one_pulsar(axes: Axes, rows: pd.DataFrame) -> None:
     mjd = rows["mjd"].to_numpy()
     value = {name: MICROSECONDS * rows[name].to_numpy() for name in rows.columns.drop(["pulsar", "mjd"])}
-    axes.errorbar(
-        mjd, value["residual"], value["error"], fmt=".", color=BLUE, markersize=2, mew=0, elinewidth=0.3,
-        alpha=0.6, zorder=1, label="residuals",
-    )  # fmt: skip
+    # One broken line draws far faster than a collection of bars.
+    bars = value["residual"][:, None] + value["error"][:, None] * [-1, 1, np.nan]
+    axes.plot(mjd.repeat(3), bars.ravel(), color=BLUE, linewidth=0.3, alpha=0.55, zorder=1)
+    axes.plot(mjd, value["residual"], ".", color=BLUE, markersize=2.5, mew=0, zorder=1, label="residuals")
     axes.fill_between(
         mjd, value["low"], value["high"], color=RED, alpha=0.35, lw=0, zorder=2, label="90% band"
     )
@@ -60,30 +67,38 @@ def _one_pulsar(axes: Axes, rows: pd.DataFrame) -> None:
 def draw_flat_spectra(stem: PathLike, result: Result, with_transient: Collection[str] = ()) -> None:
     """A histogram for each pulsar, scaled to its peak, beside its Savage-Dickey Bayes factor."""
     names = result.pulsars
-    n_columns = 2 if len(names) <= 24 else 4
+    labels = [plain(name, LONGEST_NAME) for name in names]
+    name_width = 0.12 + 0.068 * max(map(len, labels))
+    n_columns = min(len(names), 2 if len(names) <= 24 else 4 if name_width < 0.85 else 3)
     n_rows = math.ceil(len(names) / n_columns)
-    width = PAGE if n_columns == 4 else COLUMN if max(map(len, names)) <= 5 else 4.5
+    width = PAGE if n_columns > 2 else max(COLUMN, 2 * (name_width + 1.25))
+    height = 0.62 + 0.22 * bool(with_transient) + ROW_HEIGHT * n_rows
     priors = np.array([result.summary["priors"][name + FLAT_SUFFIX] for name in names])
     limits = (priors.min(), priors.max())
-    with figure_file(stem, (width, 0.9 + 0.27 * n_rows), converged=result.converged) as figure:
-        for index, axes in enumerate(figure.subplots(1, n_columns)):
-            column = names[index * n_rows : (index + 1) * n_rows]
-            for row, name in enumerate(column):
-                counts, edges = np.histogram(result.posterior[name + FLAT_SUFFIX], 35, limits)
-                colour = RED if name in with_transient else "black"
-                heights = np.pad(0.85 * counts.repeat(2) / counts.max(), 1) - row
-                axes.fill(edges.repeat(2), heights, facecolor=(colour, 0.2), edgecolor=colour, linewidth=0.6)
-                factor = _bayes_factor(result.summary["flat_spectra"][name])
-                axes.text(1.03, 0.4 - row, factor, size=7, va="center", transform=axes.get_yaxis_transform())
-            axes.text(1.03, 1, "$B$", transform=axes.transAxes, va="bottom")
-            axes.set_yticks(0.4 - np.arange(len(column)), [plain(name) for name in column])
-            axes.tick_params(axis="y", length=0)
-            axes.set(xlim=limits, ylim=(0.8 - n_rows, 1.05), xlabel=r"$\log_{10}A_\mathrm{un}$")
-            axes.locator_params(axis="x", nbins=4, integer=True)
+    with figure_file(stem, (width, height), converged=result.converged, auto_layout=False) as figure:
+        for index, name in enumerate(names):
+            column, row = divmod(index, n_rows)
+            left, bottom = column * width / n_columns + name_width, 0.42 + ROW_HEIGHT * (n_rows - 1 - row)
+            box = (left, bottom, width / n_columns - name_width - 0.34, ROW_HEIGHT)
+            panel = Panel(figure, box, limits, (0, 1.15))
+            counts, edges = np.histogram(result.posterior[name + FLAT_SUFFIX], 35, limits)
+            colour = RED if name in with_transient else "black"
+            outline = np.column_stack([edges.repeat(2), np.pad(counts.repeat(2) / counts.max(), 1)])
+            panel.add(Polygon(outline, facecolor=(colour, 0.2), edgecolor=colour, linewidth=0.6))
+            middle, right = bottom + ROW_HEIGHT / 2, panel.box.x1 + 0.04
+            panel.text(left - 0.04, middle, labels[index], size=8, ha="right", va="center")
+            panel.text(
+                right, middle, _bayes_factor(result.summary["flat_spectra"][name]), size=7, va="center"
+            )
+            if row == 0:
+                panel.text(right + 0.03, panel.box.y1 + 0.02, "B", style="italic")
+            if row == n_rows - 1 or index == len(names) - 1:
+                panel.ticks("bottom", round_values(limits), tick_labels(round_values(limits)))
+                panel.label("bottom", r"$\log_{10}A_\mathrm{un}$", 0.19)
         if with_transient:
-            kinds = ((RED, "transient injected"), (GREY, "none injected"))
-            handles = [Patch(facecolor=(c, 0.3), edgecolor=c, label=label) for c, label in kinds]
-            figure.legend(handles=handles, loc="outside upper center", ncols=2)
+            kinds = ((RED, "transient injected"), ("black", "none injected"))
+            handles = [Patch(facecolor=(c, 0.2), edgecolor=c, label=label) for c, label in kinds]
+            figure.legend(handles=handles, loc="upper center", ncols=2, borderaxespad=0)
 
 
 def _bayes_factor(entry: Mapping[str, Any]) -> str:

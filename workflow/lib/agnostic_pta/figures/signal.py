@@ -20,7 +20,7 @@ def draw_waveform(
     with figure_file(stem, (PAGE, 3.9), converged=converged, auto_layout=False) as figure:
         box = {"left": 0.08, "right": 0.99, "top": 0.84, "bottom": 0.11, "wspace": 0.08, "hspace": 0.07}
         grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=box)
-        strain = table.filter(regex="^(plus|cross)_strain").abs().max(axis=None)
+        strain = table.filter(regex="^(plus|cross)_strain_").abs().max(axis=None)
         exponent = int(np.floor(np.log10(strain)))
         for row, part, unit in zip(grid, ("residual", "strain"), (1e-6, 10.0**exponent), strict=True):
             for axes, polarisation in zip(row, POLARISATIONS, strict=True):
@@ -29,6 +29,8 @@ def draw_waveform(
                     absorbed = table[f"{polarisation}_absorbed_{part}_{edge}"] / unit
                     label = "90% of the absorbed part (prior only)" if edge == "low" else None
                     axes.plot(table["mjd"], absorbed, color=GREY, linestyle=":", linewidth=0.8, label=label)
+                if (injected := f"{polarisation}_injected_{part}") in table:
+                    axes.plot(table["mjd"], table[injected] / unit, color="black", lw=0.7, label="injected")
                 axes.margins(x=0)
                 axes.locator_params(nbins=5)
         grid[0, 0].set_ylabel("residual [μs]")
@@ -36,8 +38,8 @@ def draw_waveform(
         for top, bottom, title in zip(*grid, TITLES, strict=True):
             top.set_title(title)
             bottom.set_xlabel("MJD")
-        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper center", ncols=3, borderaxespad=0)
-        note = "Absorbed by every timing model, and removed from the residual: "
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper center", ncols=4, borderaxespad=0)
+        note = "Absorbed by every timing model, and removed here: "
         figure.text(0.5, 0.915, note + (", ".join(absorbed_terms) or "no") + " terms", ha="center", size=8)
 
 
@@ -82,12 +84,12 @@ def _band(axes: Axes, x: pd.Series, table: pd.DataFrame, prefix: str) -> None:
 
 def draw_signal_to_noise(stem: PathLike, draws: Array, injected: float | None, converged: bool) -> None:
     low, median, high = map(float, band(draws).values())
-    with figure_file(stem, (COLUMN, 2.4), converged=converged) as figure:
-        axes = figure.subplots()
-        axes.stairs(*np.histogram(draws, 25, density=True), color="black")
+    with figure_file(stem, (COLUMN, 2.4), converged=converged, auto_layout=False) as figure:
+        axes = figure.add_axes((0.15, 0.17, 0.82, 0.72))
+        axes.stairs(*np.histogram(draws, 18, density=True), color="black")
         axes.axvspan(low, high, color=RED, alpha=0.15, linewidth=0, label=f"90%: {low:.1f} to {high:.1f}")
         axes.axvline(median, color=RED, label=f"median {median:.1f}")
         if injected is not None:
             axes.axvline(injected, color=BLUE, label=f"injected {injected:.1f}")
         axes.set(xlabel="optimal S/N of the signal", ylabel="posterior density")
-        figure.legend(loc="outside upper center", ncols=3, columnspacing=0.8, handlelength=1)
+        figure.legend(loc="upper center", ncols=3, borderaxespad=0.1, columnspacing=0.8, handlelength=1)

@@ -40,7 +40,9 @@ def draw_skymap(
             inset = figure.add_axes((0.66, 0.25, 0.22, 0.6))
             views.append((inset, _close_up(inset, sky.peak, 1.4 * radius + 0.5)))
         for axes, projection in views:
-            image = show(axes, projection, density, cmap="OrRd", vmin=0, vmax=density.max())
+            image = show(
+                axes, projection, density, smooth=axes is not whole, cmap="OrRd", vmin=0, vmax=density.max()
+            )
             pixels = image.get_array()
             if thresholds[0] < thresholds[1]:
                 style: dict[str, Any] = {
@@ -69,16 +71,24 @@ def _area(area: float) -> str:
     return f"{area:.0f}" if area >= 10 else f"{area:.2g}"
 
 
-def show(axes: Axes, projection: SphericalProj, values: Array, **style: Any) -> AxesImage:
-    """Draw a HEALPix map in RING order."""
-    pixels = projection.projmap(values, partial(hp.vec2pix, hp.get_nside(values)))
+def show(
+    axes: Axes, projection: SphericalProj, values: Array, smooth: bool = False, **style: Any
+) -> AxesImage:
+    """Draw a HEALPix map in RING order. `smooth` interpolates it, on a projection that fills its frame."""
+    if smooth:
+        x, y = projection.ij2xy()
+        pixels = hp.get_interp_val(values, *projection.xy2ang(x.ravel(), y.ravel())).reshape(x.shape)
+    else:
+        pixels = projection.projmap(values, partial(hp.vec2pix, hp.get_nside(values)))
     extent = projection.get_extent()
-    return axes.imshow(np.ma.masked_invalid(pixels), origin="lower", extent=extent, **style)
+    return axes.imshow(
+        np.ma.masked_invalid(pixels), origin="lower", extent=extent, interpolation="none", **style
+    )
 
 
 def mollweide(axes: Axes, positions: Array) -> MollweideProj:
     """Turn `axes` into the whole sky, with a grid and the pulsars."""
-    projection = MollweideProj(rot=(180, 0), xsize=700)
+    projection = MollweideProj(rot=(180, 0), xsize=500)
     project = partial(projection.ang2xy, lonlat=True)
     sweep, edge = np.linspace(0, 1, 91), 1e-6
     for ra in (edge, 60, 120, 180, 240, 300, 360 - edge):
@@ -93,7 +103,7 @@ def mollweide(axes: Axes, positions: Array) -> MollweideProj:
         x, y = project(np.array([edge, 360 - edge]), np.full(2, dec))
         axes.plot(x, y, color=GREY, linewidth=0.25)
         label = f"{dec:+d}°".replace("-", "−") if dec else "0°"
-        axes.text(x[1] - 0.04, 1.1 * y[1], label, size=7, ha="right", va="center")
+        axes.text(x[1] - 0.04 - 0.1 * y[1] ** 2, 1.03 * y[1], label, size=7, ha="right", va="center")
     stars = projection.vec2xy(*positions.T)
     axes.plot(*stars, "*", markersize=6, mfc="white", mec="black", mew=0.5, label="pulsars")
     axes.set(xlim=(-2.02, 2.02), ylim=(-1.02, 1.02))
@@ -103,7 +113,7 @@ def mollweide(axes: Axes, positions: Array) -> MollweideProj:
 
 def _close_up(axes: Axes, centre: tuple[float, float], radius: float) -> GnomonicProj:
     """A tangent plane of about `radius` degrees around the peak."""
-    size = 200
+    size = 120
     projection = GnomonicProj(rot=centre, xsize=size, reso=2 * 60 * radius / size)
     left, right, bottom, top = projection.get_extent()
     step = float(f"{0.6 * radius:.1g}")

@@ -37,13 +37,15 @@ STYLE: dict[str, Any] = {
     "ytick.major.size": 2.5,
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
-    "savefig.dpi": 200,
+    "figure.dpi": 200,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
 
 
-def plain(name: str) -> str:
+def plain(name: str, longest: int = 40) -> str:
     """A user's name as a label that Matplotlib shows as it stands, and never reads as mathematics."""
+    if len(name) > longest:
+        name = f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
     return "".join(letter if letter.isprintable() else " " for letter in name).replace("$", r"\$")
 
 
@@ -62,14 +64,20 @@ def figure_file(
         if (engine := figure.get_layout_engine()) and figure.axes:
             engine.execute(figure)  # once, not once for each format
         figure.set_layout_engine(None)
+        for axes in figure.axes:
+            for axis in (axes.xaxis, axes.yaxis):
+                if not axis.get_label_text():
+                    axis.set_label_coords(0, 0)  # or Matplotlib measures every tick to place an empty label
         if not converged:
             _stamp(figure)
         with atomic(Path(f"{stem}.pdf")) as aside:
             figure.savefig(aside, metadata={"CreationDate": None})
         with atomic(Path(f"{stem}.png")) as aside:
-            figure.savefig(aside, pil_kwargs={"compress_level": 2})
+            figure.savefig(aside, pil_kwargs={"compress_level": 1})
 
 
 def _stamp(figure: Figure) -> None:
     size = 7 * min(figure.get_figwidth(), 1.6 * figure.get_figheight())
-    figure.text(0.5, 0.5, STAMP, size=size, color=RED, alpha=0.45, rotation=25, ha="center", va="center")
+    figure.text(
+        0.5, 0.5, STAMP, size=size, color=RED, alpha=0.45, rotation=25, ha="center", va="center", zorder=9
+    )

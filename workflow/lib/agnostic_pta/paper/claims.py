@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from agnostic_pta.paper import criteria as test
+from agnostic_pta.products.skymap import SkyMap
 from agnostic_pta.results import Result, load_result, write_tsv
 from agnostic_pta.storage import PathLike, read_json
 
@@ -55,7 +56,7 @@ CLAIMS = {
             "transients",
             "The flat spectra show the transients",
             "peaks in all 5",
-            test.transients_seen(1, 0.5, 1, "at least half"),
+            test.transients_seen(1, 1, 1, "all"),
         ),
         Claim(
             "flat", "No flat spectrum amounts to a detection", "too small", test.no_flat_spectrum_above(10)
@@ -97,12 +98,19 @@ CLAIMS = {
 
 
 def evaluate_claims(
-    dataset: str, agnostic: Result, truth: Mapping[str, Any], template: Result | None = None
+    dataset: str,
+    agnostic: Result,
+    truth: Mapping[str, Any],
+    template: Result | None = None,
+    sky: SkyMap | None = None,
 ) -> list[dict[str, str]]:
-    """A row with `COLUMNS` for each statement about `dataset`. Reads and writes no file."""
-    runs = {"agnostic": test.Run(agnostic, truth)} | (
-        {"template": test.Run(template, truth)} if template else {}
-    )
+    """A row with `COLUMNS` for each statement about `dataset`. Reads and writes no file.
+
+    `sky` is the map of `agnostic`, if the caller has made it already.
+    """
+    runs = {"agnostic": test.Run(agnostic, truth, sky)}
+    if template:
+        runs["template"] = test.Run(template, truth)
     rows = []
     for claim in CLAIMS.get(dataset, ()):
         ours, verdict = _judge(claim.criterion, runs)

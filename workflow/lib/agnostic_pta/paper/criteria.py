@@ -27,11 +27,12 @@ class Run:
 
     result: Result
     truth: Mapping[str, Any]
+    known_sky: SkyMap | None = None
 
     @cached_property
     def sky(self) -> SkyMap:
         self.samples("cos_theta"), self.samples("phi")
-        return sky_map(self.result.posterior)
+        return self.known_sky or sky_map(self.result.posterior)
 
     def samples(self, name: str) -> Array:
         if name not in self.result.posterior:

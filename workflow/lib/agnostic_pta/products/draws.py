@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from agnostic_pta.likelihood import Likelihood
 
 N_DRAWS = 500
+N_CORRELATED_DRAWS = 200
+"""Under a correlated background, where each draw factorises a matrix of the whole array."""
 POLARISATIONS = ("plus", "cross")
 
 
@@ -36,7 +38,7 @@ def thin(samples: pd.DataFrame, n: int) -> pd.DataFrame:
 
 def draw_signal(likelihood: "Likelihood", posterior: pd.DataFrame, rng: np.random.Generator) -> SignalDraws:
     """The paper's marginal posterior of H."""
-    samples = thin(posterior, N_DRAWS)
+    samples = thin(posterior, N_CORRELATED_DRAWS if likelihood.rank else N_DRAWS)
     coefficients, signal_to_noise = [], []
     for x in samples[list(likelihood.param_names)].to_numpy():
         coefficients.append(likelihood.draw_coefficients(x, rng))

@@ -5,20 +5,19 @@ likelihood ratio exp(A⟨s|r⟩ - A²⟨s|s⟩/2), averaged over the angles and 
 no-signal model. Each term of the average is a Gaussian in A, so only the angles and the noise are sampled.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import healpy as hp
 import numpy as np
 import pandas as pd
+from scipy.linalg import solve_triangular
 from scipy.special import log_ndtr
 from scipy.stats import qmc
 
+from agnostic_pta.compressed import CompressedArray, CompressedPulsar, column_variances
 from agnostic_pta.physics import Array, antenna_patterns
 from agnostic_pta.products.draws import thin
-
-if TYPE_CHECKING:
-    from agnostic_pta.likelihood import Likelihood
 
 LEVEL = 0.95
 MAX_AMPLITUDE = 1e-4
@@ -66,17 +65,25 @@ class SinusoidProducts:
         )
 
 
-def sinusoid_products(likelihood: "Likelihood", null_posterior: pd.DataFrame) -> SinusoidProducts:
-    with_data, with_itself = [], []
-    for noise in thin(null_posterior, NOISE_DRAWS).to_dict("records"):
-        gram, data = likelihood.signal_products(noise)
-        sine = np.arange(0, data.shape[1], 2)
-        with_data.append([data[:, sine], data[:, sine + 1]])
-        with_itself.append([gram[:, sine, sine], gram[:, sine, sine + 1], gram[:, sine + 1, sine + 1]])
-    array = likelihood.array
-    return SinusoidProducts(
-        array.signal_frequencies, array.positions, np.array(with_data), np.array(with_itself)
+def sinusoid_products(array: CompressedArray, null_posterior: pd.DataFrame) -> SinusoidProducts:
+    draws = thin(null_posterior, NOISE_DRAWS).to_dict("records")
+    products = np.array([[_under_noise(array, pulsar, noise) for pulsar in array.pulsars] for noise in draws])
+    with_data, with_itself = (
+        np.ascontiguousarray(part) for part in np.split(products.swapaxes(1, 2), [2], 1)
     )
+    return SinusoidProducts(array.signal_frequencies, array.positions, with_data, with_itself)
+
+
+def _under_noise(array: CompressedArray, pulsar: CompressedPulsar, noise: Mapping[str, float]) -> Array:
+    """The five products of one pulsar. Woodbury's identity, without the products between frequencies."""
+    n, gram = pulsar.n_noise_columns, pulsar.gram
+    root = np.sqrt(column_variances([array.common, *pulsar.processes], n, noise))[:, None]
+    factor = np.linalg.cholesky(np.eye(n) + root * gram[:n, :n] * root.T)
+    explained = solve_triangular(factor, root * gram[:n, n:], lower=True, check_finite=False)
+    with_data = gram[n:-1, -1] - explained[:, -1] @ explained[:, :-1]
+    squares = gram.diagonal()[n:-1] - (explained[:, :-1] ** 2).sum(axis=0)
+    mixed = gram.diagonal(1)[n:-1:2] - (explained[:, :-1:2] * explained[:, 1::2]).sum(axis=0)
+    return np.array([with_data[::2], with_data[1::2], squares[::2], mixed, squares[1::2]])
 
 
 def limits_by_frequency(products: SinusoidProducts, rng: np.random.Generator) -> pd.DataFrame:

@@ -4,7 +4,8 @@ The data say nothing of what every pulsar's timing model absorbs, so draws of th
 prior. It is fitted out of each draw and reported apart.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from scipy.constants import day
 from agnostic_pta.compressed import CompressedArray
 from agnostic_pta.physics import YEAR, Array, fourier_basis
 from agnostic_pta.products.draws import POLARISATIONS, band
+from agnostic_pta.simulate.truth import injected_polarisations
 
 POINTS_PER_FREQUENCY = 6
 TIMING_TERMS = ("constant", "linear", "quadratic", "annual")
@@ -29,7 +31,10 @@ def timing_term(name: str, array: CompressedArray, times: Array) -> tuple[Array,
 
 
 def waveform_tables(
-    array: CompressedArray, coefficients: Array, absorbed_terms: Sequence[str]
+    array: CompressedArray,
+    coefficients: Array,
+    absorbed_terms: Sequence[str],
+    truth: Mapping[str, Any] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Bands of the waveform over the span, and of its spectrum at the signal's frequencies.
 
@@ -54,6 +59,12 @@ def waveform_tables(
         amplitudes = np.abs(draws @ (transform @ parts["residual"]).T)
         spectrum |= band(amplitudes, f"{polarisation}_residual_")
         spectrum |= band(2 * np.pi * frequencies * amplitudes, f"{polarisation}_strain_")
+    if truth and truth["signal"]:
+        injected = injected_polarisations(truth, times).T
+        residuals = injected - _absorbed_part(array, times, injected, absorbed_terms)[0]
+        for polarisation, residual in zip(POLARISATIONS, residuals.T, strict=True):
+            waveform[f"{polarisation}_injected_residual"] = residual
+            waveform[f"{polarisation}_injected_strain"] = np.gradient(residual, times)
     return pd.DataFrame(waveform), pd.DataFrame(spectrum)
 
 

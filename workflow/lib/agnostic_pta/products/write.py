@@ -43,7 +43,7 @@ def write_products(
     write_posterior(table, folder / "reconstruction.feather")
 
     absorbed = reconstruction.absorbed_terms(fits)
-    waveform, spectrum = waveform_tables(array, draws.coefficients, absorbed)
+    waveform, spectrum = waveform_tables(array, draws.coefficients, absorbed, truth)
     write_tsv(waveform, folder / "waveform.tsv")
     write_tsv(
         spectrum.assign(surviving_fraction=reconstruction.surviving_fraction(fits)), folder / "spectrum.tsv"
@@ -73,7 +73,7 @@ def _write_limits(
     folder: Path, likelihood: Likelihood, result: Result, rng: np.random.Generator
 ) -> tuple[dict[str, Any], list[str]]:
     """Return a few words on the limits, and the caveats that go with them."""
-    products = limits.sinusoid_products(likelihood, read_posterior(folder / "null_posterior.feather"))
+    products = limits.sinusoid_products(likelihood.array, read_posterior(folder / "null_posterior.feather"))
     tables = {
         "upper_limits": limits.limits_by_frequency(products, rng),
         "upper_limits_sky": limits.limits_over_sky(products, limits.most_sensitive(products), rng),
