@@ -3,13 +3,19 @@
 from snakemake.logging import logger
 
 from agnostic_pta.orchestration.directory import EARLIER, drop_earlier, keep_earlier
+from agnostic_pta.orchestration.preloading import start_server
 from agnostic_pta.report.verdict import verdict
 
 CHANGED = []
+FEWEST_JOBS_TO_PRELOAD = 6
 
 
 onstart:
-    names = {job.wildcards.get("dataset") for job in workflow.dag.needrun_jobs()}
+    jobs = list(workflow.dag.needrun_jobs())
+    own_environments = workflow.deployment_settings.deployment_method
+    if workflow.local_exec and not own_environments and len(jobs) >= FEWEST_JOBS_TO_PRELOAD:
+        start_server()
+    names = {job.wildcards.get("dataset") for job in jobs}
     CHANGED.extend(name for name in DATASETS if name in names)
     for name in CHANGED:
         keep_earlier(Path("results", name))

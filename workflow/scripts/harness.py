@@ -16,15 +16,6 @@ from pathlib import Path
 from types import TracebackType
 from typing import IO, Any
 
-# A sum in BLAS depends on how many threads share it, and results must not depend on --cores.
-for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-    os.environ[f"{library}_NUM_THREADS"] = "1"
-os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
-
-# Imports are much of a short job, and collecting garbage during them and at exit a fifth of that.
-gc.set_threshold(100_000)
-atexit.register(gc.freeze)
-
 # A checkout's library goes first. An installed one goes last, since its folder holds other packages too,
 # and those of a rule's own environment must win.
 _workflow = Path(__file__).resolve().parents[1]
@@ -34,7 +25,14 @@ else:
     sys.path.append(str(_workflow.parents[2]))
 
 from agnostic_pta.errors import InputError  # noqa: E402
+from agnostic_pta.orchestration.preloading import ONE_THREAD, hand_over  # noqa: E402
 from agnostic_pta.provenance import provenance  # noqa: E402
+
+os.environ.update(ONE_THREAD)
+hand_over()
+# Collecting garbage among the many objects of the imports, and again at exit, is much of a short job.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 
 job: Any = sys.modules["__main__"].snakemake
 settings: dict[str, Any] = dict(job.params.get("settings", {}))
@@ -65,6 +63,11 @@ def atomic_folder(path: str) -> Iterator[Path]:
         aside.rename(path)
     finally:
         shutil.rmtree(aside, ignore_errors=True)
+
+
+def drop_old_summary() -> None:
+    """Before a sampler writes its posterior: an earlier run's summary must not be read beside it."""
+    Path(job.output.posterior).with_name("summary.json").unlink(missing_ok=True)
 
 
 def checkpoint_folder() -> Path:

@@ -1,4 +1,4 @@
-from harness import job, settings
+from harness import drop_old_summary, job, settings
 
 from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.likelihood import Likelihood
@@ -14,6 +14,7 @@ chains = [
     for samples, cost in zip(job.input.samples, job.input.costs, strict=True)
 ]
 run = combine(likelihood, SamplerSettings(**settings["sampler"]), chains)
+drop_old_summary()
 write_posterior(run.posterior, job.output.posterior)
 write_posterior(run.null_posterior, job.output.null_posterior)
 write_json(job.output.run, run.summary)

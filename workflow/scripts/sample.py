@@ -1,4 +1,4 @@
-from harness import checkpoint_folder, checkpoint_seconds, drop_checkpoints, job, settings
+from harness import checkpoint_folder, checkpoint_seconds, drop_checkpoints, drop_old_summary, job, settings
 
 from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.likelihood import Likelihood
@@ -11,6 +11,7 @@ from agnostic_pta.storage import write_json
 likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settings["model"]))
 sampler = SamplerSettings(**settings["sampler"], checkpoint_seconds=checkpoint_seconds())
 run = search(likelihood, sampler, settings["seed"], checkpoint_folder() / "checkpoint.npz")
+drop_old_summary()
 write_posterior(run.posterior, job.output.posterior)
 write_posterior(run.null_posterior, job.output.null_posterior)
 write_json(job.output.run, run.summary)

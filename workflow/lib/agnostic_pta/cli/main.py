@@ -2,11 +2,13 @@
 
 import argparse
 import hashlib
+import io
 import json
 import logging
 import os
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from agnostic_pta.report.verdict import verdict
 from agnostic_pta.storage import atomic
 
 TARGETS = {"search": "datasets", "check": "checks", "paper": "all"}
+QUIET = ["--quiet", "all"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -48,7 +51,7 @@ def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     options = [TARGETS[arguments.command], "--cores", str(arguments.cores or "all")]
     # A search speaks for itself, and Snakemake's account of a failed job would bury the cause.
     if arguments.command != "paper" and not passed_on:
-        options += ["--quiet", "all"]
+        options += QUIET
         os.environ["AGNOSTIC_PTA_ANNOUNCE_JOBS"] = "1"
     if not _snakemake(overrides, [*options, *passed_on]):
         print("The run failed. Each job's log is in a folder `logs` under results/.", file=sys.stderr)
@@ -85,7 +88,9 @@ def _snakemake(config: Mapping[str, Any], options: list[str]) -> bool:
         "--workflow-profile",
         str(WORKFLOW / "profiles/default"),
     ]
-    snakemake_parser, parsed = parse_args([*own, *options])
+    # Even when quiet, Snakemake names the profile that it reads.
+    with redirect_stderr(io.StringIO() if options[-2:] == QUIET else sys.stderr):
+        snakemake_parser, parsed = parse_args([*own, *options])
     if parsed.directory:
         raise InputError("--directory: run the command in that directory instead")
     return args_to_api(parsed, snakemake_parser)
