@@ -48,7 +48,7 @@ PAPER_FIGURES = {
     "BURST": {
         "fig09_burst_corner": "BURST: the template search (orange) and the agnostic search (black).",
         "fig10_burst_amplitudes": "BURST: the amplitudes of the two polarisations.",
-        "fig11_burst_reconstruction": "BURST: the reconstructed and the injected burst in pulsars 0, 2 and 9.",
+        "fig11_burst_reconstruction": "BURST: the reconstructed and injected burst in pulsars 0, 2 and 9.",
     },
     "D1": {
         "fig12_d1_corner": "D1, with no source: the shared parameters. The transients' frequency is dashed.",

@@ -1,7 +1,7 @@
 """The look of every figure, and the one way to save it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +49,10 @@ def plain(name: str, longest: int = 40) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in name).replace("$", r"\$")
 
 
+def journal_style() -> AbstractContextManager[None]:
+    return matplotlib.style.context(["default", STYLE])
+
+
 @contextmanager
 def figure_file(
     stem: PathLike, size: tuple[float, float], *, converged: bool = True, auto_layout: bool = True
@@ -57,7 +61,7 @@ def figure_file(
 
     With `auto_layout` off the caller places the axes, which is much faster when there are many.
     """
-    with matplotlib.style.context(["default", STYLE]):
+    with journal_style():
         figure = Figure(figsize=size, layout="constrained" if auto_layout else None)
         FigureCanvasAgg(figure)
         yield figure

@@ -5,8 +5,9 @@ likelihood ratio exp(A⟨s|r⟩ - A²⟨s|s⟩/2), averaged over the angles and 
 no-signal model. Each term of the average is a Gaussian in A, so only the angles and the noise are sampled.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import healpy as hp
 import numpy as np
@@ -30,6 +31,7 @@ NOISE_DRAWS = 64
 ANGLES_PER_DRAW = 512
 ANGLES_PER_PIXEL = 16
 SKY_NSIDE = 8
+ALL_PIXELS = range(hp.nside2npix(SKY_NSIDE))
 KEPT_TERMS = 128
 MIN_EFFECTIVE_TERMS = 10
 
@@ -45,20 +47,26 @@ class SinusoidProducts:
     with_itself: Array
     """⟨sin|sin⟩, ⟨sin|cos⟩ and ⟨cos|cos⟩, of shape (draws, 3, pulsars, frequencies)."""
 
+    def at(self, index: int) -> Self:
+        """Of one frequency alone."""
+        one = slice(index, index + 1)
+        parts = self.with_data[..., one], self.with_itself[..., one]
+        return type(self)(self.frequencies[one], self.positions, *parts)
+
     def response(self, cos_theta: Array, azimuth: Array, psi: Array) -> Array:
         """F+ cos ψ + F× sin ψ, with an axis for the pulsars added."""
         plus, cross = antenna_patterns(self.positions, cos_theta, azimuth)
         return plus * np.cos(psi)[..., None] + cross * np.sin(psi)[..., None]
 
-    def of_sources(self, response: Array, phase: Array, which: slice) -> tuple[Array, Array]:
+    def of_sources(self, response: Array, phase: Array) -> tuple[Array, Array]:
         """⟨s|r⟩ and ⟨s|s⟩ at A = 1 s, of shape (draws, sources, frequencies).
 
         `response` has the shape (draws, sources, pulsars), and `phase` (draws, sources).
         """
         on_sine, on_cosine = np.cos(phase)[..., None], np.sin(phase)[..., None]
-        sine, cosine = (response @ self.with_data[:, i, :, which] for i in range(2))
+        sine, cosine = (response @ self.with_data[:, i] for i in range(2))
         squared = response**2
-        sines, mixed, cosines = (squared @ self.with_itself[:, i, :, which] for i in range(3))
+        sines, mixed, cosines = (squared @ self.with_itself[:, i] for i in range(3))
         return (
             on_sine * sine + on_cosine * cosine,
             on_sine**2 * sines + 2 * on_sine * on_cosine * mixed + on_cosine**2 * cosines,
@@ -93,7 +101,7 @@ def limits_by_frequency(products: SinusoidProducts, rng: np.random.Generator) ->
     response = products.response(2 * unit[0] - 1, 2 * np.pi * unit[1], np.pi * unit[2])
     overlap, norm = (
         np.ascontiguousarray(terms.reshape(-1, len(products.frequencies)).T)
-        for terms in products.of_sources(response, 2 * np.pi * unit[3], slice(None))
+        for terms in products.of_sources(response, 2 * np.pi * unit[3])
     )
     return _table(products.frequencies, *amplitude_limits(overlap, norm))
 
@@ -103,10 +111,11 @@ def most_sensitive(products: SinusoidProducts) -> int:
     return int((products.with_itself[:, ::2].sum(axis=(0, 1, 2)) / products.frequencies**2).argmax())
 
 
-def limits_over_sky(products: SinusoidProducts, index: int, rng: np.random.Generator) -> pd.DataFrame:
+def limits_over_sky(
+    products: SinusoidProducts, index: int, rng: np.random.Generator, pixels: Sequence[int] = ALL_PIXELS
+) -> pd.DataFrame:
     """At one signal frequency, for a source at the centre of each HEALPix pixel, in RING order."""
-    pixels = np.arange(hp.nside2npix(SKY_NSIDE))
-    theta, azimuth = hp.pix2ang(SKY_NSIDE, pixels)
+    theta, azimuth = hp.pix2ang(SKY_NSIDE, np.array(pixels))
     n_draws = len(products.with_data)
     # A lattice of (ψ, phase), shifted at random for each noise draw and shared by all pixels.
     lattice = np.outer([1, 7], np.arange(ANGLES_PER_PIXEL))[:, None] / ANGLES_PER_PIXEL
@@ -115,7 +124,7 @@ def limits_over_sky(products: SinusoidProducts, index: int, rng: np.random.Gener
     sources = response.reshape(n_draws, -1, len(products.positions)), 2 * np.pi * np.tile(phase, len(pixels))
     overlap, norm = (
         terms.reshape(n_draws, len(pixels), -1).swapaxes(0, 1).reshape(len(pixels), -1)
-        for terms in products.of_sources(*sources, slice(index, index + 1))
+        for terms in products.at(index).of_sources(*sources)
     )
     where = pd.DataFrame({"pixel": pixels, "ra_deg": np.degrees(azimuth), "dec_deg": 90 - np.degrees(theta)})
     return where.join(
@@ -132,7 +141,7 @@ def amplitude_limits(overlap: Array, norm: Array) -> tuple[Array, Array]:
     weights = np.exp(ln_weights - ln_weights.max(axis=1, keepdims=True))
     weights /= weights.sum(axis=1, keepdims=True)
 
-    # Stratified by how far each term reaches, a few hundred stand for them all.
+    # Stratified by how far each term reaches, a few stand for them all.
     order = np.argsort(centre + 2 * width, axis=1)
     strata = (np.arange(KEPT_TERMS) + 0.5) / KEPT_TERMS
     kept = np.array(
