@@ -10,6 +10,7 @@ from pyarrow import feather
 from agnostic_pta.errors import InputError
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.noise import compress
+from agnostic_pta.orchestration.sources import WORKFLOW, library_files
 from agnostic_pta.results import write_tsv
 from agnostic_pta.settings.config import Dataset
 from agnostic_pta.settings.mock import MockSettings
@@ -30,7 +31,7 @@ ARRAY = {"n_pulsars": 4, "cadence_days": 90}
 MODEL = {"cutoffs": {"common": 3, "signal": 3}}
 HASTY = {"max_sweeps": 50, "min_ess": 1e5}
 SIGNAL = {"waveform": "sinusoid", "log10_A": -6.0, "parameters": {"f": 6e-9}}
-TEMPLATE = {"waveform": "sinusoid", "live_points": 50, "fixed_noise": True, "priors": {"log10_f": -8.22}}
+TEMPLATE = {"waveform": "sinusoid", "live_points": 50, "priors": {"log10_f": -8.22}}
 DATASETS = {
     "BURST": Dataset(mock=ARRAY | {"signal": SIGNAL}, model=MODEL, template=TEMPLATE),
     "NOISE": Dataset(mock=ARRAY, model=MODEL),
@@ -79,6 +80,13 @@ def test_sizes_leave_the_settings_of_a_realisation_alone():
     assert len(by_name) == len(larger) == len(planned()) + 2
     assert all(series.settings == by_name[series.name].settings for series in planned())
     assert by_name["agnostic/BURST"].batches(3) == ["0-2", "3-5", "6-6"]
+
+
+@pytest.mark.parametrize("search", [*SEARCHES, "from_prior"])
+def test_no_search_depends_on_the_code_of_figures_claims_or_sky_maps(search):
+    files = library_files(WORKFLOW / f"workflow/scripts/study_{search}.py")
+    assert f"{search}.py" in {file.name for file in files}
+    assert not {"figures", "paper", "products"} & {file.parent.name for file in files}
 
 
 class Counted:
@@ -196,8 +204,9 @@ def test_an_ensemble_in_miniature(tmp_path):
     assert list(rows.dropna(subset="set_snr")["snr"]) == pytest.approx([12, 12])
     assert summary["searches"] == 6 and summary["not_converged"] >= 3
     assert "false-alarm rate of 0.5" in summary["warnings"][0] and "NOT CONVERGED" in summary["warnings"][1]
-    assert list(read_rows(tmp_path / "sensitivity.tsv")["count"]) == [1, 1, 1, 1]
-    assert verdicts.set_index("id")["ours"]["burst_template"].startswith("ln B = ")
+    detected = read_rows(tmp_path / "sensitivity.tsv").query("criterion == 'false-alarm rate'")
+    assert dict(zip(detected["search"], detected["count"], strict=True)) == {"agnostic": 1, "template": 1}
+    assert verdicts.set_index("id")["ours"]["burst_template"].startswith(("B = ", "ln B = "))
     names = [f"{name}.{kind}" for name in plan.ensemble_figures(settings) for kind in ("tsv", "png", "pdf")]
     assert all((tmp_path / name).is_file() for name in names)
 

@@ -30,7 +30,8 @@ if SETTINGS.ensemble != EnsembleSettings():
 
 def batch_folders(study, series):
     return [
-        f"results/{study}/batches/{series.name}/{batch}" for batch in series.batches(STUDIES[study].batch_size)
+        f"results/{study}/batches/{series.name}/{batch}"
+        for batch in series.batches(STUDIES[study].batch_size)
     ]
 
 
@@ -42,7 +43,12 @@ def all_batches(study):
 
 def ensemble_layout(wildcards):
     return [
-        {"search": one.search, "dataset": one.dataset, "snr": one.snr, "folders": batch_folders("ensemble", one)}
+        {
+            "search": one.search,
+            "dataset": one.dataset,
+            "snr": one.snr,
+            "folders": batch_folders("ensemble", one),
+        }
         for one in study_series("ensemble").values()
     ]
 

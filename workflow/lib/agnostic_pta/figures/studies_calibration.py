@@ -1,5 +1,7 @@
 """P-P plots: how often a true value lies below each quantile of its posterior."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -24,7 +26,7 @@ def _bands(axes: Axes, n: int, band: float) -> None:
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="posterior quantile", ylabel="fraction of true values below")
 
 
-def _curve(axes: Axes, values: pd.Series, **style: object) -> None:
+def _curve(axes: Axes, values: pd.Series, **style: Any) -> None:
     axes.stairs(np.arange(len(values) + 1) / len(values), [0, *np.sort(values), 1], baseline=None, **style)
 
 
