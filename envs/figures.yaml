@@ -1,10 +1,11 @@
 # Written by tests/generated.py, from the lock and from what these scripts import:
-# appendix.py, paper_figures.py, paper_tables.py, scramble_figure.py, summarise.py
+# appendix.py, paper_figures.py, paper_tables.py, scramble_figure.py
 channels: [conda-forge, nodefaults]
 dependencies:
   - python=3.11
   - pip
   - pip:
+      - contourpy==1.3.3
       - healpy==1.20.1
       - matplotlib==3.11.2
       - numpy==2.4.6

@@ -1,5 +1,5 @@
 # Written by tests/generated.py, from the lock and from what these scripts import:
-# leave_one_out.py, ptmcmc_chain.py, ptmcmc_combine.py, sample.py, scramble.py
+# leave_one_out.py, ptmcmc_chain.py, ptmcmc_combine.py, sample.py, scramble.py, summarise.py
 channels: [conda-forge, nodefaults]
 dependencies:
   - python=3.11
@@ -11,6 +11,7 @@ dependencies:
       - numpy==2.4.6
       - pandas==3.1.2
       - platformdirs==4.16.0
+      - ptmcmcsampler==2.1.4
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - scipy==1.17.1

@@ -27,7 +27,7 @@ try:
     for file in workflow.config_settings.configfiles:
         read_mapping(file)  # Snakemake has read it already, but lets a repeated key pass.
     SETTINGS = load_config(config)
-    if workflow.is_main_process and workflow.executor_plugin and not workflow.dryrun:
+    if workflow.is_main_process and not workflow.output_settings.dryrun:
         claim_directory(Path(".snakemake").resolve())
 except InputError as error:
     sys.exit(f"error: {error}")
@@ -107,11 +107,12 @@ def user_files(wildcards):
     return _user_files(wildcards.dataset)
 
 
-def growing(base, per_input_mb=0):
-    """A resource that grows with the size of the job's input, and with each retry."""
+def growing(base, per_input_mb=0, also=lambda wildcards: ()):
+    """A resource that grows with the size of the job's input and of `also`, and with each retry."""
 
     def amount(wildcards, input, attempt):
-        files = [file for path in map(Path, input) for file in (path, *path.glob("*")) if file.is_file()]
+        paths = map(Path, [*input, *also(wildcards)])
+        files = [file for path in paths for file in (path, *path.glob("*")) if file.is_file()]
         megabytes = sum(file.stat().st_size for file in files) / 1e6 if per_input_mb else 0
         return round(attempt * (base + per_input_mb * megabytes))
 

@@ -27,7 +27,7 @@ rule simulate:
 rule load:
     """Read and validate a folder of pulsars, and add any injected signal."""
     input:
-        folder=source_folder,
+        folder=made_by_a_rule,
     output:
         pulsars=directory("results/{dataset}/pulsars"),
         truth="results/{dataset}/truth.json",
@@ -39,10 +39,10 @@ rule load:
     conda:
         "../../envs/load.yaml"
     resources:
-        mem_mb=growing(1000, per_input_mb=5),
-        runtime=growing(15, per_input_mb=0.5),
+        mem_mb=growing(1000, per_input_mb=5, also=user_files),
+        runtime=growing(15, per_input_mb=0.5, also=user_files),
     params:
-        settings=settings("pulsars", "exclude", "timing", "noise", "model.cutoffs", "inject"),
+        settings=settings("folder", "pulsars", "exclude", "timing", "noise", "model.cutoffs", "inject"),
         files=user_files,
         code=code("load.py"),
     script:

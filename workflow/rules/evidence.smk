@@ -59,7 +59,7 @@ rule summarise:
     priority: 1
     localrule: True
     conda:
-        "../../envs/figures.yaml"
+        "../../envs/sample.yaml"
     resources:
         mem_mb=growing(400, per_input_mb=5),
         runtime=growing(5),

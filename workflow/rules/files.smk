@@ -3,10 +3,9 @@
 CHECK_FIGURE = {"residuals": "The data check: the pulsars on the sky, and each one's post-fit residuals."}
 
 
-def source_folder(wildcards):
-    # The user's folder reruns the rule by its files' hashes alone.
-    dataset = DATASETS[wildcards.dataset]
-    return dataset.rule_output or ancient(dataset.folder)
+def made_by_a_rule(wildcards):
+    # A user's own folder is no input: its name may be anything, and its files' hashes rerun the rules.
+    return DATASETS[wildcards.dataset].rule_output or []
 
 
 def data_check(wildcards):

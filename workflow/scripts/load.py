@@ -11,8 +11,9 @@ from agnostic_pta.storage import write_json
 
 noise, cutoffs = NoiseSettings(**settings["noise"]), Cutoffs(**settings["cutoffs"])
 timing = TimingSettings(**settings["timing"])
-names = validate(job.input.folder, settings["pulsars"], settings["exclude"], noise, cutoffs, timing)
-pulsars, truth = load_pulsars(job.input.folder, pulsars=names, timing=timing), empty_truth()
+folder = settings["folder"] or job.input.folder
+names = validate(folder, settings["pulsars"], settings["exclude"], noise, cutoffs, timing)
+pulsars, truth = load_pulsars(folder, pulsars=names, timing=timing), empty_truth()
 if settings["inject"]:
     pulsars, truth = inject(pulsars, InjectionSettings(**settings["inject"]), noise, cutoffs)
 with atomic_folder(job.output.pulsars) as aside:

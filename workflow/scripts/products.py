@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from harness import job, settings, warn
+from harness import job, settings
 
 from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.data import load_pulsars
@@ -16,4 +16,3 @@ likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settin
 pulsars = load_pulsars(job.input.pulsars)
 write_products(folder, likelihood, pulsars, NoiseSettings(**settings["noise"]), truth, settings["seed"])
 draw_search(folder, truth)
-warn(read_json(folder / "products.json")["warnings"])

@@ -11,6 +11,7 @@ from agnostic_pta import __version__
 from agnostic_pta.data.text import read_mapping
 from agnostic_pta.errors import InputError
 from agnostic_pta.orchestration.configuration import merge, spell_out
+from agnostic_pta.settings.config import RESERVED_CHARACTERS
 
 # Each flag is a key of the dataset's entry, which has the default and checks the value.
 DATA_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -99,7 +100,8 @@ def _assignment(text: str) -> dict[str, Any]:
 def dataset_name(arguments: argparse.Namespace) -> str:
     # Not resolved: a link has the name that the user gave it.
     given = Path(arguments.folder).absolute()
-    return arguments.name or (given.resolve() if given.name == ".." else given).name
+    name = (given.resolve() if given.name == ".." else given).name
+    return arguments.name or name.translate(dict.fromkeys(map(ord, RESERVED_CHARACTERS), "_"))
 
 
 def configuration(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -14,13 +14,15 @@ from agnostic_pta.settings.template import TemplateSettings
 
 RESERVED_NAMES = ("calibration", "ensemble", "figures", "logs", "readme.md", "tables")
 """What results/ holds beside the datasets."""
+RESERVED_CHARACTERS = "/\\{}<>"
+"""In a path, Snakemake reads braces as a wildcard and angle brackets as a variable."""
 MAX_NAME_BYTES = 100
 
 
 def folder_name(name: str) -> str:
     """Refuse a name that cannot be one folder in Snakemake's paths."""
-    if not name.isprintable() or set(name) & set("/\\{}"):
-        raise ValueError("a name cannot hold slashes, braces or control characters")
+    if not name.isprintable() or set(name) & set(RESERVED_CHARACTERS):
+        raise ValueError(f"a name cannot hold any of {RESERVED_CHARACTERS} or control characters")
     if name != name.strip() or name.startswith(".") or not 0 < len(name.encode()) <= MAX_NAME_BYTES:
         raise ValueError(f"a name has 1 to {MAX_NAME_BYTES} bytes, no leading dot and no space at its ends")
     return name
