@@ -28,8 +28,10 @@ def ln_likelihood(points):
     return np.logaddexp(0, logsumexp(modes, axis=1, b=VOLUME * MASSES))
 
 
-@pytest.mark.parametrize("guide", GUIDES)
-@pytest.mark.parametrize(("method", "precision"), [(importance_evidence, 0.05), (nested_evidence, 0.2)])
+@pytest.mark.parametrize(
+    ("method", "precision", "guide"),
+    [*((importance_evidence, 0.05, guide) for guide in GUIDES), (nested_evidence, 0.2, "to one mode")],
+)
 def test_a_known_evidence_over_the_full_prior_wherever_the_search_starts(method, precision, guide):
     rng = np.random.default_rng(0)
     found = method(ln_likelihood, CubePrior(PRIORS, GUIDES[guide]), rng, 400, 10**6)

@@ -5,6 +5,7 @@ With w ≈ Bh in a pulsar, <w|w> = h'<B|B>h and <w|x> = h'<B|x>, where the matri
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -17,8 +18,10 @@ FOURIER_CUTOFFS = (20, 40, 80)
 """In 1/T."""
 SINGULAR_VALUE_KEPT = 1e-5
 EPOCH_SECONDS = (86400.0, 3600.0)
-MAX_DENSE = 1500
+MAX_DENSE = 2500
 """The largest <B|B> that is stored."""
+WAVEFORM_COST = 100
+"""Of one value of a waveform, roughly, in multiply-adds of a matrix product."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,15 @@ def _projector(group: Group, size: int, columns: Callable[[slice], Array]) -> Ar
     return np.hstack([whitened.T @ whitened, whitened.T @ group.whitened])
 
 
+def _grid_size(cutoff: int) -> int:
+    return 4 * cutoff + 24
+
+
 def fourier(noise: HeldNoise, cutoff: int) -> Basis:
     """The signal's Fourier basis, k/3T up to cutoff/T, without the combinations that vanish over T."""
     frequencies = np.arange(1, SIGNAL_PERIOD_IN_SPANS * cutoff + 1) / (SIGNAL_PERIOD_IN_SPANS * noise.span)
     # A grid that is denser at its ends keeps the least-squares fit from swinging there.
-    grid = noise.span * np.sin(np.linspace(0, np.pi / 2, 4 * cutoff + 24)) ** 2
+    grid = noise.span * np.sin(np.linspace(0, np.pi / 2, _grid_size(cutoff))) ** 2
     left, singular, right = np.linalg.svd(fourier_basis(grid, frequencies), full_matrices=False)
     size = int(np.sum(singular > SINGULAR_VALUE_KEPT * singular[0]))
     to_coefficients, functions = left[:, :size].copy(), right[:size].T / singular[:size]
@@ -111,13 +118,16 @@ def every_toa(noise: HeldNoise) -> Basis:
 def candidates(noise: HeldNoise, projection: bool) -> Iterator[Basis]:
     """Ever wider bases, each built only when asked for. The last is exact."""
 
+    @cache
     def counts(seconds: float) -> Array:
         return np.array([_epoch_numbers(group.toas, seconds).max() + 1.0 for group in noise.groups])
 
     if projection:
+        daily = counts(EPOCH_SECONDS[0])
         for cutoff in FOURIER_CUTOFFS:
-            # The basis has about 2·cutoff functions. Past this, it saves too little on the epochs.
-            if 4 * cutoff < np.sqrt(np.mean(counts(EPOCH_SECONDS[0]) ** 2)):
+            # Only if it is clearly cheaper than epochs. It has about 2·cutoff + 12 functions.
+            cost = len(daily) * (2 * cutoff + 12) ** 2 + WAVEFORM_COST * _grid_size(cutoff)
+            if 1.4 * cost < np.sum(daily**2 + WAVEFORM_COST * daily):
                 yield fourier(noise, cutoff)
         for seconds, shorter in pairwise((*EPOCH_SECONDS, 0.0)):
             if counts(seconds).max() <= MAX_DENSE and counts(seconds).sum() < counts(shorter).sum():

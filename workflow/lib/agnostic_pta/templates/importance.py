@@ -4,13 +4,16 @@ A population climbs the likelihood to find the modes, and a mixture is adapted t
 draws from the finished mixture enter the estimate, so it is unbiased however rough those steps were.
 """
 
+from itertools import compress
+
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from agnostic_pta.physics import Array
-from agnostic_pta.templates.estimate import Estimate, LnLikelihood, effective_size
+from agnostic_pta.templates.estimate import MIN_ESS, Estimate, LnLikelihood, effective_size
 from agnostic_pta.templates.mixture import Mixture
 from agnostic_pta.templates.prior import CubePrior
+from agnostic_pta.waveforms import SOURCE_PRIORS
 
 SURVIVING_SHARE = 1 / 3
 REMAINING_EVIDENCE = 0.1
@@ -19,6 +22,8 @@ ROUND_DRAWS = 4000
 MAX_ROUNDS = 12
 GOOD_EFFICIENCY = 0.05
 TARGET_ESS = 1000
+MAX_DRAWS = 100_000
+MAX_ATTEMPTS = 4
 
 
 class _Integrand:
@@ -51,20 +56,31 @@ def importance_evidence(
         cubes.append(start.bend(cube))
         weights.append(_for_fitting(ln_weights))
         finished &= completed
-
-    mixture = Mixture(np.concatenate(cubes), np.concatenate(weights), rng)
-    for round_number in range(MAX_ROUNDS):
-        cube, ln_weights = integrand.weigh(mixture, ROUND_DRAWS, rng)
-        efficiency = effective_size(softmax(ln_weights)) / ROUND_DRAWS
+    if {"cos_theta", "phi"} & set(full.sampled):
+        cube, ln_weights = _explore_sky(integrand, cubes[0], weights[0], live_points, 0.05 * max_calls, rng)
         cubes.append(cube)
         weights.append(_for_fitting(ln_weights))
+
+    def next_round(count: int) -> tuple[Array, Array]:
         mixture = Mixture(np.concatenate(cubes), np.concatenate(weights), rng)
+        cube, ln_weights = integrand.weigh(mixture, count, rng)
+        cubes.append(cube)
+        weights.append(_for_fitting(ln_weights))
+        return cube, ln_weights
+
+    for round_number in range(MAX_ROUNDS):
+        efficiency = effective_size(softmax(next_round(ROUND_DRAWS)[1])) / ROUND_DRAWS
         if (round_number and efficiency > GOOD_EFFICIENCY) or integrand.calls > 0.9 * max_calls:
             break
 
-    count = int(max(ROUND_DRAWS, min(TARGET_ESS / efficiency, 50 * ROUND_DRAWS, max_calls - integrand.calls)))
-    cube, ln_weights = integrand.weigh(mixture, count, rng)
-    final = softmax(ln_weights)
+    # A long round can meet a region that the mixture had starved; it is then refitted, and tried again.
+    for _ in range(MAX_ATTEMPTS):
+        count = int(max(ROUND_DRAWS, min(TARGET_ESS / efficiency, MAX_DRAWS, max_calls - integrand.calls)))
+        cube, ln_weights = next_round(count)
+        final = softmax(ln_weights)
+        efficiency = effective_size(final) / count
+        if effective_size(final) > 1.5 * MIN_ESS or integrand.calls >= max_calls:
+            break
     return Estimate(
         ln_evidence=float(logsumexp(ln_weights) - np.log(count)),
         error=float(np.std(final) * np.sqrt(count)),
@@ -89,7 +105,7 @@ def _explore(
     """Raise a floor under ln L, a fixed share of the population at a time, until little evidence is left.
 
     A floor, unlike a temperature, passes smoothly from the plateau of faint signals to a narrow mode.
-    Returns the points met, ln of their rough posterior weights, and whether the budget sufficed.
+    Returns the points met, the best last; ln of their rough weights; and whether the budget sufficed.
     """
     cube = rng.random((size, len(prior.sampled)))
     ln_l = integrand(prior.bend(cube))
@@ -117,6 +133,25 @@ def _explore(
             proposed_ln_l = integrand(prior.bend(proposed))
             accepted = np.flatnonzero(proposed_ln_l >= floor)
             cube[accepted], ln_l[accepted] = proposed[accepted], proposed_ln_l[accepted]
+
+
+def _explore_sky(
+    integrand: _Integrand, found: Array, weights: Array, size: int, max_calls: float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Explore the sky, angles and amplitude afresh, with the rest held at the best of the points `found`.
+
+    A population can find the right waveform and still settle on a lesser mode of the sky.
+    """
+    full = integrand.prior
+    axes = np.isin(full.sampled, list(SOURCE_PRIORS)) | full.angles
+    best = dict(zip(full.names, full.transform(found[-1:])[0].tolist(), strict=True))
+    prior = CubePrior(best | {name: full.priors[name] for name in compress(full.sampled, axes)})
+    conditional = _Integrand(integrand.ln_likelihood, prior)
+    explored, ln_weights, _ = _explore(conditional, prior, size, max_calls, rng)
+    integrand.calls += conditional.calls
+    cube = rng.choice(found, len(explored), p=weights / weights.sum())
+    cube[:, axes] = explored
+    return cube, ln_weights
 
 
 def _differential_step(points: Array, population: Array, rng: np.random.Generator) -> Array:

@@ -42,10 +42,10 @@ class ProjectionCheck:
                 "Times are in s on the scale of the TOAs, or in days as t0_mjd, and frequencies are in Hz."
             )
         points[:, amplitude] -= 0.5 * np.log10(np.maximum(snr_squared / THRESHOLD_SNR**2, 1))
-        self._points, self._ln_likelihoods = points, exact(points)
+        self.points, self._ln_likelihoods = points, exact(points)
 
     def across_prior(self, projected: TemplateLikelihood) -> float:
-        return float(np.abs(projected(self._points) - self._ln_likelihoods).max())
+        return float(np.abs(projected(self.points) - self._ln_likelihoods).max())
 
     def across_posterior(self, projected: TemplateLikelihood, samples: Array) -> float:
         points = samples[:POSTERIOR_POINTS]
