@@ -1,5 +1,6 @@
 """A finished run: its files, and its conversion to ArviZ and la_forge."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,11 @@ from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
 INDEX_COLUMNS = ("chain", "draw")
 FLAT_SUFFIX = "_un_log10_A"
+CANDIDATE_LN_BAYES_FACTOR = 2.0
+
+
+def is_candidate(summary: Mapping[str, Any]) -> bool:
+    return summary["ln_bayes_factor"] > CANDIDATE_LN_BAYES_FACTOR or summary["ln_bayes_factor_is_lower_bound"]
 
 
 def write_posterior(posterior: pd.DataFrame, path: PathLike) -> None:

@@ -58,7 +58,8 @@ def draw_leave_one_out(stem: PathLike, result: Result) -> None:
         panel.ticks("bottom", round_values(limits, 6), tick_labels(round_values(limits, 6)))
         panel.label("bottom", "change in ln $B$ when left out", 0.2)
         relation = ">" if summary["ln_bayes_factor_is_lower_bound"] else "="
-        panel.label("top", f"ln $B$ {relation} {summary['ln_bayes_factor']:.1f} with all pulsars", 0.04)
+        total = f"{summary['ln_bayes_factor']:.1f}".replace("-", "−")
+        panel.label("top", f"ln $B$ {relation} {total} with all pulsars", 0.04)
         legend = [Patch(facecolor=(RED, 0.7), label="carries the candidate")] if test["carried_by"] else []
         if not all(entry["converged"] for _, entry in rows):
             legend.append(Patch(facecolor=(GREY, 0.7), hatch="/////", label="not converged"))

@@ -69,7 +69,7 @@ def draw_flat_spectra(stem: PathLike, result: Result, with_transient: Collection
     names = result.pulsars
     labels = [plain(name, LONGEST_NAME) for name in names]
     name_width = 0.12 + 0.068 * max(map(len, labels))
-    n_columns = min(len(names), 2 if len(names) <= 24 else 4 if name_width < 0.85 else 3)
+    n_columns = min(len(names), 2 if len(names) <= 24 else 4 if name_width < 0.55 else 3)
     n_rows = math.ceil(len(names) / n_columns)
     width = PAGE if n_columns > 2 else max(COLUMN, 2 * (name_width + 1.25))
     height = 0.62 + 0.22 * bool(with_transient) + ROW_HEIGHT * n_rows

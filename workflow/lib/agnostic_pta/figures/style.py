@@ -82,6 +82,6 @@ def figure_file(
 
 def _stamp(figure: Figure) -> None:
     size = 7 * min(figure.get_figwidth(), 1.6 * figure.get_figheight())
-    figure.text(
-        0.5, 0.5, STAMP, size=size, color=RED, alpha=0.45, rotation=25, ha="center", va="center", zorder=9
-    )
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.45, "pad": 0}
+    place: dict[str, Any] = {"rotation": 25, "ha": "center", "va": "center", "zorder": 9}
+    figure.text(0.5, 0.5, STAMP, size=size, color=RED, alpha=0.6, bbox=backing, **place)

@@ -33,7 +33,7 @@ def example(period: float, phase: float, width: float, centre: float) -> tuple[A
 def draw_appendix(out: PathLike) -> None:
     (name,) = APPENDIX_FIGURE
     with figure_file(Path(out) / name, (PAGE, 3.4), auto_layout=False) as figure:
-        box = {"left": 0.085, "right": 0.99, "top": 0.93, "bottom": 0.115, "wspace": 0.33, "hspace": 0.1}
+        box = {"left": 0.085, "right": 0.98, "top": 0.93, "bottom": 0.115, "wspace": 0.33, "hspace": 0.1}
         grid = figure.subplots(3, len(EXAMPLES), sharex=True, gridspec_kw=box)
         for column, (title, values) in zip(grid.T, EXAMPLES.items(), strict=True):
             years, *curves = example(*values)

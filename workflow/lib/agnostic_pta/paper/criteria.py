@@ -200,7 +200,7 @@ def polarisation(name: str, detected: bool) -> Criterion:
 
     def measure(run: Run) -> Finding:
         share = run.share_in_lowest(f"log10_q_{name}", 0.2)
-        return f"{share:.1%}", share <= 0.02 if detected else share >= 0.07
+        return f"{share:.1%} in the lowest fifth", share <= 0.02 if detected else share >= 0.07
 
     amount = "at most 2%" if detected else "at least 7%"
     return Criterion(f"{amount} of log10_q_{name} in the lowest fifth of its prior", measure)
@@ -209,7 +209,7 @@ def polarisation(name: str, detected: bool) -> Criterion:
 def narrow_envelope() -> Criterion:
     def measure(run: Run) -> Finding:
         share = run.share_in_lowest("log10_f_w", 0.5)
-        return f"{share:.1%}", share >= 0.67
+        return f"{share:.1%} in the lower half", share >= 0.67
 
     return Criterion("at least 67% of log10_f_w in the lower half of its prior", measure)
 

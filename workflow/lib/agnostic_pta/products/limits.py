@@ -32,6 +32,8 @@ ANGLES_PER_DRAW = 512
 ANGLES_PER_PIXEL = 16
 SKY_NSIDE = 8
 ALL_PIXELS = range(hp.nside2npix(SKY_NSIDE))
+BLOCK = 32
+"""Frequencies or pixels done at once, which bounds the memory."""
 KEPT_TERMS = 128
 MIN_EFFECTIVE_TERMS = 10
 
@@ -47,11 +49,11 @@ class SinusoidProducts:
     with_itself: Array
     """⟨sin|sin⟩, ⟨sin|cos⟩ and ⟨cos|cos⟩, of shape (draws, 3, pulsars, frequencies)."""
 
-    def at(self, index: int) -> Self:
-        """Of one frequency alone."""
-        one = slice(index, index + 1)
-        parts = self.with_data[..., one], self.with_itself[..., one]
-        return type(self)(self.frequencies[one], self.positions, *parts)
+    def at(self, index: int, count: int = 1) -> Self:
+        """Of `count` frequencies alone, from this one on."""
+        some = slice(index, index + count)
+        parts = self.with_data[..., some], self.with_itself[..., some]
+        return type(self)(self.frequencies[some], self.positions, *parts)
 
     def response(self, cos_theta: Array, azimuth: Array, psi: Array) -> Array:
         """F+ cos ψ + F× sin ψ, with an axis for the pulsars added."""
@@ -99,11 +101,13 @@ def limits_by_frequency(products: SinusoidProducts, rng: np.random.Generator) ->
     sobol = qmc.Sobol(4, rng=rng)
     unit = np.stack([sobol.random(ANGLES_PER_DRAW).T for _ in products.with_data], axis=1)
     response = products.response(2 * unit[0] - 1, 2 * np.pi * unit[1], np.pi * unit[2])
-    overlap, norm = (
-        np.ascontiguousarray(terms.reshape(-1, len(products.frequencies)).T)
-        for terms in products.of_sources(response, 2 * np.pi * unit[3])
-    )
-    return _table(products.frequencies, *amplitude_limits(overlap, norm))
+
+    def of_block(start: int) -> tuple[Array, Array]:
+        terms = products.at(start, BLOCK).of_sources(response, 2 * np.pi * unit[3])
+        return amplitude_limits(*(np.ascontiguousarray(part.reshape(unit[0].size, -1).T) for part in terms))
+
+    blocks = [of_block(start) for start in range(0, len(products.frequencies), BLOCK)]
+    return _table(products.frequencies, *np.hstack(blocks))
 
 
 def most_sensitive(products: SinusoidProducts) -> int:
@@ -120,16 +124,17 @@ def limits_over_sky(
     # A lattice of (ψ, phase), shifted at random for each noise draw and shared by all pixels.
     lattice = np.outer([1, 7], np.arange(ANGLES_PER_PIXEL))[:, None] / ANGLES_PER_PIXEL
     psi, phase = (lattice + rng.random((2, n_draws, 1))) % 1
-    response = products.response(np.cos(theta)[:, None], azimuth[:, None], np.pi * psi[:, None])
-    sources = response.reshape(n_draws, -1, len(products.positions)), 2 * np.pi * np.tile(phase, len(pixels))
-    overlap, norm = (
-        terms.reshape(n_draws, len(pixels), -1).swapaxes(0, 1).reshape(len(pixels), -1)
-        for terms in products.at(index).of_sources(*sources)
-    )
+
+    def of_block(which: slice) -> tuple[Array, Array]:
+        response = products.response(np.cos(theta[which, None]), azimuth[which, None], np.pi * psi[:, None])
+        count = response.shape[1]
+        sources = response.reshape(n_draws, -1, len(products.positions)), 2 * np.pi * np.tile(phase, count)
+        terms = (part.reshape(n_draws, count, -1) for part in products.at(index).of_sources(*sources))
+        return amplitude_limits(*(part.swapaxes(0, 1).reshape(count, -1) for part in terms))
+
+    blocks = [of_block(slice(start, start + BLOCK)) for start in range(0, len(pixels), BLOCK)]
     where = pd.DataFrame({"pixel": pixels, "ra_deg": np.degrees(azimuth), "dec_deg": 90 - np.degrees(theta)})
-    return where.join(
-        _table(np.full(len(pixels), products.frequencies[index]), *amplitude_limits(overlap, norm))
-    )
+    return where.join(_table(np.full(len(pixels), products.frequencies[index]), *np.hstack(blocks)))
 
 
 def amplitude_limits(overlap: Array, norm: Array) -> tuple[Array, Array]:

@@ -19,6 +19,8 @@ from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version
 MAX_KERNELS = 1500
 FOLDS = 8
 WIDTH_FACTORS = (0.25, 0.35, 0.5, 0.7, 1.0, 1.4)
+WIDENING = 1.6
+"""Sharpened points bear wider kernels than plain ones, and give smoother regions."""
 MIN_NSIDE, MAX_NSIDE = 64, 512
 KERNEL_REACH = 4.5
 """In widths. A kernel has 4e-5 of its mass beyond."""
@@ -84,7 +86,16 @@ def sky_map(posterior: pd.DataFrame) -> SkyMap:
     """Smooth the columns `cos_theta` and `phi`, whose rows are in the order in which they were sampled."""
     samples = thin(posterior, MAX_KERNELS)
     points = hp.ang2vec(np.arccos(samples["cos_theta"].to_numpy()), samples["phi"].to_numpy())
-    return SkyMap(_paint(points, _kernel_widths(points)))
+    widths = WIDENING * _kernel_widths(points)
+    return SkyMap(_paint(_sharpened(points, widths), widths))
+
+
+def _sharpened(points: Array, widths: Array) -> Array:
+    """Move each point half way to the mean under its kernel, which cancels the kernels' added variance."""
+    exponents = ((points @ points.T - 1) / widths[:, None] ** 2).astype(np.float32)
+    kernels = np.exp(np.maximum(exponents, -40))
+    moved = points + kernels @ points / kernels.sum(axis=1, keepdims=True)
+    return moved / np.linalg.norm(moved, axis=1, keepdims=True)
 
 
 def _kernel_widths(points: Array) -> Array:

@@ -14,12 +14,10 @@ from agnostic_pta.products import limits, reconstruction
 from agnostic_pta.products.draws import band, draw_signal
 from agnostic_pta.products.skymap import sky_map
 from agnostic_pta.products.waveform import waveform_tables
-from agnostic_pta.results import Result, load_result, read_posterior, write_posterior, write_tsv
+from agnostic_pta.results import Result, is_candidate, load_result, read_posterior, write_posterior, write_tsv
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.storage import PathLike, write_json
-
-CANDIDATE_LN_BAYES_FACTOR = 2.0
 
 
 def write_products(
@@ -81,7 +79,7 @@ def _write_limits(
     of_the_run = {
         "not converged": (not result.converged, "the search did not converge, so they may be wrong."),
         "candidate": (
-            result.summary["ln_bayes_factor"] > CANDIDATE_LN_BAYES_FACTOR,
+            is_candidate(result.summary),
             "the data hold a candidate, so this is no null result; near its frequency they may be wrong.",
         ),
         "background taken as uncorrelated": (
