@@ -99,7 +99,7 @@ def _limits(runs: Sequence[Array], prior: Bounds, mark: float | None) -> Bounds:
 def _panels(figure: Figure, names: list[str], limits: Mapping[str, Bounds]) -> dict[tuple[str, str], Panel]:
     n = len(names)
     side, size = (figure.get_figwidth() - MARGIN - TOP + GAP) / n - GAP, 9 if n <= 8 else 7
-    ticks = {name: round_values(limits[name], 4 if side > 0.75 else 3) for name in names}
+    ticks = {name: round_values(limits[name], 4 if side > 0.8 else 3) for name in names}
     panels = {}
     for row, y in enumerate(names):
         for column, x in enumerate(names[: row + 1]):

@@ -31,10 +31,10 @@ def round_values(limits: Bounds, most: int = 3) -> Array:
     return values[:most]
 
 
-def tick_labels(values: ArrayLike) -> list[str]:
+def tick_labels(values: Array) -> list[str]:
     """All with as many decimals as the one that needs most."""
     decimals = next((n for n in range(9) if np.allclose(np.round(values, n), values, 0, 1e-11)), 9)
-    return [f"{value:z.{decimals}f}".replace("-", "−") for value in np.asarray(values)]
+    return [f"{value:z.{decimals}f}".replace("-", "−") for value in values]
 
 
 class Panel:
@@ -42,7 +42,7 @@ class Panel:
 
     def __init__(self, figure: Figure, box: Sequence[float], xlim: Bounds, ylim: Bounds) -> None:
         self.figure, self.box = figure, Bbox.from_bounds(*box)
-        self._to_inches = BboxTransform(Bbox(np.transpose([xlim, ylim])), self.box)
+        self._to_inches = BboxTransform(Bbox.from_extents(xlim[0], ylim[0], xlim[1], ylim[1]), self.box)
         self._outline(self.box.corners()[[0, 1, 3, 2, 0]])
 
     def add(self, artist: Artist) -> None:
