@@ -16,6 +16,7 @@ include: "workflow/rules/products.smk"
 include: "workflow/rules/paper.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/studies.smk"
+include: "workflow/rules/docs.smk"
 include: "workflow/rules/hooks.smk"
 
 

@@ -1,5 +1,5 @@
 # Written by tests/generated.py, from the lock and from what these scripts import:
-# compare_envelopes.py, overview.py, page.py
+# compare_envelopes.py, docs_figures.py, overview.py, page.py
 channels: [conda-forge, nodefaults]
 dependencies:
   - python=3.11

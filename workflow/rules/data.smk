@@ -55,7 +55,6 @@ rule check:
         pulsars="results/{dataset}/pulsars",
         array="results/{dataset}/compressed.npz",
     output:
-        figures("results/{dataset}/check", CHECK_FIGURE, "Searches", "{dataset}"),
         table="results/{dataset}/check/check.tsv",
         summary="results/{dataset}/check/check.json",
         text="results/{dataset}/check/check.txt",
@@ -63,7 +62,7 @@ rule check:
         "results/{dataset}/logs/check.log",
     priority: 2
     conda:
-        "../../envs/products.yaml"
+        "../../envs/load.yaml"
     resources:
         mem_mb=growing(800, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),
@@ -73,3 +72,25 @@ rule check:
         code=code("check.py"),
     script:
         "../scripts/check.py"
+
+
+rule check_figure:
+    """Draw the sky and the residuals. Sampling waits for the check, so its figure is a job apart."""
+    input:
+        pulsars="results/{dataset}/pulsars",
+        array="results/{dataset}/compressed.npz",
+        summary="results/{dataset}/check/check.json",
+    output:
+        figures("results/{dataset}/check", CHECK_FIGURE, "Searches", "{dataset}"),
+    log:
+        "results/{dataset}/logs/check_figure.log",
+    conda:
+        "../../envs/products.yaml"
+    resources:
+        mem_mb=growing(800, per_input_mb=5),
+        runtime=growing(10, per_input_mb=0.05),
+    params:
+        settings=settings("noise", "model.cutoffs"),
+        code=code("check_figure.py"),
+    script:
+        "../scripts/check_figure.py"

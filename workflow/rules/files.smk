@@ -9,10 +9,9 @@ def made_by_a_rule(wildcards):
 
 
 def data_check(wildcards):
-    """Real data are checked before they are sampled. A new check is no reason to sample again."""
-    return (
-        [] if DATASETS[wildcards.dataset].mock else ancient(f"results/{wildcards.dataset}/check/check.json")
-    )
+    """Real data are checked before they are sampled."""
+    # Not ancient(): while the job behind such an input must rerun, Snakemake overlooks this job's own reasons.
+    return [] if DATASETS[wildcards.dataset].mock else f"results/{wildcards.dataset}/check/check.json"
 
 
 def chain_files(wildcards):

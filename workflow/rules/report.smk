@@ -1,6 +1,6 @@
 # A page for each dataset, and one that sets all of them side by side.
 
-CHECK_FILES = ("pulsars", "compressed.npz", "check/check.txt")
+CHECK_FILES = ("pulsars", "compressed.npz", "check/check.txt", "check/residuals.png")
 
 
 rule page:

@@ -84,11 +84,12 @@ def check_data(
     noise: NoiseSettings = PAPER_NOISE,
     cutoffs: Cutoffs = PAPER_CUTOFFS,
     array: CompressedArray | None = None,
+    fitted_noise: dict[str, float] | None = None,
 ) -> DataCheck:
-    """Fit the noise and test it. `array`, if these pulsars were already compressed so, saves time."""
+    """Fit the noise and test it. `array` and `fitted_noise` save time, if they are known already."""
     model = array_noise(pulsars, noise, cutoffs)
     array = array or compress_model(model)
-    values = fit_noise(array)
+    values = fitted_noise or fit_noise(array)
     rows, residuals, warnings = [], [], list(model.warnings)
     for member, compressed in zip(map(replace, model.pulsars), array.pulsars, strict=True):
         fit = _goodness_of_fit(member, PulsarFit(compressed, array.common), values)

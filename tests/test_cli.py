@@ -1,0 +1,128 @@
+import html
+import pickle
+import re
+import shutil
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from running import TEST_CONFIG, command, jobs_in
+
+from agnostic_pta import load_pulsars, load_result, save_pulsars
+from agnostic_pta.cli.arguments import configuration, parser
+from agnostic_pta.cli.main import main
+from agnostic_pta.orchestration.configuration import load_config
+from agnostic_pta.report.tables import read_rows
+
+FOLDER = "my 15+ yr $(touch ran); it's <b>{x}"
+RESULTS = "results/my 15+ yr $(touch ran); it's _b__x_"
+PULSAR = '<script>J1+1 $\\bad{_ "x"'
+SMALL = [
+    "model.cutoffs={common: 4, signal: 6}",
+    "sampler={min_ess: 5000, max_sweeps: 50}",
+    "leave_one_out=never",
+]
+SEARCH = ["search", FOLDER, "--cores", 1, "--seed", 3, *(f"--set={text}" for text in SMALL)]
+
+
+@pytest.fixture(scope="module")
+def searched(tmp_path_factory, small_folder, preloaded):
+    folder = tmp_path_factory.mktemp("search")
+    first, *others = load_pulsars(small_folder)
+    save_pulsars([replace(first, name=PULSAR, noisedict={}), *others], folder / FOLDER)
+    return folder, command(folder, *SEARCH).ends()
+
+
+def test_a_search_ends_with_its_result(searched):
+    folder, output = searched
+    summary = load_result(folder / RESULTS).summary
+    assert summary["seed"] == 3
+    assert f"{summary['ln_bayes_factor']:.2f} ± {summary['ln_bayes_factor_error']:.2f}" in output
+    for line in ("converged: +NO", "sky position: +RA", r"peak frequency: +[\d.]+ nHz", "figures: +results/"):
+        assert re.search(line, output)
+    assert "NOT CONVERGED" in (folder / RESULTS / "index.html").read_text(encoding="utf-8")
+
+
+def test_names_stay_text(searched):
+    folder, _ = searched
+    assert not list(folder.rglob("ran"))
+    page = (folder / RESULTS / "index.html").read_text(encoding="utf-8")
+    assert "<script>" not in page and PULSAR in html.unescape(page)
+    assert PULSAR in [row["pulsar"] for row in read_rows(folder / RESULTS / "check/check.tsv")]
+    assert PULSAR in load_result(folder / RESULTS).pulsars
+
+
+def test_the_same_search_and_its_check_run_no_job(searched):
+    folder, first = searched
+    assert first.endswith(command(folder, *SEARCH).ends())
+    output = command(folder, "check", FOLDER, f"--set={SMALL[0]}").ends()
+    assert output.startswith("pulsar") and PULSAR in output
+
+
+def test_paper_plans_the_whole_workflow(tmp_path):
+    jobs = jobs_in(command(tmp_path, "paper", "--config", TEST_CONFIG, "--", "--dry-run").ends())
+    assert jobs >= {"sample SINC", "template BURST", "appendix", "paper_tables"}
+
+
+def test_a_flag_is_a_config_entry(tmp_path, small_folder):
+    flags = "--seed 4 --noise epta_dr2 --background hd --scrambles 9 --template sinc --exclude P00"
+    entry = (
+        f"{{folder: {small_folder}, seed: 4, noise: epta_dr2, model: {{background: hd, envelope: flat}}, "
+        "scrambles: 9, template: {waveform: sinc}, exclude: [P00], inject: {waveform: sinc, amplitude: 1e-7}}"
+    )
+    (tmp_path / "config.yaml").write_text(f"datasets: {{x: {entry}}}")
+
+    def checked(*words):
+        return load_config(
+            configuration(parser().parse_args(["search", str(small_folder), "--name=x", *words]))
+        )
+
+    keys = ["--set", "model.envelope=flat", "--set", "inject={waveform: sinc, amplitude: 1e-7}"]
+    from_file = checked("--config", str(tmp_path / "config.yaml"))
+    assert checked(*flags.split(), *keys) == from_file
+    assert from_file.datasets["x"].model.background == "hd"
+    assert checked("--config", str(tmp_path / "config.yaml"), "--seed=5").datasets["x"].seed == 5
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("search absent", "absent: no such file or folder"),
+        ("search empty", "holds no feather files"),
+        ("search pickles", "A pickle is never opened unasked"),
+        ("search data --noise nanograv", "no such noise preset"),
+        ("search data --seed -1", "datasets.data.seed"),
+        ("search data --template chirp", "chirp"),
+        ("search data --set seed", "KEY=VALUE"),
+        ("search data --set seed=[", "not valid YAML"),
+        ("search data --name figures", "the workflow's own"),
+        ("search data --name ../up", "a name cannot hold"),
+        ("search results/data", "would be written over it"),
+        ("check data --config absent.yaml", "absent.yaml: cannot be read"),
+        ("paper --set sampler.chains=1", "defaults.sampler.chains"),
+        ("convert pickles/a.pkl out", "cannot be unpickled"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(
+    small_folder, tmp_path, monkeypatch, capsys, words, message
+):
+    monkeypatch.chdir(tmp_path)
+    for name in ("data", "results/data"):
+        shutil.copytree(small_folder, tmp_path / name)
+    for name in ("empty", "pickles"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "pickles/a.pkl").write_text("no pickle")
+    before = set(tmp_path.rglob("*"))
+    assert main(words.split()) == 1
+    assert message in capsys.readouterr().err
+    assert set(tmp_path.rglob("*")) == before
+
+
+def test_convert_warns_and_writes_the_same_pulsars(small_folder, tmp_path, caplog):
+    pulsars = load_pulsars(small_folder)
+    (tmp_path / "a.pkl").write_bytes(pickle.dumps([SimpleNamespace(**vars(pulsar)) for pulsar in pulsars]))
+    assert main(["convert", str(tmp_path / "a.pkl"), str(tmp_path / "out")]) == 0
+    assert "runs whatever code it holds" in caplog.text
+    for converted, pulsar in zip(load_pulsars(tmp_path / "out"), pulsars, strict=True):
+        np.testing.assert_array_equal(converted.residuals, pulsar.residuals)

@@ -1,0 +1,13 @@
+import shutil
+from pathlib import Path
+
+from harness import job, warn
+
+from agnostic_pta.storage import atomic
+
+for target, source in job.params.copies.items():
+    if Path(source).exists():
+        with atomic(target) as aside:
+            shutil.copyfile(source, aside)
+    else:
+        warn([f"{source} has not been made, so {target} is as it was"])
