@@ -15,6 +15,7 @@ include: "workflow/rules/evidence.smk"
 include: "workflow/rules/products.smk"
 include: "workflow/rules/paper.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/batches.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/docs.smk"
 include: "workflow/rules/hooks.smk"
@@ -24,8 +25,8 @@ report: "workflow/report/workflow.rst"
 
 
 rule all:
-    default_target: True
     """Every dataset that is not `on_request`, and the paper."""
+    default_target: True
     input:
         rules.datasets.input,
         PAPER_FILES if SETTINGS.paper else [],
