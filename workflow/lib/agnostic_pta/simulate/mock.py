@@ -115,7 +115,7 @@ class _Background:
 
         # Woodbury's matrix F'D⁻¹F + Γ⁻¹ takes gigabytes for a large array, so solve without forming it.
         precision = np.linalg.inv(self.correlations)
-        uncorrelated = np.linalg.inv(blocks + np.eye(len(self.rms)))
+        uncorrelated = np.linalg.inv(blocks + np.eye(len(self.rms))).astype(np.float64)
 
         def by_blocks(matrices: Array, vector: Array) -> Array:
             return (matrices @ vector.reshape(*overlap.shape, 1)).ravel()

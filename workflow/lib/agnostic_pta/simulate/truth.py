@@ -60,7 +60,7 @@ def with_signal(
     span = max(pulsar.toas.max() for pulsar in pulsars) - start
     sky = {"cos_theta": injection.cos_theta, "phi": injection.phi}
     shape = get_waveform(injection.waveform).shape(injection.parameters, start, span)
-    source = {**sky, "psi": injection.psi, "log10_A": 0.0, **shape}
+    source: dict[str, Any] = {**sky, "psi": injection.psi, "log10_A": 0.0, **shape}
     signal: dict[str, Any] = {"waveform": injection.waveform, "parameters": source}
 
     unit_signals = [injected_signal({"signal": signal}, pulsar.pos, pulsar.toas) for pulsar in pulsars]

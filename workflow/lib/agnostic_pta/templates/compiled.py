@@ -1,6 +1,7 @@
 """The template likelihood's inner loop."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
@@ -48,7 +49,9 @@ def ln_likelihoods(
             ln_phi = ln_spectrum[k, 0] + ln_spectrum[k, 1] * x[point, -2] + ln_spectrum[k, 2] * x[point, -1]
             diagonal[2 * k] = diagonal[2 * k + 1] = math.exp(-ln_phi)
             ln_det_phi += 2 * ln_phi
-        cos_theta, phi, psi, amplitude = 0.0, 0.0, 0.0, 0.0
+        cos_theta: Any = 0.0
+        phi: Any = 0.0
+        psi, amplitude = 0.0, 0.0
         if n_components:
             cos_theta, phi, psi, amplitude = x[point, 0], x[point, 1], x[point, 2], 10.0 ** x[point, 3]
 

@@ -12,6 +12,8 @@ from agnostic_pta.templates.prior import CubePrior
 
 REMAINING_LN_EVIDENCE = 0.02
 """Small, since ln Z pauses on the plateau of faint signals before a narrow mode lifts it."""
+ENLARGEMENT = 2.0
+"""Of each ellipsoid's volume. More than nestle's 1.2, so that less of the posterior is cut off."""
 BATCH = 128
 
 
@@ -65,8 +67,12 @@ def nested_evidence(
     """Guides are ignored: they would starve the modes that they do not know of live points."""
     full = CubePrior(prior.priors)
 
+    def parameters(cube: Array) -> Array:
+        # nestle has no periodic parameters. A quarter turn keeps its edges away from angles of 0 and π.
+        return full.transform((cube + full.angles / 4) % 1)
+
     def on_cube(cube: Array) -> Array:
-        return ln_likelihood(full.transform(cube))
+        return ln_likelihood(parameters(cube))
 
     result = nestle.sample(
         lambda cube: on_cube(cube[None])[0],
@@ -75,11 +81,12 @@ def nested_evidence(
         npoints=live_points,
         method="batched",
         ln_likelihoods=on_cube,
+        enlarge=ENLARGEMENT,
         dlogz=REMAINING_LN_EVIDENCE,
         maxcall=max_calls,
         # It counts calls. At nestle's default, refitting the ellipsoids takes most of the time.
         update_interval=10 * live_points,
         rstate=np.random.RandomState(rng.integers(2**32)),
     )
-    points, finished = full.transform(result.samples), result.ncall <= max_calls
+    points, finished = parameters(result.samples), result.ncall <= max_calls
     return Estimate(float(result.logz), result.logzerr, points, result.weights, result.ncall, finished)

@@ -78,7 +78,10 @@ def search_template(
         "span_seconds": held.span,
     }
     own = {"waveform": waveform.name, "projection": projection, "guided_parameters": prior.guided}
-    summaries = {"template": summarise(run, null) | shared | own, "noise": summarise(null, null) | shared}
+    summaries: dict[str, dict[str, Any]] = {
+        "template": summarise(run, null) | shared | own,
+        "noise": summarise(null, null) | shared,
+    }
     for summary in summaries.values():
         summary["warnings"] += _held_warnings(held, settings)
     summaries["template"]["warnings"] += _edge_warnings(run, waveform)

@@ -56,7 +56,7 @@ def summarise(run: ModelRun, null: ModelRun) -> dict[str, Any]:
         if abs(nested - sampled) > max(LEAST_DISAGREEMENT, AGREEMENT_SIGMAS * hypot(nested_error, error)):
             warnings.append(
                 f"THE EVIDENCE METHODS DISAGREE: {keys[0]} is {nested:.2f} ± {nested_error:.2f} by nestle "
-                f"and {sampled:.2f} ± {error:.2f} by importance sampling. nestle runs high in many "
+                f"and {sampled:.2f} ± {error:.2f} by importance sampling. nestle is biased in many "
                 "dimensions, and either can miss a mode. Raise template.live_points."
             )
 
