@@ -18,11 +18,13 @@ datasets:
   SINE:
     mock: &small_with_transients
       <<: *small
-      transients: {pulsars: [1, 4]}
+      transients: {pulsars: [1, 4], log10_f: -8.0}
   BURST:
     mock: *small
     template: {method: importance, live_points: 50}
   D1:
     mock: *small_with_transients
   D2:
-    mock: *small_with_transients
+    mock:
+      <<: *small
+      transients: {pulsars: [1, 4], log10_f: [-8.3, -7.8]}

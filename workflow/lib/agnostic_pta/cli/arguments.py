@@ -67,6 +67,7 @@ def parser() -> argparse.ArgumentParser:
             action.help = f"{action.help} (key: {key})"
     for command in (search, check, paper):
         command.add_argument("--cores", type=_positive, metavar="N", help="jobs at once (default: all cores)")
+        command.add_argument("--slurm", action="store_true", help="submit the jobs to SLURM")
         command.add_argument("--config", metavar="FILE", help="a configuration file; flags win over it")
         command.add_argument(
             "--set",

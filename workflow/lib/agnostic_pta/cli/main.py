@@ -10,6 +10,7 @@ from agnostic_pta.cli.arguments import configuration, dataset_name, parser
 from agnostic_pta.cli.workflow import run_snakemake
 from agnostic_pta.errors import InputError
 from agnostic_pta.orchestration.configuration import load_config
+from agnostic_pta.orchestration.sources import WORKFLOW
 from agnostic_pta.report.verdict import verdict
 
 TARGETS = {"search": "datasets", "check": "checks", "paper": "all"}
@@ -40,9 +41,13 @@ def _convert(arguments: argparse.Namespace) -> int:
 def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     overrides = configuration(arguments)
     config = load_config(overrides)
-    options = [TARGETS[arguments.command], "--cores", str(arguments.cores or "all")]
+    options = [TARGETS[arguments.command]]
+    if arguments.slurm:
+        options += ["--profile", str(WORKFLOW / "profiles" / "slurm")]
+    if arguments.cores or not arguments.slurm:
+        options += ["--cores", str(arguments.cores or "all")]
     # A search speaks for itself, and Snakemake's account of a failed job would bury the cause.
-    quiet = arguments.command != "paper" and not passed_on
+    quiet = arguments.command != "paper" and not (passed_on or arguments.slurm)
     if not run_snakemake(overrides, [*options, *passed_on], quiet):
         return 1
     if passed_on:  # It may have been a dry run. If not, the workflow has printed the result.

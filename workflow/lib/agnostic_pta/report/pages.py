@@ -22,6 +22,8 @@ def write_search_page(path: Path, captions: Mapping[str, str], files: Collection
     if (check := folder / "check" / "check.json") in files:
         warnings += [f"Data check: {line}" for line in read_json(check)["warnings"]]
     tables = {"Envelopes": folder / "envelopes.tsv", "Data check": folder / "check" / "check.tsv"}
+    if "leave_one_out" not in summary:  # Its figure says only that.
+        captions = {file: text for file, text in captions.items() if Path(file).stem != "leave_one_out"}
     _write(
         path,
         title=f"Search of {folder.name}",
