@@ -30,9 +30,7 @@ def eliminate(source: Array, diagonal: Array, out: Array, pivots: int, size: int
     ln_det = 0.0
     for i in range(0, size, TILE):
         for j in range(max(i, reused), size, TILE):
-            tile = tiles.load(source, i, j)
-            for k in range(min(i, pivots)):
-                tile = tiles.subtract_outer(tile, out, k, i, j)
+            tile = tiles.subtract_product(tiles.load(source, i, j), out, np.int64(0), min(i, pivots), i, j)
             if i < pivots and i == j:
                 tile = tiles.factor(tiles.add_diagonal(tile, diagonal, i))
             elif i < pivots:
@@ -40,6 +38,27 @@ def eliminate(source: Array, diagonal: Array, out: Array, pivots: int, size: int
             tiles.store(tile, out, i, j)
     for i in range(0, pivots, TILE):
         ln_det -= 2 * math.log(_diagonal_product(out, i))
+    return ln_det
+
+
+@kernel
+def invert(matrix: Array, zeros: Array) -> float:
+    """For a matrix [[A, .], [., .]] of four equal blocks, put -A⁻¹ in the last. Returns ln det A.
+
+    This is `eliminate` on [[A, 1], [1, 0]], without the work on the zeros of the triangular U⁻ᵀ.
+    """
+    size, zero = len(matrix) // 2, tiles.full(0.0)
+    ln_det = eliminate(matrix, zeros, matrix, size, size, np.int64(0))
+    for j in range(0, size, TILE):
+        tiles.store(zero, matrix, j, size + j)
+        for k in range(j, j + TILE):
+            matrix[k, size + k] = 1.0
+        for i in range(j, size, TILE):
+            tile = tiles.load(matrix, i, size + j) if i == j else zero
+            tile = tiles.subtract_product(tile, matrix, j, i, i, size + j)
+            tiles.store(tiles.solve(tile, matrix, i), matrix, i, size + j)
+        for i in range(size, size + j + TILE, TILE):
+            tiles.store(tiles.subtract_product(zero, matrix, j, size, i, size + j), matrix, i, size + j)
     return ln_det
 
 

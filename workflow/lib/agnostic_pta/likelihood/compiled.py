@@ -10,7 +10,7 @@ from numba.extending import intrinsic, register_jitable
 
 from agnostic_pta.jit import kernel
 from agnostic_pta.likelihood import tiles
-from agnostic_pta.likelihood.cholesky import eliminate
+from agnostic_pta.likelihood.cholesky import eliminate, invert
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import Workspace
@@ -86,24 +86,31 @@ def eliminate_noise(problem: Problem, work: Workspace, x: Array, a: int, gram: A
 
 
 @kernel
+def _first_product(problem: Problem, t: int, u: int) -> int:
+    """The row of `Workspace.products` with the first pulsar's tile t ≤ u."""
+    return (u * (u + 1) // 2 + t) * len(problem.grams)
+
+
+@kernel
 def update_noise(problem: Problem, work: Workspace, x: Array) -> bool:
     """Bring the pulsars' inner products up to date. Returns whether any changed."""
-    first, n_kept = problem.first_parameter, work.products.shape[1]
+    first, n_kept = problem.first_parameter, (len(problem.joint_row) - 1) * TILE
     any_changed = common_changed = _changed(work.x, x, np.int64(0), first[0])
     set_common(problem, work, x)
     for a in range(len(problem.grams)):
         if common_changed or _changed(work.x, x, first[a], first[a + 1]):
             any_changed, n = True, problem.n_noise_columns[a]
             work.ln_dets[a] = eliminate_noise(problem, work, x, a, problem.grams[a], n_kept)
-            for i in range(0, n_kept, TILE):
-                for j in range(i, n_kept, TILE):
-                    tiles.store(tiles.load(work.scratch, n + i, n + j), work.products, a * n_kept + i, j)
+            for u in range(n_kept // TILE):
+                for t in range(u + 1):
+                    tile = tiles.load(work.scratch, n + t * TILE, n + u * TILE)
+                    tiles.put(tile, work.products, _first_product(problem, t, u) + a)
     return any_changed
 
 
 @kernel
 def _update_envelope(problem: Problem, work: Workspace, parameters: Array) -> None:
-    """Invert V'QV/q², as the Schur complement of [[V'QV/q², 1], [1, 0]]."""
+    """Invert V'QV/q²."""
     envelope, weighted, matrix = work.envelope, work.weighted_reduction, work.inversion
     n_functions, size = weighted.shape
     peak = 0.0
@@ -118,19 +125,12 @@ def _update_envelope(problem: Problem, work: Workspace, parameters: Array) -> No
                 weighted[row, i] = root * problem.reduction[row, i]
     zero = tiles.full(0.0)
     for i in range(0, size, TILE):
-        for j in range(0, size, TILE):
-            tiles.store(zero, matrix, i, size + j)
         for j in range(i, size, TILE):
-            tile = zero
-            for k in range(n_functions):
-                tile = tiles.subtract_outer(tile, weighted, k, i, j)
+            tile = tiles.subtract_product(zero, weighted, np.int64(0), n_functions, i, j)
             tiles.store(tiles.add_scaled(zero, -1.0, tile), matrix, i, j)
-            tiles.store(zero, matrix, size + i, size + j)
-    diagonal = work.joint_diagonal[len(work.joint_diagonal) - size :]  # zeros
-    for i in range(size):
-        matrix[i, size + i] = 1.0
-        matrix[i, i] += i >= n_functions  # padding
-    work.ln_dets[-1] = eliminate(matrix, diagonal, matrix, size, 2 * size, np.int64(0))
+    for i in range(n_functions, size):
+        matrix[i, i] = 1.0  # padding
+    work.ln_dets[-1] = invert(matrix, work.joint_diagonal[len(work.joint_diagonal) - size :])
 
 
 @kernel
@@ -144,14 +144,11 @@ def first_pattern(problem: Problem, tile: int) -> int:
 @kernel
 def _sum_over_pulsars(problem: Problem, work: Workspace, t: int, u: int) -> None:
     """Fill the joint system's tiles for kept tiles t ≤ u and every pair of their patterns."""
-    rows, patterns, n_kept = problem.joint_row, work.patterns, work.products.shape[1]
+    rows, first = problem.joint_row, _first_product(problem, t, u)
     left, right = first_pattern(problem, t), first_pattern(problem, u)
     for p in range((rows[t + 1] - rows[t]) // TILE):
         for q in range(p if left == right else 0, (rows[u + 1] - rows[u]) // TILE):
-            tile = tiles.full(0.0)
-            for a in range(patterns.shape[1]):
-                own = tiles.load(work.products, a * n_kept + t * TILE, u * TILE)
-                tile = tiles.add_scaled(tile, patterns[left + p, a] * patterns[right + q, a], own)
+            tile = tiles.weighted_sum(work.products, first, work.patterns, left + p, right + q)
             tiles.store(tile, work.joint, rows[t] + p * TILE, rows[u] + q * TILE)
             if left == right and t != u:
                 tiles.store(tile, work.joint, rows[t] + q * TILE, rows[u] + p * TILE)

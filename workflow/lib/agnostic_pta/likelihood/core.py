@@ -105,8 +105,12 @@ class Likelihood:
     def reduced_products(self, noise: Array) -> tuple[Array, Array]:
         """<PV|PV> and <PV|r> of each pulsar, for the noise parameters alone, without correlated modes."""
         self.get_lnlikelihood(np.r_[noise, self.bounds[len(noise) :].mean(axis=1)])
-        size, start = self.workspace.products.shape[1], self.problem.n_background_columns
-        products = self.workspace.products.reshape(-1, size, size)[:, start:-TILE, start:]
+        n_tiles, n_pulsars = len(self.problem.joint_row) - 1, len(self.array.pulsars)
+        columns, rows = np.tril_indices(n_tiles)
+        tiled = np.zeros((n_pulsars, n_tiles, TILE, n_tiles, TILE))
+        tiled[:, rows, :, columns] = self.workspace.products.reshape(-1, n_pulsars, TILE, TILE)
+        start = self.problem.n_background_columns
+        products = tiled.reshape(n_pulsars, n_tiles * TILE, -1)[:, start:-TILE, start:]
         return _symmetric(products[..., :-TILE]), products[..., -TILE].copy()
 
     def signal_products(self, x: Point) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ C-contiguous float64, and nothing here checks bounds.
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
@@ -16,6 +16,8 @@ from numba.extending import intrinsic, models, register_model
 TILE = 8
 _ROW = ir.VectorType(ir.DoubleType(), TILE)
 _ROWS = ir.ArrayType(_ROW, TILE)
+# Only AVX-512 has the registers to accumulate a whole tile. The sums are the same either way.
+_ROWS_AT_ONCE = TILE if binding.get_host_cpu_features().get("avx512f") else TILE // 2
 
 
 def padded(size: int) -> int:
@@ -48,6 +50,9 @@ class _Vectors:
     def load(self, address: Any) -> Any:
         return self.builder.load(self.builder.bitcast(address, _ROW.as_pointer()), align=8)
 
+    def store(self, row: Any, address: Any) -> None:
+        self.builder.store(row, self.builder.bitcast(address, _ROW.as_pointer()), align=8)
+
     def element(self, address: Any, right: int) -> Any:
         return self.spread(self.builder.load(self.builder.gep(address, [ir.IntType(64)(right)])))
 
@@ -60,6 +65,17 @@ class _Vectors:
     def multiply_add(self, a: Any, b: Any, c: Any, sign: int = 1) -> Any:
         combine = self.builder.fadd if sign > 0 else self.builder.fsub
         return combine(c, self.builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+
+    def accumulate(self, tile: Any, start: Any, stop: Any, add: Callable[[Any, int, Any], Any]) -> list[Any]:
+        """Replace each row r by `add(row, r, k)`, for k from `start` to `stop`."""
+        build, sums = self.builder, []
+        for first in range(0, TILE, _ROWS_AT_ONCE):
+            slots = {r: cgutils.alloca_once_value(build, tile[r]) for r in range(first, first + _ROWS_AT_ONCE)}
+            with cgutils.for_range(build, stop, start) as loop:
+                for r, slot in slots.items():
+                    build.store(add(build.load(slot), r, loop.index), slot)
+            sums += [build.load(slot) for slot in slots.values()]
+        return sums
 
 
 def _operation(emit: Callable[..., list[Any] | None]) -> Any:
@@ -95,7 +111,7 @@ def load(v: _Vectors, matrix: Any, i: Any, j: Any) -> list[Any]:
 @_operation
 def store(v: _Vectors, tile: Any, matrix: Any, i: Any, j: Any) -> None:
     for r, row in enumerate(tile):
-        v.builder.store(row, v.builder.bitcast(v.address(matrix, i, j, r), _ROW.as_pointer()), align=8)
+        v.store(row, v.address(matrix, i, j, r))
 
 
 @_operation
@@ -118,10 +134,32 @@ def add_diagonal(v: _Vectors, tile: Any, vector: Any, i: Any) -> list[Any]:
 
 
 @_operation
-def subtract_outer(v: _Vectors, tile: Any, matrix: Any, k: Any, i: Any, j: Any) -> list[Any]:
-    """tile - outer(matrix[k, i:i+8], matrix[k, j:j+8])."""
-    left, right = v.address(matrix, k, i), v.load(v.address(matrix, k, j))
-    return [v.multiply_add(v.element(left, r), right, row, -1) for r, row in enumerate(tile)]
+def subtract_product(v: _Vectors, tile: Any, matrix: Any, start: Any, stop: Any, i: Any, j: Any) -> list[Any]:
+    """tile - matrix[start:stop, i:i+8]' matrix[start:stop, j:j+8]."""
+
+    def add(row: Any, r: int, k: Any) -> Any:
+        return v.multiply_add(v.element(v.address(matrix, k, i), r), v.load(v.address(matrix, k, j)), row, -1)
+
+    return v.accumulate(tile, start, stop, add)
+
+
+@_operation
+def weighted_sum(v: _Vectors, stack: Any, first: Any, weights: Any, p: Any, q: Any) -> list[Any]:
+    """Σ weights[p, a] · weights[q, a] · stack[first + a], where each row of `stack` is a whole tile."""
+    build, zero = v.builder, first.type(0)
+
+    def add(row: Any, r: int, a: Any) -> Any:
+        weight = build.fmul(build.load(v.address(weights, p, a)), build.load(v.address(weights, q, a)))
+        return v.multiply_add(v.spread(weight), v.load(v.address(stack, build.add(first, a), a.type(r * TILE))), row)
+
+    return v.accumulate([_ROW(None)] * TILE, zero, build.extract_value(weights.shape, 1), add)
+
+
+@_operation
+def put(v: _Vectors, tile: Any, stack: Any, index: Any) -> None:
+    """Write the tile as one row of `stack`."""
+    for r, row in enumerate(tile):
+        v.store(row, v.address(stack, index, index.type(r * TILE)))
 
 
 @_operation

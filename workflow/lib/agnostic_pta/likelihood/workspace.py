@@ -1,5 +1,6 @@
 """The compiled likelihood's intermediate results, kept from one call to the next."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ class Workspace(NamedTuple):
     precisions: Array
     scratch: Array
     products: Array
-    """Each pulsar's kept columns under K⁻¹, as upper triangles stacked on each other."""
+    """Each pulsar's kept columns under K⁻¹, with a row for each upper tile and pulsar."""
     ln_dets: Array
     """ln det K - ln det D of each pulsar; last, ln det V'QV/q²."""
     patterns: Array
@@ -51,7 +52,7 @@ def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
         common=np.zeros(max(n_noise, problem.n_background_columns)),
         precisions=np.zeros(n_noise),
         scratch=aligned_zeros(size, size),
-        products=aligned_zeros(n_pulsars * n_kept, n_kept),
+        products=aligned_zeros(math.comb(n_kept // TILE + 1, 2) * n_pulsars, TILE * TILE),
         ln_dets=np.zeros(n_pulsars + 1),
         patterns=np.vstack([problem.modes.T, np.ones((3, n_pulsars))]).copy(order="C"),
         envelope=np.zeros(n_functions // 2),
