@@ -19,7 +19,7 @@ from agnostic_pta.noise import compress
 from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, antenna_patterns
 from agnostic_pta.products import limits
 from agnostic_pta.sampling.chains import points_of
-from agnostic_pta.sampling.explore import explore
+from agnostic_pta.sampling.explore import explore_noise
 from agnostic_pta.settings.model import Cutoffs
 
 CUTOFFS = Cutoffs(common=10, signal=10)
@@ -31,7 +31,7 @@ LOUDEST = 3
 
 def inner_products(pulsars: list[Pulsar], rng: np.random.Generator) -> limits.SinusoidProducts:
     null = Likelihood(compress(pulsars, cutoffs=CUTOFFS), signal=False)
-    samples = points_of(explore(null, None, NOISE_SWEEPS, rng))[NOISE_SWEEPS // 4 :]
+    samples = points_of(explore_noise(null, NOISE_SWEEPS, rng))
     return limits.sinusoid_products(null.array, pd.DataFrame(samples, columns=null.param_names))
 
 

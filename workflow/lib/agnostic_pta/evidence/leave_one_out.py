@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from agnostic_pta.evidence.summary import CANDIDATE_LN_BAYES_FACTOR, is_candidate
 from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.results import CANDIDATE_LN_BAYES_FACTOR, is_candidate
 from agnostic_pta.sampling import search
 from agnostic_pta.settings.sampler import SamplerSettings
 

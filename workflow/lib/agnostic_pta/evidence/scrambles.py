@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.sampling.chains import points_of
-from agnostic_pta.sampling.explore import explore
+from agnostic_pta.sampling.explore import explore_noise
 from agnostic_pta.sampling.scan import Scan
 
 SKY_POINTS = 500
@@ -23,7 +23,7 @@ def scramble(likelihood: Likelihood, n: int, seed: int) -> dict[str, Any]:
     """The statistic is ln of the likelihood ratio's mean over sky, envelope, amplitude and polarisation."""
     array, settings, rng = likelihood.array, likelihood.settings, np.random.default_rng(seed)
     null = Likelihood(array, settings, signal=False, rank=0)
-    noise = np.median(points_of(explore(null, None, NOISE_SWEEPS, rng))[NOISE_SWEEPS // 4 :], axis=0)
+    noise = np.median(points_of(explore_noise(null, NOISE_SWEEPS, rng)), axis=0)
     scan = Scan(Likelihood(array, settings, rank=0), SKY_POINTS, rng)
     projections, patterns = scan.project(noise, scan.eigenfunctions(noise)), scan.patterns(array.positions)
 

@@ -7,16 +7,11 @@ import pandas as pd
 
 from agnostic_pta.evidence.savage_dickey import AMPLITUDES, bayes_factor, signal_bayes_factor
 from agnostic_pta.priors import SOURCE_PRIORS
-from agnostic_pta.results import FLAT_SUFFIX
+from agnostic_pta.results import FLAT_SUFFIX, is_candidate
 
 Summary = Mapping[str, Any]
 
-CANDIDATE_LN_BAYES_FACTOR = 2.0
 SCRAMBLE_LEVEL = 0.05
-
-
-def is_candidate(summary: Summary) -> bool:
-    return summary["ln_bayes_factor"] > CANDIDATE_LN_BAYES_FACTOR or summary["ln_bayes_factor_is_lower_bound"]
 
 
 def _doubts(summary: Summary) -> Iterator[str]:
@@ -34,7 +29,7 @@ def _doubts(summary: Summary) -> Iterator[str]:
             "for a source. Try --background hd (model.background: hd)."
         )
     if summary.get("scramble_p_value", 0) > SCRAMBLE_LEVEL:
-        yield f"Scrambled positions fit about as well as the true ones (p = {summary['scramble_p_value']:.2g})."
+        yield f"Scrambled positions fit as well as the true ones (p = {summary['scramble_p_value']:.2g})."
     test = summary.get("leave_one_out", {})
     if test.get("carried_by"):
         names = (" and " if test["only_together"] else " or ").join(test["carried_by"])

@@ -9,6 +9,9 @@ from agnostic_pta.likelihood import tiles
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.physics import Array
 
+# A larger matrix is eliminated a panel of rows at a time, which stays in the processor's cache.
+FITS_IN_CACHE, PANEL = 320, 48
+
 
 def aligned_zeros(*shape: int) -> Array:
     """Zeros that start on a cache line, so that no row of a tile straddles two."""
@@ -27,15 +30,18 @@ def eliminate(source: Array, diagonal: Array, out: Array, pivots: int, size: int
     Only upper triangles count, and `out` may be `source`. Its first `reused` columns are kept from the
     last call. All three counts are multiples of 8.
     """
+    panel = pivots if size <= FITS_IN_CACHE else PANEL
+    for top in range(0, max(pivots, 1), max(panel, 1)):
+        bottom, matrix = min(top + panel, pivots), out if top else source
+        for i in range(top, size, TILE):
+            for j in range(max(i, reused), size, TILE):
+                tile = tiles.subtract_product(tiles.load(matrix, i, j), out, top, min(i, bottom), i, j)
+                if i < bottom and i == j:
+                    tile = tiles.factor(tiles.add_diagonal(tile, diagonal, i))
+                elif i < bottom:
+                    tile = tiles.solve(tile, out, i)
+                tiles.store(tile, out, i, j)
     ln_det = 0.0
-    for i in range(0, size, TILE):
-        for j in range(max(i, reused), size, TILE):
-            tile = tiles.subtract_product(tiles.load(source, i, j), out, np.int64(0), min(i, pivots), i, j)
-            if i < pivots and i == j:
-                tile = tiles.factor(tiles.add_diagonal(tile, diagonal, i))
-            elif i < pivots:
-                tile = tiles.solve(tile, out, i)
-            tiles.store(tile, out, i, j)
     for i in range(0, pivots, TILE):
         ln_det -= 2 * math.log(_diagonal_product(out, i))
     return ln_det

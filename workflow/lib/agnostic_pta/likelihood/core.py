@@ -49,6 +49,10 @@ class Likelihood:
         self.problem = arrange(array, self.priors, shape, self.rank)
         self.workspace = new_workspace(self.problem, len(self.priors))
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        """A copy is built anew, since the envelope's address holds in one process only."""
+        return Likelihood, (self.array, self.settings, "cos_theta" in self.priors, self.rank)
+
     def _vector(self, x: Point) -> Array:
         if hasattr(x, "keys"):
             x = [x[name] for name in self.param_names]  # type: ignore[index, call-overload]
@@ -59,7 +63,10 @@ class Likelihood:
 
     def get_lnlikelihood(self, x: Point) -> float:
         """ln L, up to a constant, for a dict or an array in the order of `param_names`."""
-        value = compiled.ln_likelihood(self.problem, self.workspace, self._vector(x))
+        vector = self._vector(x)
+        if not np.isfinite(vector).all():
+            raise ValueError(f"the parameters must be finite, not {x}")
+        value = compiled.ln_likelihood(self.problem, self.workspace, vector)
         if not np.isfinite(value):
             raise FloatingPointError(f"the likelihood cannot be computed at {x}")
         return value

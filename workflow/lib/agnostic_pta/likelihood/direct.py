@@ -1,4 +1,4 @@
-"""The paper's likelihood in plain NumPy, in its own symbols: the explanation of `compiled.py`, and its test."""
+"""The paper's likelihood in plain NumPy, in its own symbols. It explains and tests `compiled.py`."""
 
 from collections.abc import Mapping
 

@@ -80,9 +80,7 @@ def loudest_variance(shape: Shape, priors: Priors, n_frequencies: int) -> float:
     draws = np.random.default_rng(0).uniform(*own.reshape(-1, 2).T, size=(32, len(own)))
     values = np.array([[shape(k + 1.0, n_frequencies, p) for k in range(n_frequencies)] for p in draws])
     if not (np.isfinite(values).all() and values.min() >= 0 and values.max(axis=1).min() > 0):
-        raise InputError(
-            "model.envelope: within its priors it must be finite, not negative, and not all zero"
-        )
+        raise InputError("model.envelope: in its priors it must be finite, not negative, and not all zero")
     return float(values.max() * 100.0 ** max(priors["log10_q_plus"][1], priors["log10_q_cross"][1]))
 
 

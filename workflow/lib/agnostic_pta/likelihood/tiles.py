@@ -70,7 +70,9 @@ class _Vectors:
         """Replace each row r by `add(row, r, k)`, for k from `start` to `stop`."""
         build, sums = self.builder, []
         for first in range(0, TILE, _ROWS_AT_ONCE):
-            slots = {r: cgutils.alloca_once_value(build, tile[r]) for r in range(first, first + _ROWS_AT_ONCE)}
+            slots = {
+                r: cgutils.alloca_once_value(build, tile[r]) for r in range(first, first + _ROWS_AT_ONCE)
+            }
             with cgutils.for_range(build, stop, start) as loop:
                 for r, slot in slots.items():
                     build.store(add(build.load(slot), r, loop.index), slot)
@@ -150,7 +152,9 @@ def weighted_sum(v: _Vectors, stack: Any, first: Any, weights: Any, p: Any, q: A
 
     def add(row: Any, r: int, a: Any) -> Any:
         weight = build.fmul(build.load(v.address(weights, p, a)), build.load(v.address(weights, q, a)))
-        return v.multiply_add(v.spread(weight), v.load(v.address(stack, build.add(first, a), a.type(r * TILE))), row)
+        return v.multiply_add(
+            v.spread(weight), v.load(v.address(stack, build.add(first, a), a.type(r * TILE))), row
+        )
 
     return v.accumulate([_ROW(None)] * TILE, zero, build.extract_value(weights.shape, 1), add)
 

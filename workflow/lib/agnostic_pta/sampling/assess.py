@@ -7,11 +7,12 @@ import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.physics import Array
-from agnostic_pta.sampling import mixture, reweight
+from agnostic_pta.sampling import reweight
 from agnostic_pta.sampling.bridge import acceptance_ratio, ln_mean, ln_mean_variance
 from agnostic_pta.sampling.chains import points_of
 from agnostic_pta.sampling.checkpoint import Journal
 from agnostic_pta.sampling.diagnostics import diagnose
+from agnostic_pta.sampling.modes import shares_in
 from agnostic_pta.sampling.moves import BRIDGE, FAILURES
 from agnostic_pta.sampling.pair import BRIDGE_STRIDE, Pair
 
@@ -33,7 +34,8 @@ def thinned(records: Array, total: float) -> Array:
 def _diagnose(pair: Pair, records: Array) -> dict[str, Any]:
     points = points_of(records)
     series = dict(zip(pair.signal.model.param_names, np.moveaxis(points, -1, 0), strict=True))
-    labels = mixture.component_shares(pair.signal.proposal, np.vstack(points)).argmax(axis=1)
+    proposal = pair.signal.proposal
+    labels = shares_in(proposal.signal, proposal.ln_weights, np.vstack(points)).argmax(axis=1)
     for label, weight in enumerate(np.bincount(labels) / len(labels)):
         if LIGHTEST_MODE < weight < 1 - LIGHTEST_MODE:
             series[f"the weight of mode {label}"] = labels.reshape(points.shape[:2]) == label

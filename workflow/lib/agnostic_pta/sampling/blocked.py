@@ -23,6 +23,9 @@ logger = logging.getLogger(__name__)
 
 # Thinning and reweighting lose effective samples, so a run that needs them aims higher first.
 REWEIGHTING_MARGIN = 1.6
+BEST_ESS_PER_SWEEP = 0.4
+# The proposal is refitted whenever the chains have grown by this factor, so the adaptation dies away.
+REFIT_SPACING = 1.8
 
 
 def _growth(summary: Mapping[str, Any], settings: SamplerSettings) -> float:
@@ -40,34 +43,32 @@ def _converge(
     is_exact, budget = pair.rank == model.rank, math.ceil(settings.max_sweeps / LEG)
     aim = settings.model_copy(update={"min_ess": settings.min_ess * (1 if is_exact else REWEIGHTING_MARGIN)})
     sweeps_per_leg = settings.chains * (LEG + LEG // BRIDGE_STRIDE)
-    # The first round only trains the proposal.
-    n_legs = max(2, math.ceil(aim.min_ess / settings.chains / LEG))
-    growth, done = 2.5, 0
+    n_legs, next_fit = max(2, math.ceil(aim.min_ess / BEST_ESS_PER_SWEEP / settings.chains / LEG)), 2
+    expected = n_legs
     while True:
         n_legs = min(n_legs, budget)
-        bar.total = bar.n + (min(math.ceil(n_legs * max(1, growth / 2.5)), budget) - done) * sweeps_per_leg
-        for _ in range(done, n_legs):
+        bar.total = bar.n + (min(expected, budget) - len(pair.signal.legs)) * sweeps_per_leg
+        for done in range(len(pair.signal.legs), n_legs):
+            if done == next_fit:
+                pair.refit(pair.signal.records(done // 8), pair.null.records(done // 8))
+                next_fit = math.ceil(REFIT_SPACING * done)
             pair.run_leg()
         # The start is dropped: a mode found late makes it unrepresentative.
-        first_leg = n_legs // 8
-        if done or n_legs == budget:
-            result = assess(pair, first_leg, aim.min_ess)
-            missed = shortfalls(result.summary, aim)
-            if not is_exact and (not missed or n_legs == budget):
-                result = made_exact(model, pair, result, settings.min_ess, journal)
-                missed = shortfalls(result.summary, settings)
-            growth = 1.1 * _growth(result.summary, aim)
-            logger.info(
-                "%d sweeps per chain, %.0f s: ln B = %.2f ± %.2f; %s",
-                *(n_legs * LEG, journal.cpu_seconds),
-                *(result.summary["ln_bayes_factor"], result.summary["ln_bayes_factor_error"]),
-                "; ".join(missed) or "converged",
-            )
-            if not missed or n_legs == budget:
-                return result
-        if growth > 1.5:
-            pair.refit(pair.signal.records(first_leg), pair.null.records(first_leg))
-        done, n_legs = n_legs, math.ceil(n_legs * min(max(growth, 1.2), 2.5))
+        result = assess(pair, math.ceil(n_legs / 8) if n_legs > 2 else 0, aim.min_ess)
+        missed = shortfalls(result.summary, aim)
+        if not is_exact and (not missed or n_legs == budget):
+            result = made_exact(model, pair, result, settings.min_ess, journal)
+            missed = shortfalls(result.summary, settings)
+        logger.info(
+            "%d sweeps per chain, %.0f s: ln B = %.2f ± %.2f; %s",
+            *(n_legs * LEG, journal.cpu_seconds),
+            *(result.summary["ln_bayes_factor"], result.summary["ln_bayes_factor_error"]),
+            "; ".join(missed) or "converged",
+        )
+        if not missed or n_legs == budget:
+            return result
+        growth = max(1.05 * _growth(result.summary, aim), 1.2)
+        n_legs, expected = math.ceil(n_legs * min(growth, 1.7)), math.ceil(n_legs * growth)
 
 
 def search(
@@ -87,9 +88,7 @@ def search(
     journal = Journal(seed, checkpoint and Path(checkpoint), run, settings.checkpoint_seconds)
     quiet = None if hints is None else True
     with journal.saving_on_signals(), tqdm(desc="warm-up", unit=" sweeps", disable=quiet, leave=False) as bar:
-        pair = sufficient_pair(
-            model, lambda rank: Pair(model, rank, settings.chains, journal, bar.update, hints)
-        )
+        pair = sufficient_pair(model, lambda rank: Pair(model, rank, settings, journal, bar.update, hints))
         bar.set_description("sampling")
         records, null_records, summary = _converge(model, pair, settings, journal, bar)
     summary |= {

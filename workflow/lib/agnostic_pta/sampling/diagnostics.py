@@ -19,7 +19,7 @@ STUCK_RHAT = 1e6
 
 def effective_size(series: Array) -> float:
     """The bulk ESS of a (chains, draws) series."""
-    return _ess_and_rhat(series)[0]
+    return float(arviz.ess(series, method="bulk")) if np.ptp(series, axis=1).any() else float(len(series))
 
 
 def mean_variance(series: Array) -> float:

@@ -6,32 +6,39 @@ from typing import NamedTuple
 import numpy as np
 
 from agnostic_pta.jit import kernel
-from agnostic_pta.likelihood.compiled import ENVELOPE, LOG10_Q, PHI, ln_likelihood, set_common
+from agnostic_pta.likelihood.compiled import LOG10_Q, PHI, ln_likelihood, set_common
 from agnostic_pta.likelihood.conditional import draw_latent, pulsar_ln_likelihood, subtract_latent
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.physics import Array
-from agnostic_pta.sampling.proposal import Proposal, ln_density, propose_block, propose_jump
+from agnostic_pta.sampling import histograms, students
+from agnostic_pta.sampling.choice import below, choose, copy
+from agnostic_pta.sampling.histograms import Block
+from agnostic_pta.sampling.proposal import N_COMMON, Proposal, given_noise, ln_density, propose_jump
 
 # The likelihood that a move uses, if not that of one pulsar given the latent draw.
 MARGINAL, ALL_PULSARS = np.int64(-2), np.int64(-1)
 # A record of one sweep is the parameters, followed by these columns.
 LN_LIKELIHOOD, FAILURES, BRIDGE = -3, -2, -1
 EXTRA_COLUMNS = 3
+# Steps are log-uniform down to these: within a component, and as a fraction of the prior.
+SHORTEST_STEP, SHORTEST_WALK = 0.25, 0.01
 
 
 class Plan(NamedTuple):
     """The moves in one sweep."""
 
-    signal: int = 6
+    signal: int = 5
     """With H integrated out."""
-    jumps: int = 1
+    jumps: int = 2
     """Of all parameters at once, between modes."""
-    pulsar: int = 1
+    pulsar: int = 2
     """For each noise parameter of each pulsar, given H."""
     common: int = 3
-    redraw_fraction: float = 0.75
-    """The other block moves are steps."""
+    redraws: float = 0.4
+    """The fraction of signal moves that are fresh draws, perhaps in another mode."""
+    walks: float = 0.25
+    """The fraction that owe nothing to the proposal. The rest are steps within a component."""
 
 
 class Chain(NamedTuple):
@@ -41,8 +48,10 @@ class Chain(NamedTuple):
     plan: Plan
     x: Array
     trial: Array
-    shares: Array
-    trial_shares: Array
+    """Equal to x between moves."""
+    ln_shares: Array
+    scratch: Array
+    archive_scratch: Array
     failures: Array
 
 
@@ -60,128 +69,156 @@ def _ln_target(problem: Problem, work: Workspace, x: Array, which: int) -> float
 
 
 @kernel
-def _decide(chain: Chain, block: tuple[int, int], ln_ratio: float, rng: np.random.Generator) -> bool:
-    """Accept or reject the trial; either way it equals x afterwards."""
-    chain.failures[0] += math.isnan(ln_ratio)
-    accepted = ln_ratio > math.log(rng.random())
-    source, destination = (chain.trial, chain.x) if accepted else (chain.x, chain.trial)
-    for d in range(*block):
-        destination[d] = source[d]
-    if accepted:
-        for k in range(len(chain.shares)):
-            chain.shares[k] = chain.trial_shares[k]
-    return accepted
+def _refresh_latent(chain: Chain, rng: np.random.Generator) -> None:
+    """Called whenever x has just been factorised, since a rejected move would overwrite the factor."""
+    if chain.plan.pulsar or chain.plan.common:
+        draw_latent(chain.work, rng)
+        subtract_latent(chain.problem, chain.work)
 
 
 @kernel
-def _move(chain: Chain, block: tuple[int, int], which: int, now: float, rng: np.random.Generator) -> float:
-    """One move of a block. Takes and returns the ln likelihood that `which` selects."""
-    redraw, phi = rng.random() < chain.plan.redraw_fraction, chain.problem.first_parameter[-1] + PHI
-    ln_hastings = propose_block(
-        chain.proposal, chain.x, chain.shares, chain.trial, chain.trial_shares, block, redraw, phi, rng
-    )
+def _decide(
+    chain: Chain, block: Block, which: int, now: float, ln_hastings: float, rng: np.random.Generator
+) -> float:
+    """Accept or reject the trial. Takes and returns the ln likelihood that `which` selects."""
     then = _ln_target(chain.problem, chain.work, chain.trial, which) if ln_hastings > -math.inf else now
-    return then if _decide(chain, block, then - now + ln_hastings, rng) else now
+    chain.failures[0] += math.isnan(then)
+    accepted = then - now + ln_hastings > math.log(rng.random())
+    source, destination = (chain.trial, chain.x) if accepted else (chain.x, chain.trial)
+    for d in range(*block):
+        destination[d] = source[d]
+    if accepted and which == MARGINAL:
+        _refresh_latent(chain, rng)
+    return then if accepted else now
+
+
+@kernel
+def _walk(box: students.Box, x: Array, rng: np.random.Generator) -> float:
+    """A random step of the sky position, or of one other parameter. It is reflected, but φ wraps."""
+    chosen, scale = below(len(box.low), rng), SHORTEST_WALK ** rng.random()
+    for d in range(0, LOG10_Q) if chosen < LOG10_Q else range(chosen, chosen + 1):
+        place = ((x[box.first + d] - box.low[d]) / box.width[d] + scale * rng.standard_normal()) % 2
+        x[box.first + d] = box.low[d] + box.width[d] * (place % 1 if d == PHI else min(place, 2 - place))
+    return 0.0
+
+
+@kernel
+def _move_signal(chain: Chain, now: float, rng: np.random.Generator) -> float:
+    signal, choice = chain.proposal.signal, rng.random()
+    if choice < chain.plan.walks:
+        ln_hastings = _walk(signal.box, chain.trial, rng)
+    else:
+        step = 1.0 if choice > 1 - chain.plan.redraws else SHORTEST_STEP ** rng.random()
+        ln_hastings = students.propose(signal, chain.ln_shares, step, chain.trial, chain.scratch, rng)
+    return _decide(chain, (signal.box.first, len(chain.x)), MARGINAL, now, ln_hastings, rng)
 
 
 @kernel
 def _jump(chain: Chain, now: float, rng: np.random.Generator) -> float:
-    proposal, n_noise = chain.proposal, chain.problem.first_parameter[-1]
-    ln_hastings = ln_density(proposal, chain.x, chain.shares)
-    propose_jump(proposal, chain.x, chain.shares, proposal, chain.trial, n_noise, rng)
-    ln_hastings -= ln_density(proposal, chain.trial, chain.trial_shares)
-    then = ln_likelihood(chain.problem, chain.work, chain.trial)
-    return then if _decide(chain, (np.int64(0), len(chain.x)), then - now + ln_hastings, rng) else now
+    ln_hastings = ln_density(chain.proposal, chain.x, chain.scratch)
+    propose_jump(chain.proposal, chain.scratch, chain.proposal, chain.trial, rng)
+    ln_hastings -= ln_density(chain.proposal, chain.trial, chain.scratch)
+    return _decide(chain, (np.int64(0), len(chain.x)), MARGINAL, now, ln_hastings, rng)
 
 
 @kernel
-def _signal_block(start: int, stop: int, rng: np.random.Generator) -> tuple[int, int]:
-    choice = rng.random()
-    if choice < 0.5:
-        return start, stop
-    if choice < 0.65:
-        return start, start + LOG10_Q
-    if choice < 0.8:
-        return start + LOG10_Q, start + ENVELOPE
-    single = start + LOG10_Q + int(rng.random() * (stop - start - LOG10_Q))
-    return (start + LOG10_Q, stop) if choice < 0.9 else (single, single + 1)
+def _given_signal(chain: Chain) -> None:
+    copy(chain.proposal.ln_weights, chain.ln_shares)
+    students.add_ln_densities(chain.proposal.signal, chain.x, chain.ln_shares)
 
 
 @kernel
-def _move_pulsar(chain: Chain, a: int, rng: np.random.Generator) -> float:
-    problem = chain.problem
-    now = pulsar_ln_likelihood(problem, chain.work, chain.x, a)
-    for _ in range(chain.plan.pulsar):
-        for p in range(problem.first_process[a], problem.first_process[a + 1]):
-            process = problem.processes[p]
-            block = process.amplitude, max(process.amplitude, process.gamma) + 1
-            for _ in range(*block):
-                now = _move(chain, block, a, now, rng)
-        if problem.first_process[a + 1] - problem.first_process[a] > 1:
-            # Its processes can stand in for each other, so they also move together.
-            for _ in range(2):
-                now = _move(chain, (problem.first_parameter[a], problem.first_parameter[a + 1]), a, now, rng)
-    return now
+def _move_common(chain: Chain, which: int, now: float, rng: np.random.Generator) -> float:
+    noise, trial, block, choice = (
+        chain.proposal.noise,
+        chain.trial,
+        (np.int64(0), np.int64(N_COMMON)),
+        rng.random(),
+    )
+    if choice < 0.7:
+        step = 1.0 if choice < 0.55 else SHORTEST_STEP ** rng.random()
+        ln_hastings = students.propose(
+            chain.proposal.common, chain.ln_shares, step, trial, chain.scratch, rng
+        )
+    elif choice < 0.85:
+        ln_hastings = histograms.propose_near_sample(noise, block, trial, chain.archive_scratch, rng)
+    else:
+        ln_hastings = histograms.propose_difference(noise, block, trial, rng)
+    return _decide(chain, block, which, now, ln_hastings, rng)
 
 
 @kernel
-def _draw_latent_here(chain: Chain, rng: np.random.Generator) -> None:
-    for d in range(len(chain.x)):
-        if chain.work.x[d] != chain.x[d]:
-            ln_likelihood(chain.problem, chain.work, chain.x)
-    draw_latent(chain.work, rng)
-    subtract_latent(chain.problem, chain.work)
+def _propose_pulsar(chain: Chain, a: int, whole: Block, component: int, rng: np.random.Generator) -> float:
+    problem, noise, trial, choice = chain.problem, chain.proposal.noise, chain.trial, rng.random()
+    first = problem.first_process[a]
+    process = problem.processes[first + below(problem.first_process[a + 1] - first, rng)]
+    block = process.amplitude, max(process.amplitude, process.gamma) + 1
+    if choice < 0.08:
+        return histograms.propose_from_prior(noise, whole, trial, rng)
+    if choice < 0.35 or whole[1] - whole[0] == 1:
+        return histograms.propose_redraw(noise, component, block, trial, rng)
+    # A pulsar's processes can stand in for each other, so they also move together.
+    if choice < 0.75:
+        return histograms.propose_near_sample(noise, whole, trial, chain.archive_scratch, rng)
+    return histograms.propose_difference(noise, whole if choice < 0.85 else block, trial, rng)
+
+
+@kernel
+def _move_noise(chain: Chain, common_moves: int, rng: np.random.Generator) -> None:
+    """Moves given the latent draw."""
+    problem, total = chain.problem, 0.0
+    _given_signal(chain)
+    component = choose(chain.ln_shares, rng)
+    set_common(problem, chain.work, chain.x)
+    for a in range(len(problem.grams)):
+        whole = problem.first_parameter[a], problem.first_parameter[a + 1]
+        now = pulsar_ln_likelihood(problem, chain.work, chain.x, a)
+        for _ in range(chain.plan.pulsar * (whole[1] - whole[0])):
+            now = _decide(chain, whole, a, now, _propose_pulsar(chain, a, whole, component, rng), rng)
+        total += now
+    for _ in range(common_moves):
+        total = _move_common(chain, ALL_PULSARS, total, rng)
 
 
 @kernel
 def sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
     """Advance the chain by one sweep for each row of `records`, and fill that row."""
-    problem, work, plan, x = chain.problem, chain.work, chain.plan, chain.x
-    common, first_signal = (np.int64(0), problem.first_parameter[0]), problem.first_parameter[-1]
+    problem, plan, x = chain.problem, chain.plan, chain.x
+    has_signal = problem.first_parameter[-1] < len(x)
     # Given a draw of a correlated background, its spectrum could hardly move.
-    correlated = problem.modes.shape[1] > 0
-    now = ln_likelihood(problem, work, x)
+    marginal_common = plan.common if problem.modes.shape[1] else 0
+    now = ln_likelihood(problem, chain.work, x)
     for record in records:
         chain.failures[0] = 0
-        ln_density(chain.proposal, x, chain.shares)
-        for _ in range(plan.signal if first_signal < len(x) else 0):
-            now = _move(chain, _signal_block(first_signal, len(x), rng), MARGINAL, now, rng)
-        for _ in range(plan.common if correlated else 0):
-            now = _move(chain, common, MARGINAL, now, rng)
-        # Drawn before the jumps, which mostly leave x alone but would cost a second factorisation.
-        _draw_latent_here(chain, rng)
-        before = now
-        for _ in range(plan.jumps):
+        _refresh_latent(chain, rng)
+        given_noise(chain.proposal, x, chain.ln_shares)
+        for _ in range(plan.signal * has_signal):
+            now = _move_signal(chain, now, rng)
+        for _ in range(plan.jumps * has_signal):
             now = _jump(chain, now, rng)
-        if now != before:
-            _draw_latent_here(chain, rng)
-
-        set_common(problem, work, x)
-        given_latent = 0.0
-        for a in range(len(problem.grams)):
-            given_latent += _move_pulsar(chain, a, rng)
-        for _ in range(0 if correlated else plan.common):
-            given_latent = _move(chain, common, ALL_PULSARS, given_latent, rng)
-
-        now = ln_likelihood(problem, work, x)
-        for d in range(len(x)):
-            record[d] = x[d]
+        _given_signal(chain)
+        for _ in range(marginal_common):
+            now = _move_common(chain, MARGINAL, now, rng)
+        if plan.pulsar or plan.common:
+            _move_noise(chain, plan.common - marginal_common, rng)
+        now = ln_likelihood(problem, chain.work, x)
+        copy(x, record[: len(x)])
         record[LN_LIKELIHOOD], record[FAILURES] = now, chain.failures[0]
 
 
 @kernel
 def bridge(origin: Chain, records: Array, target: Chain, rng: np.random.Generator) -> None:
-    """Propose each record as a point of the other model, and note the ln of the ratio of L/q there and here."""
+    """Propose each record as a point of the other model, and note ln of L/q there over L/q here."""
     n_noise = origin.problem.first_parameter[-1]
     for record in records:
-        x = record[: len(origin.x)]
-        here = record[LN_LIKELIHOOD] - ln_density(origin.proposal, x, origin.shares)
-        propose_jump(origin.proposal, x, origin.shares, target.proposal, target.trial, n_noise, rng)
+        here = record[LN_LIKELIHOOD] - ln_density(origin.proposal, record[: len(origin.x)], origin.scratch)
+        copy(record, target.trial[:n_noise])
+        propose_jump(origin.proposal, origin.scratch, target.proposal, target.trial, rng)
         there = ln_likelihood(target.problem, target.work, target.trial)
         if math.isnan(there):
             record[FAILURES] += 1
             there = -math.inf
-        record[BRIDGE] = there - ln_density(target.proposal, target.trial, target.shares) - here
+        record[BRIDGE] = there - ln_density(target.proposal, target.trial, target.scratch) - here
 
 
 @kernel

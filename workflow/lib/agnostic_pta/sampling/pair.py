@@ -1,5 +1,6 @@
 """Chains of the signal model and of the model without a signal, which adapt and advance side by side."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -7,22 +8,29 @@ import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.physics import Array
-from agnostic_pta.sampling import explore, mixture, moves
+from agnostic_pta.sampling import explore, moves
 from agnostic_pta.sampling.chains import advance, new_chain, points_of
 from agnostic_pta.sampling.checkpoint import Journal
-from agnostic_pta.sampling.moves import Plan
+from agnostic_pta.sampling.fit import Training, fit
+from agnostic_pta.sampling.modes import shares_in
+from agnostic_pta.sampling.moves import LN_LIKELIHOOD, Plan
 from agnostic_pta.sampling.proposal import Proposal
+from agnostic_pta.settings.sampler import SamplerSettings
 
-LEG = 40
+LEG = 20
 """Sweeps between two chances to write a checkpoint."""
 BRIDGE_STRIDE = 4
 """Sweeps of the signal model for each of the null model, and for each bridge between them."""
-NULL_EXPLORERS = 6
-SETTLING_SWEEPS = 18
+NULL_SWEEPS = 24
+QUIET_STARTS = 2
 TRAINING_SIZE = 4000
-# Explorers stay in every fit with this weight, so that a mode that they found is never forgotten.
-EXPLORER_WEIGHT = 0.25
-SIGNAL_PLAN, NULL_PLAN = Plan(), Plan(pulsar=2, common=6)
+# Explorers stay in every fit with this weight, so that a mode that they found is never forgotten,
+# unless its ln L is hopelessly far below that of the chains.
+EXPLORER_WEIGHT, HOPELESS = 0.3, 25
+CLIMB = Plan(signal=24, jumps=0, pulsar=0, common=0, redraws=0.0, walks=0.5)
+ROAM = Plan(signal=7, jumps=0, common=4, redraws=0.0, walks=0.4)
+# With a correlated background, any change of the noise costs a large factorisation.
+UNCORRELATED, CORRELATED = Plan(), Plan(jumps=1, pulsar=4, common=2)
 
 
 @dataclass
@@ -30,29 +38,25 @@ class Side:
     """One model's chains."""
 
     model: Likelihood
-    plan: Plan
+    starts: list[Array]
+    """Where each chain stands."""
     explored: Array
-    """(explorers, sweeps, record)."""
+    """Records of the warm-up."""
     proposal: Proposal = field(init=False)
-    starts: list[Array] = field(default_factory=list)
     legs: list[Array] = field(default_factory=list)
     """Each is (chains, sweeps, record)."""
 
     def records(self, first_leg: int) -> Array:
         return np.concatenate(self.legs[first_leg:], axis=1)
 
-    def first_training(self) -> mixture.Training:
-        """One component for each explorer."""
-        points = np.vstack(points_of(self.explored))
-        shares = np.repeat(np.eye(len(self.explored)), self.explored.shape[1], axis=0)
-        return mixture.Training(points, np.ones(len(points)), shares)
-
-    def training(self, records: Array) -> mixture.Training:
-        recent, explored = np.vstack(points_of(records)), np.vstack(points_of(self.explored))
+    def training(self, records: Array) -> Training:
+        recent = np.vstack(records)
         recent = recent[:: -(-len(recent) // TRAINING_SIZE)]
-        points = np.vstack([recent, explored])
+        floor = np.median(recent[:, LN_LIKELIHOOD]) - HOPELESS
+        explored = self.explored[self.explored[:, LN_LIKELIHOOD] > floor]
+        points = points_of(np.vstack([recent, explored]))
         weights = np.r_[np.ones(len(recent)), np.full(len(explored), EXPLORER_WEIGHT)]
-        return mixture.Training(points, weights, mixture.component_shares(self.proposal, points))
+        return Training(points, weights, shares_in(self.proposal.signal, self.proposal.ln_weights, points))
 
 
 class Pair:
@@ -62,73 +66,91 @@ class Pair:
         self,
         model: Likelihood,
         rank: int,
-        n_chains: int,
+        settings: SamplerSettings,
         journal: Journal,
         tick: Callable[[int], object],
         hints: Array | None,
     ) -> None:
         self.rank, self._journal, self._tick = rank, journal, tick
+        self._plan = CORRELATED if rank else UNCORRELATED
         signal = model if rank == model.rank else Likelihood(model.array, model.settings, rank=rank)
         null = Likelihood(model.array, model.settings, signal=False, rank=rank)
-        explored = [
-            self._step(f"null-{i}", explore.explore, null, None, explore.NULL_SWEEPS)
-            for i in range(NULL_EXPLORERS)
-        ]
-        self.null = Side(null, NULL_PLAN, np.array(explored)[:, explore.NULL_SWEEPS // 2 :])
+        chains = range(settings.chains)
+        noise = np.array([self._step(f"noise-{i}", explore.explore_noise, null, NULL_SWEEPS) for i in chains])
+        self.null = Side(null, list(noise[:, -1]), np.vstack(noise))
+        samples = points_of(self.null.explored)
         if hints is None:
-            hints = self._step(
-                "scan", explore.scanned_starts, signal, np.vstack(points_of(self.null.explored))
-            )
-        explored = [
-            self._step(f"explore-{i}", explore.explore, signal, x, explore.SWEEPS)
-            for i, x in enumerate(hints)
-        ]
-        self.signal = Side(signal, SIGNAL_PLAN, np.array(explored)[:, explore.SWEEPS // 4 :])
-        self._fit(self.signal.first_training(), self.null.first_training())
-        self.settled = self._settle(self.signal, "signal", n_chains)
-        self.refit(self.settled, self._settle(self.null, "null", n_chains))
+            hints = self._step("scan", explore.scanned_starts, signal, samples)
+        rng = journal.generator("quiet")
+        starts = np.vstack([hints, *(explore.quiet_start(signal, x, rng) for x in samples[-QUIET_STARTS:])])
+        # The chains go on from the first few explorers.
+        starts = np.resize(starts, (max(len(starts), settings.chains), starts.shape[1]))
+        self.signal = Side(signal, list(starts), np.zeros((0, starts.shape[1] + moves.EXTRA_COLUMNS)))
+        # A run that is asked for more precision looks for longer.
+        self.settled = self._warm_up(int(np.clip(math.sqrt(settings.min_ess) / 3.5, 4, 9)))
+        del self.signal.starts[settings.chains :]
 
     def _step(self, name: str, compute: Callable[..., Array], *arguments: object) -> Array:
         records = self._journal.step(f"rank{self.rank}-{name}", compute, *arguments)
         self._tick(len(records))
         return records
 
-    def _fit(self, signal: mixture.Training, null: mixture.Training) -> None:
-        self.signal.proposal, self.null.proposal = mixture.fit(self.signal.model.bounds, signal, null)
+    def _advance(
+        self, side: Side, name: str, compute: Callable[..., Array], plan: Plan, sweeps: int
+    ) -> Array:
+        arguments = side.model, side.proposal, plan
+        records = [
+            self._step(f"{name}-{i}", compute, *arguments, x, sweeps) for i, x in enumerate(side.starts)
+        ]
+        side.starts = [chain[-1] for chain in records]
+        return np.array(records)
+
+    def _fit(self, signal: Training, null: Training) -> None:
+        self.signal.proposal, self.null.proposal = fit(self.signal.model.bounds, signal, null)
 
     def refit(self, signal_records: Array, null_records: Array) -> None:
         self._fit(self.signal.training(signal_records), self.null.training(null_records))
 
-    def _settle(self, side: Side, name: str, n_chains: int) -> Array:
-        """Let the explorers jump between each other's modes. Each chain then starts where another ended."""
-        starts = side.explored[np.arange(max(n_chains, len(side.explored))) % len(side.explored), -1]
-        settled = [
-            self._step(
-                f"settle-{name}-{i}", advance, side.model, side.proposal, side.plan, start, SETTLING_SWEEPS
-            )
-            for i, start in enumerate(starts)
-        ]
-        side.starts = [records[-1] for records in settled[:n_chains]]
-        return np.array(settled)[:, SETTLING_SWEEPS // 6 :]
+    def _warm_up(self, sweeps: int) -> Array:
+        """Each explorer learns its own mode, its signal first. Then they jump between each other's."""
+        signal, null = self.signal, self.null
+        n, noise = len(signal.starts), points_of(null.explored)
+        self._fit(
+            Training(np.array(signal.starts), np.ones(n), np.eye(n, n + 1, 1) + 1e-3 * np.eye(1, n + 1)),
+            Training(noise, np.ones(len(noise)), np.ones((len(noise), 1))),
+        )
+        self._advance(signal, "climb", advance, CLIMB, 1)
+        for stage, (plan, length) in enumerate(
+            [(ROAM, sweeps // 2 + 1), (ROAM, sweeps), (self._plan, sweeps)]
+        ):
+            records = self._advance(signal, f"explore{stage}", advance, plan, length)
+            null_records = self._advance(null, f"noise{stage}", advance, self._plan, 2 * sweeps)
+            self.refit(records, null_records)
+            signal.explored = np.vstack([signal.explored, *records[:, 1:]])
+            null.explored = np.vstack(null_records)
+        return records
 
-    @staticmethod
-    def _leg(side: Side, other: Side, start: Array, sweeps: int, rng: np.random.Generator) -> Array:
-        records = advance(side.model, side.proposal, side.plan, start, sweeps, rng)
-        stride = sweeps * BRIDGE_STRIDE // LEG
+    def _leg(
+        self,
+        model: Likelihood,
+        proposal: Proposal,
+        plan: Plan,
+        start: Array,
+        sweeps: int,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Like `advance`, with a proposed jump to the other model from evenly spaced records."""
+        records = advance(model, proposal, plan, start, sweeps, rng)
+        other, stride = (
+            self.null if model is self.signal.model else self.signal,
+            sweeps * BRIDGE_STRIDE // LEG,
+        )
         bridged = records[::stride].copy()
-        origin, target = (new_chain(s.model, s.proposal, s.plan, s.starts[0]) for s in (side, other))
-        moves.bridge(origin, bridged, target, rng)
+        target = new_chain(other.model, other.proposal, plan, other.model.bounds.mean(axis=1))
+        moves.bridge(new_chain(model, proposal, plan, start), bridged, target, rng)
         records[::stride] = bridged
         return records
 
     def run_leg(self) -> None:
-        for name, side, other, sweeps in (
-            ("signal", self.signal, self.null, LEG),
-            ("null", self.null, self.signal, LEG // BRIDGE_STRIDE),
-        ):
-            leg = [
-                self._step(f"{name}-{chain}-{len(side.legs)}", self._leg, side, other, start, sweeps)
-                for chain, start in enumerate(side.starts)
-            ]
-            side.legs.append(np.array(leg))
-            side.starts = [records[-1] for records in leg]
+        for name, side, sweeps in (("signal", self.signal, LEG), ("null", self.null, LEG // BRIDGE_STRIDE)):
+            side.legs.append(self._advance(side, f"{name}{len(side.legs)}", self._leg, self._plan, sweeps))

@@ -1,4 +1,8 @@
-"""The sampler's adapted proposal: a mixture whose components are products of histograms."""
+"""The sampler's adapted proposal q: a mixture with a component for each mode, or for a part of one.
+
+A component is a Student-t in the signal's parameters, another in the common process's, and a histogram
+for each parameter of each pulsar.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,165 +11,78 @@ import numpy as np
 
 from agnostic_pta.jit import kernel
 from agnostic_pta.physics import Array
+from agnostic_pta.sampling import histograms, students
+from agnostic_pta.sampling.choice import choose, copy, ln_sum
+from agnostic_pta.sampling.histograms import Histograms
+from agnostic_pta.sampling.students import Students
+
+N_COMMON = 2
 
 
 class Proposal(NamedTuple):
-    edges: Array
-    """(parameters, bins + 1). The outer edges are the prior's bounds."""
-    weights: Array
-    density: Array
-    """(parameters, bins, components)."""
-    cumulative: Array
-    """(parameters, components, bins)."""
-    archive: Array
-    """Earlier samples. Their differences are steps with the posterior's own scales and correlations."""
-    ln_smallest_step: float
-    """Steps are shortened by a log-uniform factor, down to this."""
-
-
-def new_proposal(edges: Array, weights: Array, masses: Array, archive: Array, smallest: float) -> Proposal:
-    """`masses` is (parameters, bins, components), and sums to 1 over the bins."""
-    arrays = edges, weights, masses / np.diff(edges)[..., None], masses.cumsum(axis=1).swapaxes(1, 2), archive
-    edges, weights, density, cumulative, archive = (np.array(array, order="C") for array in arrays)
-    return Proposal(edges, weights, density, cumulative, archive, math.log(smallest))
-
-
-def prior_proposal(bounds: Array, rng: np.random.Generator) -> Proposal:
-    """For chains that know nothing yet: draws from the prior, and steps of every length."""
-    archive = rng.uniform(*bounds.T, size=(256, len(bounds)))
-    return new_proposal(bounds, np.ones(1), np.ones((len(bounds), 1, 1)), archive, 0.003)
+    ln_weights: Array
+    common: Students
+    noise: Histograms
+    signal: Students
+    """It has no parameters in the model without a signal."""
 
 
 @kernel
-def _count_below(increasing: Array, value: float) -> int:
-    count = 0
-    for i in range(len(increasing) - 1):
-        count += increasing[i] <= value
-    return count
+def given_noise(proposal: Proposal, x: Array, ln_shares: Array) -> None:
+    """Each component's weight times its density of x's noise parameters."""
+    copy(proposal.ln_weights, ln_shares)
+    students.add_ln_densities(proposal.common, x, ln_shares)
+    for d in range(N_COMMON, len(proposal.noise.edges)):
+        ln_densities = proposal.noise.ln_density[d, histograms.bin_of(proposal.noise, d, x[d])]
+        for k in range(len(ln_shares)):
+            ln_shares[k] += ln_densities[k]
 
 
 @kernel
-def _bin(edges: Array, value: float) -> int:
-    return _count_below(edges[1:], value)
+def ln_density(proposal: Proposal, x: Array, ln_shares: Array) -> float:
+    """ln q(x). Leaves each component's part of it in `ln_shares`."""
+    given_noise(proposal, x, ln_shares)
+    students.add_ln_densities(proposal.signal, x, ln_shares)
+    return ln_sum(ln_shares)
 
 
 @kernel
-def _total(values: Array) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total
+def _couple_common(old: Students, i: int, new: Students, k: int, x: Array, rng: np.random.Generator) -> None:
+    if math.log(rng.random()) > students.ln_density_of(new, k, x) - students.ln_density_of(old, i, x):
+        while True:
+            students.draw(new, k, 1.0, x, rng)
+            if math.log(rng.random()) > students.ln_density_of(old, i, x) - students.ln_density_of(new, k, x):
+                break
 
 
 @kernel
-def _normalise(weights: Array) -> float:
-    total = _total(weights)
-    for k in range(len(weights)):
-        weights[k] /= total
-    return total
+def _gain(old: Histograms, i: int, new: Histograms, k: int, d: int, value: float) -> float:
+    here = histograms.bin_of(old, d, value)  # both have the same bins
+    return new.ln_density[d, here, k] - old.ln_density[d, here, i]
 
 
 @kernel
-def _choose(weights: Array, rng: np.random.Generator) -> int:
-    remaining = rng.random() * _total(weights)
-    for k in range(len(weights) - 1):
-        remaining -= weights[k]
-        if remaining < 0:
-            return k
-    return len(weights) - 1
-
-
-@kernel
-def _draw(proposal: Proposal, d: int, component: int, rng: np.random.Generator) -> float:
-    low = _count_below(proposal.cumulative[d, component], rng.random())
-    return proposal.edges[d, low] + rng.random() * (proposal.edges[d, low + 1] - proposal.edges[d, low])
-
-
-@kernel
-def ln_density(proposal: Proposal, x: Array, shares: Array) -> float:
-    """ln q(x). Leaves each component's share of it in `shares`."""
-    for k in range(len(shares)):
-        shares[k] = proposal.weights[k]
-    total = 0.0
-    for d in range(len(x)):
-        densities = proposal.density[d, _bin(proposal.edges[d], x[d])]
-        for k in range(len(shares)):
-            shares[k] *= densities[k]
-        total += math.log(_normalise(shares))
-    return total
-
-
-@kernel
-def propose_block(
-    proposal: Proposal,
-    x: Array,
-    shares: Array,
-    trial: Array,
-    trial_shares: Array,
-    block: tuple[int, int],
-    redraw: bool,
-    periodic: int,
-    rng: np.random.Generator,
-) -> float:
-    """Change a block of `trial`, which equals x: redraw it from the mixture given the rest, or take a step.
-
-    Returns the ln of the Hastings ratio, or -inf outside the prior.
-    """
-    for k in range(len(shares)):
-        trial_shares[k] = shares[k]
-    for d in range(*block):
-        densities = proposal.density[d, _bin(proposal.edges[d], x[d])]
-        for k in range(len(shares)):
-            trial_shares[k] /= densities[k]
-    if redraw:
-        component = _choose(trial_shares, rng)
-        for d in range(*block):
-            trial[d] = _draw(proposal, d, component, rng)
-    else:
-        archive = proposal.archive
-        one, other = int(rng.random() * len(archive)), int(rng.random() * len(archive))
-        scale = math.exp(rng.random() * proposal.ln_smallest_step)
-        for d in range(*block):
-            low, high = proposal.edges[d, 0], proposal.edges[d, -1]
-            trial[d] = x[d] + scale * (archive[one, d] - archive[other, d])
-            if d == periodic:
-                trial[d] = low + (trial[d] - low) % (high - low)
-            if not low <= trial[d] <= high:
-                return -math.inf
-    for d in range(*block):
-        densities = proposal.density[d, _bin(proposal.edges[d], trial[d])]
-        for k in range(len(shares)):
-            trial_shares[k] *= densities[k]
-    density_ratio = _normalise(trial_shares)
-    return -math.log(density_ratio) if redraw else 0.0
+def _couple(old: Histograms, i: int, new: Histograms, k: int, x: Array, rng: np.random.Generator) -> None:
+    for d in range(N_COMMON, len(old.edges)):
+        gain = _gain(old, i, new, k, d, x[d])
+        if gain < 0 and math.log(rng.random()) > gain:
+            while True:
+                x[d] = histograms.draw(new, d, k, rng)
+                if math.log(rng.random()) > -_gain(old, i, new, k, d, x[d]):
+                    break
 
 
 @kernel
 def propose_jump(
-    origin: Proposal,
-    x: Array,
-    shares: Array,
-    target: Proposal,
-    trial: Array,
-    n_noise: int,
-    rng: np.random.Generator,
+    origin: Proposal, ln_shares: Array, target: Proposal, x: Array, rng: np.random.Generator
 ) -> None:
-    """Draw all of `trial` from `target`, keeping as many of x's noise parameters as that allows.
+    """Make x, whose noise belongs to `origin` with these shares, a draw from `target`.
 
-    This is the maximal coupling of x's component and a new one. It is symmetric, so the Hastings ratio is
-    that of an independent draw, while pulsars on which the two components agree add no scatter to it.
-    Both proposals must have the same bins for the noise.
+    As many noise parameters as possible are kept: this is the maximal coupling of x's component and a new
+    one. It is symmetric, so the Hastings ratio is that of an independent draw, while pulsars on which the
+    two components agree add no scatter to it, and cost nothing.
     """
-    old, new = _choose(shares, rng), _choose(target.weights, rng)
-    for d in range(n_noise):
-        value, before, after = x[d], origin.density[d, :, old], target.density[d, :, new]
-        where = _bin(origin.edges[d], value)
-        if rng.random() * before[where] > after[where]:
-            while True:
-                value = _draw(target, d, new, rng)
-                where = _bin(origin.edges[d], value)
-                if rng.random() * after[where] > before[where]:
-                    break
-        trial[d] = value
-    for d in range(n_noise, len(trial)):
-        trial[d] = _draw(target, d, new, rng)
+    old, new = choose(ln_shares, rng), choose(target.ln_weights, rng)
+    _couple_common(origin.common, old, target.common, new, x, rng)
+    _couple(origin.noise, old, target.noise, new, x, rng)
+    students.draw(target.signal, new, 1.0, x, rng)

@@ -31,7 +31,7 @@ def sufficient_pair(model: Likelihood, warm_up: Callable[[int], Pair]) -> Pair:
     """Warm up with more and more modes, until the weights to the exact likelihood are even."""
     pair = warm_up(0)
     while pair.rank < model.rank:
-        tests = [(True, _thinned(pair.settled)), (False, _thinned(pair.null.explored))]
+        tests = [(True, _thinned(pair.settled)), (False, _thinned(pair.null.explored[None]))]
 
         def values(rank: int, tests: list[tuple[bool, Array]] = tests) -> Array:
             return np.array(

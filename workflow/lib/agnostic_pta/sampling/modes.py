@@ -1,0 +1,111 @@
+"""Fits a mixture of Student-t components to samples of the signal's parameters."""
+
+import numpy as np
+from scipy.special import softmax
+
+from agnostic_pta.likelihood.compiled import LOG10_Q, PHI
+from agnostic_pta.physics import Array
+from agnostic_pta.sampling.students import (
+    FREEDOM,
+    Box,
+    Students,
+    distances,
+    ln_densities_at,
+    logits,
+    new_students,
+)
+
+# All in logits. A component with few samples is about this wide.
+SKY_WIDTH, OTHER_WIDTH = 0.25, 0.7
+PRIOR_WIDTH = 1.57
+# Samples that this guess is worth, and that correlations need before they are half believed.
+GUESS_STRENGTH, CORRELATION_STRENGTH = 3, 25
+WIDENING = 1.15
+EM_STEPS = 4
+BIRTHS = 3
+# A component goes if that costs the training samples less ln density than both of these: in all, and each.
+WORTH, WORTH_EACH = 15, 2.0
+
+
+def new_box(bounds: Array, first: int, points: Array | None = None) -> Box:
+    """The box of the parameters from `first` on. With points, φ is cut open where they are fewest."""
+    low, width = bounds[first:, 0].copy(), np.diff(bounds[first:]).ravel()
+    cut = np.zeros(len(low))
+    if points is not None and len(low):
+        counts = np.histogram(points[:, first + PHI], 24, bounds[first + PHI])[0]
+        cut[PHI] = (
+            np.argmin(counts + np.roll(counts, 1) + (np.roll(counts, 2) + np.roll(counts, -1)) / 2) / 24
+        )
+    return Box(first, low, width, cut)
+
+
+def moments(z: Array, members: Array) -> tuple[Array, Array, Array]:
+    """Each component's total weight, mean and covariance, for weights of shape (points, components)."""
+    counts, size = members.sum(axis=0) + 1e-9, z.shape[1]
+    means = members.T @ z / counts[:, None]
+    squares = members.T @ (z[:, :, None] * z[:, None]).reshape(len(z), -1) / counts[:, None]
+    return counts, means, squares.reshape(-1, size, size) - means[:, :, None] * means[:, None]
+
+
+def _maximise(box: Box, z: Array, members: Array) -> Students:
+    """The first component stays the prior, so that no part of the space is out of reach."""
+    counts, means, covariances = moments(z, members)
+    counts, unit = counts[:, None, None], np.eye(z.shape[1])
+    guess = unit * np.where(np.arange(len(unit)) < LOG10_Q, SKY_WIDTH, OTHER_WIDTH) ** 2
+    scales = (WIDENING * counts * covariances + GUESS_STRENGTH * guess) / (counts + GUESS_STRENGTH)
+    scales *= unit + (1 - unit) * counts / (counts + CORRELATION_STRENGTH)
+    means[0], scales[0] = 0, PRIOR_WIDTH**2 * unit
+    return new_students(box, means, scales)
+
+
+def _improve(box: Box, z: Array, weights: Array, shares: Array) -> tuple[Students, Array]:
+    """Expectation-maximisation."""
+    pull = np.ones(1)
+    for _ in range(EM_STEPS):
+        students = _maximise(box, z, weights * shares * pull)
+        squared = distances(students, z)
+        counts = weights.T @ shares + 1e-9
+        counts[0, 0] += 0.01 * counts.sum()
+        shares = softmax(ln_densities_at(students, squared) + np.log(counts), axis=1)
+        pull = (FREEDOM + z.shape[1]) / (FREEDOM + squared)
+    return students, shares
+
+
+def _pruned(weights: Array, shares: Array) -> Array:
+    """Drop, one by one, the components whose samples the others cover as well."""
+    shares = shares + 1e-12
+    while shares.shape[1] > 1:
+        shares = shares / shares.sum(axis=1, keepdims=True)
+        counts = weights @ shares
+        losses = -weights @ np.log(1 + 1e-12 - shares) + weights.sum() * np.log(1 - counts / weights.sum())
+        worth = losses / np.minimum(WORTH, WORTH_EACH * counts + 0.5)
+        if worth[1:].min() > 1:
+            break
+        shares = np.delete(shares, 1 + worth[1:].argmin(), axis=1)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def _with_births(box: Box, z: Array, weights: Array, shares: Array) -> Array:
+    """Add components where only the prior covers the samples, and inside the others, to split them."""
+    places = (np.arange(BIRTHS) + 0.5) / BIRTHS
+    masses = np.cumsum(weights * shares[:, 0]), np.cumsum(weights)
+    seeds = np.concatenate([np.searchsorted(mass, places * mass[-1]) for mass in masses])
+    members = np.hstack([weights[:, None] * shares, np.arange(len(z))[:, None] == seeds])
+    students, counts = _maximise(box, z, members), members.sum(axis=0) + 1e-9
+    counts[shares.shape[1] :] = 0.03 * weights.sum()
+    return softmax(ln_densities_at(students, distances(students, z)) + np.log(counts), axis=1)
+
+
+def fit_modes(box: Box, points: Array, weights: Array, shares: Array) -> tuple[Students, Array]:
+    """The components, and each point's share in them, starting from an earlier assignment."""
+    if not len(box.low):
+        return new_students(box, np.zeros((1, 0)), np.zeros((1, 0, 0))), np.ones((len(points), 1))
+    z = logits(box, points)
+    shares = _improve(box, z, weights[:, None], _with_births(box, z, weights, shares))[1]
+    return _improve(box, z, weights[:, None], _pruned(weights, shares))
+
+
+def shares_in(students: Students, ln_weights: Array, points: Array) -> Array:
+    """(points, components): how much of each point's signal belongs to each component."""
+    squared = distances(students, logits(students.box, points))
+    return softmax(ln_densities_at(students, squared) + ln_weights, axis=1)
