@@ -43,7 +43,7 @@ def before_sampling(unbroken, tmp_path):
 
 
 def checkpoints(folder):
-    return list(folder.glob("results/mine/checkpoints/*/*/checkpoint.npz"))
+    return list(folder.glob("results/mine/checkpoints/*/checkpoint.npz"))
 
 
 def same_posterior(one, other):

@@ -71,19 +71,18 @@ def drop_old_summary() -> None:
 
 
 def checkpoint_folder() -> Path:
-    """This job's side folder. Its name changes with the code, whose older self left nothing to go on from."""
+    """This job's side folder. A checkpoint itself says which data and settings it belongs to."""
     name = "-".join(_log_file.with_suffix("").parts[_log_file.parts.index("logs") + 1 :])
-    parent = Path(job.input.array).parent / "checkpoints" / name
-    folder = parent / hashlib.sha256(f"{job.params.code}{settings['plugins']}".encode()).hexdigest()[:16]
+    folder = Path(job.input.array).parent / "checkpoints" / name
     folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
 def drop_checkpoints() -> None:
-    parent = checkpoint_folder().parent
-    shutil.rmtree(parent)
+    folder = checkpoint_folder()
+    shutil.rmtree(folder)
     with suppress(OSError):  # Other jobs' checkpoints are still there.
-        parent.parent.rmdir()
+        folder.parent.rmdir()
 
 
 def checkpoint_seconds() -> float:
