@@ -3,8 +3,21 @@ import os
 import pytest
 
 from agnostic_pta.orchestration.preloading import ONE_THREAD, start_server
+from agnostic_pta.orchestration.sources import PACKAGE, library_files
 
 os.environ.update(ONE_THREAD)  # before NumPy is imported: the tests' own processes fill the cores
+
+
+def pytest_collection_modifyitems(items):
+    """Compile the sampler once: while test_workflow.py does, the other workers take the files without it."""
+    workflows = {item.path for item in items if "preloaded" in item.fixturenames}
+
+    def rank(file):
+        samples = any(module.is_relative_to(PACKAGE / "sampling") for module in library_files(file))
+        return file.name != "test_workflow.py", samples or file in workflows, file not in workflows
+
+    ranks = {file: rank(file) for file in {item.path for item in items}}
+    items.sort(key=lambda item: ranks[item.path])
 
 
 @pytest.fixture(scope="session")

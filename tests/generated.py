@@ -1,6 +1,6 @@
 """Files that follow from the code: the configuration's schema, and each rule's environment.
 
-`./run python tests/generated.py` writes them, and test_generated.py checks that they are current.
+`./run python tests/generated.py` writes them, and test_setup.py checks that they are current.
 """
 
 import ast

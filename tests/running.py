@@ -24,7 +24,8 @@ def _main(module, words, folder, environment, output, file_size):
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
-    with Path(output).open("a") as file:
+    tempfile.tempdir = os.environ["TMPDIR"] = str(output.parent)  # A killed run tidies nothing.
+    with output.open("a") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
     if file_size:
@@ -35,14 +36,16 @@ def _main(module, words, folder, environment, output, file_size):
 
 class Run:
     def __init__(self, module, folder, words, environment=None, file_size=None):
-        self._output = tempfile.NamedTemporaryFile()  # noqa: SIM115
-        arguments = (module, [*map(str, words)], folder, os.environ | (environment or {}), self._output.name)
+        self._scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        self._output = Path(self._scratch.name, "output")
+        self._output.touch()
+        arguments = (module, [*map(str, words)], folder, os.environ | (environment or {}), self._output)
         self.process = _forks.Process(target=_main, args=(*arguments, file_size))
         self.process.start()
 
     @property
     def output(self):
-        return Path(self._output.name).read_text(encoding="utf-8")
+        return self._output.read_text(encoding="utf-8")
 
     def ends(self, status=0):
         """Wait for that exit status, and return all that was printed."""

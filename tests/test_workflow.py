@@ -22,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("preloaded")
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory, preloaded):
     folder = tmp_path_factory.mktemp("paper")
-    snakemake(folder, "--cores", 2, "--configfile", TEST_CONFIG).ends()
+    snakemake(folder, "--configfile", TEST_CONFIG).ends()
     return folder
 
 
@@ -70,8 +70,8 @@ def test_results_depend_neither_on_the_cores_nor_on_preloading(paper, tmp_path):
         "results/BURST/agnostic/posterior.feather",
         "results/BURST/template/posterior.feather",
     )
-    snakemake(tmp_path, template, "--configfile", TEST_CONFIG).ends()
-    snakemake(tmp_path, agnostic, "--configfile", TEST_CONFIG, environment={VARIABLE: ""}).ends()
+    words = (agnostic, template, "--cores", 2, "--configfile", TEST_CONFIG)
+    snakemake(tmp_path, *words, environment={VARIABLE: ""}).ends()
     for file in (agnostic, template):
         assert (tmp_path / file).read_bytes() == (paper / file).read_bytes()
 
