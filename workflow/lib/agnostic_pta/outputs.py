@@ -14,21 +14,21 @@ PRODUCT_FILES = (
     "upper_limits_sky.tsv",
 )
 SEARCH_FIGURES = {
+    "skymap": "Probability of the source's position, with the 50% and 90% regions and the pulsars.",
+    "waveform": "Both polarisations as residual and as strain, without what the timing models absorb.",
+    "spectrum": "Amplitude spectrum of the waveform, and the share of it that survives the timing models.",
     "corner_sky": "The background and the source's position, with any injected values in blue.",
     "corner_spectrum": "Posterior of the signal's amplitudes and envelope. A red dashed line marks an "
     "injected frequency.",
     "reconstruction": "Post-fit residuals of the three pulsars in which the signal is strongest, with its "
     "median and 90% band.",
-    "flat_spectra": "Posterior of each pulsar's flat-spectrum amplitude; red where a transient was injected.",
-    "diagnostics": "Traces and ranks of the shared parameters in each chain, and each chain's ln B.",
-    "skymap": "Probability of the source's position, with the 50% and 90% regions and the pulsars.",
-    "waveform": "Both polarisations as residual and as strain, without what the timing models absorb.",
-    "spectrum": "Amplitude spectrum of the waveform, and the share of it that survives the timing models.",
     "signal_to_noise": "Posterior of the signal's optimal S/N.",
     "upper_limits": "95% upper limits on an Earth-term sinusoid, against frequency and over the sky.",
+    "diagnostics": "Traces and ranks of the shared parameters in each chain, and each chain's ln B.",
+    "flat_spectra": "Posterior of each pulsar's flat-spectrum amplitude; red where a transient was injected.",
     "leave_one_out": "The change in ln B when each pulsar is left out.",
 }
-"""Each figure's stem and caption."""
+"""Each figure's stem and caption, in the order of the search's page."""
 SCRAMBLE_FIGURE = {"scrambles": "The statistic of the true pulsar positions among those of permuted ones."}
 
 # In results/figures/. The appendix belongs to no dataset.

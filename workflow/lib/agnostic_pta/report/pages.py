@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,22 +30,29 @@ def write_search_page(path: Path, captions: Mapping[str, str], files: Collection
         results=results,
         warnings=warnings,
         tables={title: read_rows(file) for title, file in tables.items() if file in files},
-        figures=[
-            (base64.b64encode(Path(file).read_bytes()).decode(), text) for file, text in captions.items()
-        ],
+        figures=[(*_embedded(Path(file)), text) for file, text in captions.items()],
         record={key: summary[key] for key in ("settings", "input_hashes", "versions")},
     )
 
 
+def _embedded(png: Path) -> tuple[str, int]:
+    """An image in base64, and its width in pixels."""
+    content = png.read_bytes()
+    return base64.b64encode(content).decode(), int.from_bytes(content[16:20])
+
+
 def write_overview(path: Path, summary_files: Sequence[Path], claims: PathLike | None) -> None:
     runs = {str(file.parent.relative_to(path.parent)): read_json(file) for file in summary_files}
+    rows = read_rows(claims) if claims else []
+    verdicts = Counter(row["verdict"] for row in rows).most_common()
+    results = {"The paper's claims": ", ".join(f"{count} {word}" for word, count in verdicts)} if rows else {}
     tables = {
         "Runs": [run_row(name, summary) for name, summary in runs.items()],
-        "The paper's claims": read_rows(claims) if claims else [],
+        "The paper's claims": rows,
         "Versions": _versions(runs.values()),
     }
     warnings = [f"{name}: {line}" for name, summary in runs.items() for line in summary["warnings"]]
-    _write(path, title="Overview", results={}, warnings=warnings, tables=tables, figures=[], record={})
+    _write(path, title="Overview", results=results, warnings=warnings, tables=tables, figures=[], record={})
 
 
 def _versions(summaries: Collection[Summary]) -> list[Row]:
