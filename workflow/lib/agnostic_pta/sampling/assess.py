@@ -12,11 +12,11 @@ from agnostic_pta.sampling.bridge import acceptance_ratio, ln_mean, ln_mean_vari
 from agnostic_pta.sampling.chains import points_of
 from agnostic_pta.sampling.checkpoint import Journal
 from agnostic_pta.sampling.diagnostics import diagnose
-from agnostic_pta.sampling.modes import shares_in
+from agnostic_pta.sampling.modes import mode_labels, shares_in
 from agnostic_pta.sampling.moves import BRIDGE, FAILURES
 from agnostic_pta.sampling.pair import BRIDGE_STRIDE, Pair
 
-# The weight of a lighter component, estimated from a thousand effective samples, would be mere noise.
+# The weight of a lighter mode, estimated from a thousand effective samples, would be mere noise.
 LIGHTEST_MODE = 0.02
 
 
@@ -35,7 +35,7 @@ def _diagnose(pair: Pair, records: Array) -> dict[str, Any]:
     points = points_of(records)
     series = dict(zip(pair.signal.model.param_names, np.moveaxis(points, -1, 0), strict=True))
     proposal = pair.signal.proposal
-    labels = shares_in(proposal.signal, proposal.ln_weights, np.vstack(points)).argmax(axis=1)
+    labels = mode_labels(shares_in(proposal.signal, proposal.ln_weights, np.vstack(points)))
     for label, weight in enumerate(np.bincount(labels) / len(labels)):
         if LIGHTEST_MODE < weight < 1 - LIGHTEST_MODE:
             series[f"the weight of mode {label}"] = labels.reshape(points.shape[:2]) == label

@@ -24,8 +24,6 @@ logger = logging.getLogger(__name__)
 # Thinning and reweighting lose effective samples, so a run that needs them aims higher first.
 REWEIGHTING_MARGIN = 1.6
 BEST_ESS_PER_SWEEP = 0.4
-# The proposal is refitted whenever the chains have grown by this factor, so the adaptation dies away.
-REFIT_SPACING = 1.8
 
 
 def _growth(summary: Mapping[str, Any], settings: SamplerSettings) -> float:
@@ -43,15 +41,11 @@ def _converge(
     is_exact, budget = pair.rank == model.rank, math.ceil(settings.max_sweeps / LEG)
     aim = settings.model_copy(update={"min_ess": settings.min_ess * (1 if is_exact else REWEIGHTING_MARGIN)})
     sweeps_per_leg = settings.chains * (LEG + LEG // BRIDGE_STRIDE)
-    n_legs, next_fit = max(2, math.ceil(aim.min_ess / BEST_ESS_PER_SWEEP / settings.chains / LEG)), 2
-    expected = n_legs
+    expected = n_legs = max(2, math.ceil(aim.min_ess / BEST_ESS_PER_SWEEP / settings.chains / LEG))
     while True:
         n_legs = min(n_legs, budget)
         bar.total = bar.n + (min(expected, budget) - len(pair.signal.legs)) * sweeps_per_leg
-        for done in range(len(pair.signal.legs), n_legs):
-            if done == next_fit:
-                pair.refit(pair.signal.records(done // 8), pair.null.records(done // 8))
-                next_fit = math.ceil(REFIT_SPACING * done)
+        while len(pair.signal.legs) < n_legs:
             pair.run_leg()
         # The start is dropped: a mode found late makes it unrepresentative.
         result = assess(pair, math.ceil(n_legs / 8) if n_legs > 2 else 0, aim.min_ess)

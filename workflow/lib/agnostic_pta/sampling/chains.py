@@ -11,7 +11,7 @@ from agnostic_pta.sampling.proposal import Proposal
 
 def new_chain(model: Likelihood, proposal: Proposal, plan: Plan, start: Array) -> Chain:
     x, n_components = np.array(start[: len(model.bounds)], dtype=float), len(proposal.ln_weights)
-    buffers = map(np.zeros, (n_components, n_components, len(proposal.noise.archive), 1))
+    buffers = map(np.zeros, (n_components, n_components, len(proposal.noise.archive), 2))
     return Chain(model.problem, model.workspace, proposal, plan, x, x.copy(), *buffers)
 
 

@@ -19,7 +19,7 @@ SKY_POINTS = 1200
 PEAK_SEPARATION = 0.3
 BLIND = Plan(pulsar=3, common=12)
 # For each scan: the fraction of flat spectra switched off, the drop in the common log10 A, the peaks taken.
-SCANS = ((0.0, 0.0, 8), (1.0, 0.0, 10), (1.0, 1.0, 3), (0.6, 0.0, 3), (0.6, 0.0, 3))
+SCANS = ((0.0, 0.0, 8), (1.0, 0.0, 10), (0.0, 1.0, 6), (1.0, 1.0, 2), (0.6, 0.0, 3), (0.6, 0.0, 3))
 # An amplitude is switched off by a draw from this lowest part of its prior.
 QUIET_FRACTION = 0.35
 

@@ -25,6 +25,8 @@ EM_STEPS = 4
 BIRTHS = 3
 # A component goes if that costs the training samples less ln density than both of these: in all, and each.
 WORTH, WORTH_EACH = 15, 2.0
+# The share of a component's samples that another must claim, for both to be one mode.
+SAME_MODE = 0.05
 
 
 def new_box(bounds: Array, first: int, points: Array | None = None) -> Box:
@@ -109,3 +111,14 @@ def shares_in(students: Students, ln_weights: Array, points: Array) -> Array:
     """(points, components): how much of each point's signal belongs to each component."""
     squared = distances(students, logits(students.box, points))
     return softmax(ln_densities_at(students, squared) + ln_weights, axis=1)
+
+
+def mode_labels(shares: Array) -> Array:
+    """Each point's mode. A component that overlaps a heavier one is a part of the same mode."""
+    counts, overlaps = shares.sum(axis=0), shares.T @ shares
+    order, modes = np.argsort(-counts), np.arange(len(counts))
+    for place, k in enumerate(order[1:], start=1):
+        nearest = order[overlaps[k, order[:place]].argmax()]
+        if overlaps[k, nearest] > SAME_MODE * counts[k]:
+            modes[k] = modes[nearest]
+    return np.unique(modes, return_inverse=True)[1][shares.argmax(axis=1)]

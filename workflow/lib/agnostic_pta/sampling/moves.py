@@ -18,9 +18,9 @@ from agnostic_pta.sampling.proposal import N_COMMON, Proposal, given_noise, ln_d
 
 # The likelihood that a move uses, if not that of one pulsar given the latent draw.
 MARGINAL, ALL_PULSARS = np.int64(-2), np.int64(-1)
-# A record of one sweep is the parameters, followed by these columns.
-LN_LIKELIHOOD, FAILURES, BRIDGE = -3, -2, -1
-EXTRA_COLUMNS = 3
+# A record of one sweep is the parameters, followed by these columns. A leap is an accepted fresh draw.
+LN_LIKELIHOOD, BRIDGE, FAILURES, LEAPS = -4, -3, -2, -1
+EXTRA_COLUMNS = 4
 # Steps are log-uniform down to these: within a component, and as a fraction of the prior.
 SHORTEST_STEP, SHORTEST_WALK = 0.25, 0.01
 
@@ -28,16 +28,16 @@ SHORTEST_STEP, SHORTEST_WALK = 0.25, 0.01
 class Plan(NamedTuple):
     """The moves in one sweep."""
 
-    signal: int = 5
+    signal: int = 6
     """With H integrated out."""
     jumps: int = 2
     """Of all parameters at once, between modes."""
     pulsar: int = 2
     """For each noise parameter of each pulsar, given H."""
-    common: int = 3
-    redraws: float = 0.4
+    common: int = 2
+    redraws: float = 0.5
     """The fraction of signal moves that are fresh draws, perhaps in another mode."""
-    walks: float = 0.25
+    walks: float = 0.2
     """The fraction that owe nothing to the proposal. The rest are steps within a component."""
 
 
@@ -52,7 +52,8 @@ class Chain(NamedTuple):
     ln_shares: Array
     scratch: Array
     archive_scratch: Array
-    failures: Array
+    tally: Array
+    """Failures and leaps in this sweep."""
 
 
 @kernel
@@ -82,7 +83,7 @@ def _decide(
 ) -> float:
     """Accept or reject the trial. Takes and returns the ln likelihood that `which` selects."""
     then = _ln_target(chain.problem, chain.work, chain.trial, which) if ln_hastings > -math.inf else now
-    chain.failures[0] += math.isnan(then)
+    chain.tally[FAILURES] += math.isnan(then)
     accepted = then - now + ln_hastings > math.log(rng.random())
     source, destination = (chain.trial, chain.x) if accepted else (chain.x, chain.trial)
     for d in range(*block):
@@ -104,21 +105,26 @@ def _walk(box: students.Box, x: Array, rng: np.random.Generator) -> float:
 
 @kernel
 def _move_signal(chain: Chain, now: float, rng: np.random.Generator) -> float:
-    signal, choice = chain.proposal.signal, rng.random()
+    signal, choice, before = chain.proposal.signal, rng.random(), chain.x[-1]
+    is_redraw = choice > 1 - chain.plan.redraws
     if choice < chain.plan.walks:
         ln_hastings = _walk(signal.box, chain.trial, rng)
     else:
-        step = 1.0 if choice > 1 - chain.plan.redraws else SHORTEST_STEP ** rng.random()
+        step = 1.0 if is_redraw else SHORTEST_STEP ** rng.random()
         ln_hastings = students.propose(signal, chain.ln_shares, step, chain.trial, chain.scratch, rng)
-    return _decide(chain, (signal.box.first, len(chain.x)), MARGINAL, now, ln_hastings, rng)
+    now = _decide(chain, (signal.box.first, len(chain.x)), MARGINAL, now, ln_hastings, rng)
+    chain.tally[LEAPS] += is_redraw and chain.x[-1] != before
+    return now
 
 
 @kernel
 def _jump(chain: Chain, now: float, rng: np.random.Generator) -> float:
-    ln_hastings = ln_density(chain.proposal, chain.x, chain.scratch)
+    ln_hastings, before = ln_density(chain.proposal, chain.x, chain.scratch), chain.x[-1]
     propose_jump(chain.proposal, chain.scratch, chain.proposal, chain.trial, rng)
     ln_hastings -= ln_density(chain.proposal, chain.trial, chain.scratch)
-    return _decide(chain, (np.int64(0), len(chain.x)), MARGINAL, now, ln_hastings, rng)
+    now = _decide(chain, (np.int64(0), len(chain.x)), MARGINAL, now, ln_hastings, rng)
+    chain.tally[LEAPS] += chain.x[-1] != before
+    return now
 
 
 @kernel
@@ -189,7 +195,7 @@ def sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
     marginal_common = plan.common if problem.modes.shape[1] else 0
     now = ln_likelihood(problem, chain.work, x)
     for record in records:
-        chain.failures[0] = 0
+        chain.tally[:] = 0.0
         _refresh_latent(chain, rng)
         given_noise(chain.proposal, x, chain.ln_shares)
         for _ in range(plan.signal * has_signal):
@@ -203,7 +209,8 @@ def sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
             _move_noise(chain, plan.common - marginal_common, rng)
         now = ln_likelihood(problem, chain.work, x)
         copy(x, record[: len(x)])
-        record[LN_LIKELIHOOD], record[FAILURES] = now, chain.failures[0]
+        record[LN_LIKELIHOOD] = now
+        record[FAILURES], record[LEAPS] = chain.tally[FAILURES], chain.tally[LEAPS]
 
 
 @kernel

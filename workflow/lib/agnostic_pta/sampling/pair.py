@@ -1,10 +1,11 @@
 """Chains of the signal model and of the model without a signal, which adapt and advance side by side."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.physics import Array
@@ -13,7 +14,7 @@ from agnostic_pta.sampling.chains import advance, new_chain, points_of
 from agnostic_pta.sampling.checkpoint import Journal
 from agnostic_pta.sampling.fit import Training, fit
 from agnostic_pta.sampling.modes import shares_in
-from agnostic_pta.sampling.moves import LN_LIKELIHOOD, Plan
+from agnostic_pta.sampling.moves import LEAPS, LN_LIKELIHOOD, Plan
 from agnostic_pta.sampling.proposal import Proposal
 from agnostic_pta.settings.sampler import SamplerSettings
 
@@ -27,6 +28,10 @@ TRAINING_SIZE = 4000
 # Explorers stay in every fit with this weight, so that a mode that they found is never forgotten,
 # unless its ln L is hopelessly far below that of the chains.
 EXPLORER_WEIGHT, HOPELESS = 0.3, 25
+# A chain with no leap in its last so many sweeps is in a place that the proposal misses.
+STRANDED = 12
+# The factors by which the chains grow between fits of the proposal.
+REFIT_SPACING, RESCUE_SPACING = 1.8, 1.02
 CLIMB = Plan(signal=24, jumps=0, pulsar=0, common=0, redraws=0.0, walks=0.5)
 ROAM = Plan(signal=7, jumps=0, common=4, redraws=0.0, walks=0.4)
 # With a correlated background, any change of the noise costs a large factorisation.
@@ -49,14 +54,21 @@ class Side:
     def records(self, first_leg: int) -> Array:
         return np.concatenate(self.legs[first_leg:], axis=1)
 
-    def training(self, records: Array) -> Training:
+    def stranded(self) -> list[Array]:
+        return [records for records in self.legs[-1][:, -STRANDED:] if not records[:, LEAPS].any()]
+
+    def training(self, records: Array, stranded: Sequence[Array] = ()) -> Training:
+        """Each stranded chain becomes an explorer, and starts a component of its own."""
         recent = np.vstack(records)
         recent = recent[:: -(-len(recent) // TRAINING_SIZE)]
         floor = np.median(recent[:, LN_LIKELIHOOD]) - HOPELESS
         explored = self.explored[self.explored[:, LN_LIKELIHOOD] > floor]
-        points = points_of(np.vstack([recent, explored]))
-        weights = np.r_[np.ones(len(recent)), np.full(len(explored), EXPLORER_WEIGHT)]
-        return Training(points, weights, shares_in(self.proposal.signal, self.proposal.ln_weights, points))
+        known = points_of(np.vstack([recent, explored]))
+        shares = shares_in(self.proposal.signal, self.proposal.ln_weights, known)
+        shares = block_diag(shares, *(np.ones((len(chain), 1)) for chain in stranded))
+        weights = np.where(np.arange(len(shares)) < len(recent), 1, EXPLORER_WEIGHT)
+        self.explored = np.vstack([self.explored, *stranded])
+        return Training(np.vstack([known, *map(points_of, stranded)]), weights, shares)
 
 
 class Pair:
@@ -72,6 +84,7 @@ class Pair:
         hints: Array | None,
     ) -> None:
         self.rank, self._journal, self._tick = rank, journal, tick
+        self._fitted_at = 1
         self._plan = CORRELATED if rank else UNCORRELATED
         signal = model if rank == model.rank else Likelihood(model.array, model.settings, rank=rank)
         null = Likelihood(model.array, model.settings, signal=False, rank=rank)
@@ -108,8 +121,14 @@ class Pair:
     def _fit(self, signal: Training, null: Training) -> None:
         self.signal.proposal, self.null.proposal = fit(self.signal.model.bounds, signal, null)
 
-    def refit(self, signal_records: Array, null_records: Array) -> None:
-        self._fit(self.signal.training(signal_records), self.null.training(null_records))
+    def _adapt(self) -> None:
+        """Refit as the chains grow, so that the adaptation dies away; and sooner if a chain is stranded."""
+        done = len(self.signal.legs)
+        stranded = self.signal.stranded() if done else []
+        if done >= (RESCUE_SPACING if stranded else REFIT_SPACING) * self._fitted_at:
+            signal, null = self.signal.records(done // 8), self.null.records(done // 8)
+            self._fit(self.signal.training(signal, stranded), self.null.training(null))
+            self._fitted_at = done
 
     def _warm_up(self, sweeps: int) -> Array:
         """Each explorer learns its own mode, its signal first. Then they jump between each other's."""
@@ -125,7 +144,7 @@ class Pair:
         ):
             records = self._advance(signal, f"explore{stage}", advance, plan, length)
             null_records = self._advance(null, f"noise{stage}", advance, self._plan, 2 * sweeps)
-            self.refit(records, null_records)
+            self._fit(signal.training(records), null.training(null_records))
             signal.explored = np.vstack([signal.explored, *records[:, 1:]])
             null.explored = np.vstack(null_records)
         return records
@@ -152,5 +171,6 @@ class Pair:
         return records
 
     def run_leg(self) -> None:
+        self._adapt()
         for name, side, sweeps in (("signal", self.signal, LEG), ("null", self.null, LEG // BRIDGE_STRIDE)):
             side.legs.append(self._advance(side, f"{name}{len(side.legs)}", self._leg, self._plan, sweeps))
