@@ -7,25 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from toy import small_model
 
-from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.noise import compress
 from agnostic_pta.sampling import ptmcmc, search
 from agnostic_pta.sampling.diagnostics import effective_size, mean_variance
 from agnostic_pta.sampling.ptmcmc_jumps import Jumps
-from agnostic_pta.settings.mock import MockSettings
-from agnostic_pta.settings.model import Cutoffs, ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.simulate.mock import simulate
 
 SHORT = SamplerSettings(method="ptmcmc", ptmcmc_steps=3000, checkpoint_seconds=1e-9)
-
-
-def small_model(seed=0, **priors):
-    signal = {"waveform": "sinusoid", "snr": 2.5, "parameters": {"f": 6e-9}}
-    pulsars, _ = simulate(MockSettings(n_pulsars=4, cadence_days=90, signal=signal), seed)
-    settings = ModelSettings(cutoffs=Cutoffs(common=3, signal=3), priors=priors)
-    return Likelihood(compress(pulsars, cutoffs=settings.cutoffs), settings)
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +103,7 @@ def test_it_agrees_with_the_blocked_sampler(model):
     blocked = search(model, SamplerSettings(min_ess=500, max_rhat=1.03))
 
     summaries = ours.summary, blocked.summary
-    assert set(blocked.summary) - set(ours.summary) <= {"sweeps_per_chain"}
+    assert set(blocked.summary) - set(ours.summary) <= {"sweeps_per_chain", "correlated_modes_sampled"}
     assert not ours.summary["converged"] and "ptmcmc_steps" in ours.summary["warnings"][0]
     assert len(json.loads(json.dumps(ours.summary, allow_nan=False))["chain_ln_bayes_factors"]) == 4
     error = math.hypot(*(summary["ln_bayes_factor_error"] for summary in summaries))

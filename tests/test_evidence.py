@@ -1,0 +1,96 @@
+"""Savage-Dickey ratios, scrambles, leave-one-out, and the doubts that a summary voices."""
+
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from toy import BRIEF, small_array
+
+from agnostic_pta.evidence import summarise
+from agnostic_pta.evidence.leave_one_out import leave_one_out
+from agnostic_pta.evidence.savage_dickey import AMPLITUDES, signal_bayes_factor
+from agnostic_pta.evidence.scrambles import scramble
+from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.sampling import search
+from agnostic_pta.sampling.run import as_frame
+from agnostic_pta.settings.model import ModelSettings
+
+PRIORS = dict.fromkeys(AMPLITUDES, (-10, -5))
+
+
+@pytest.fixture(scope="module")
+def candidate():
+    model = Likelihood(small_array(snr=15, n_pulsars=6))
+    return model, search(model, BRIEF)
+
+
+def test_savage_dickey_gives_the_evidence_of_a_step_likelihood():
+    """L is 1, and 11 where log10 q+ > -6. That is a fifth of the prior, so B = 3."""
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-10, -5, (100_000, 2))
+    points = points[rng.random(len(points)) < np.where(points[:, 0] > -6, 1, 1 / 11)][:20_000]
+    found = signal_bayes_factor(as_frame(points.reshape(4, -1, 2), AMPLITUDES), PRIORS)
+    assert not found["is_lower_bound"]
+    assert found["error"] == pytest.approx((20_000 * 0.04 / 3) ** -0.5, rel=0.2)
+    assert found["ln_bayes_factor"] == pytest.approx(math.log(3), abs=3 * found["error"])
+
+
+def test_without_a_sample_at_the_null_there_is_a_bound_that_counts_effective_samples():
+    points = np.repeat(np.random.default_rng(0).uniform(-7, -5, (4, 300, 2)), 10, axis=1)
+    found = signal_bayes_factor(as_frame(points, AMPLITUDES), PRIORS)
+    assert found["is_lower_bound"]
+    assert found["ln_bayes_factor"] == pytest.approx(math.log(0.04 * 1200 / 3), abs=0.3)
+
+
+def test_scrambles_single_out_a_source():
+    found = scramble(Likelihood(small_array(snr=15, n_pulsars=12)), 19, 0)
+    assert found["scramble_p_value"] == 1 / 20 and len(found["scrambled_statistics"]) == 19
+
+
+def test_scramble_p_values_are_uniform_if_positions_mean_nothing():
+    array, rng, ranks = small_array(snr=15, n_pulsars=8), np.random.default_rng(0), []
+    for seed in range(40):
+        moved = (
+            replace(p, position=x)
+            for p, x in zip(array.pulsars, rng.permutation(array.positions), strict=True)
+        )
+        ranks.append(scramble(Likelihood(replace(array, pulsars=tuple(moved))), 3, seed)["scramble_p_value"])
+    assert stats.chisquare([ranks.count(p) for p in (0.25, 0.5, 0.75, 1)]).pvalue > 0.01
+
+
+def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(candidate):
+    model, run = candidate
+    found = leave_one_out(model, run.posterior, run.summary, "candidates", 0)
+    name, entry = min(found["pulsars"].items(), key=lambda item: item[1]["change"])
+    expected = search(Likelihood(model.array.without([name]))).summary["ln_bayes_factor"]
+    assert list(found["pulsars"]) == model.array.names and entry["change"] < -1
+    assert entry["ln_bayes_factor"] == pytest.approx(expected, abs=3 * entry["error"])
+    assert leave_one_out(model, run.posterior, run.summary, "never", 0) == {"pulsars": {}}
+
+
+def test_a_candidate_that_two_pulsars_carry_is_named():
+    array = small_array(snr=20, n_pulsars=5)
+    blurred = (p if i in (1, 3) else replace(p, gram=1e-6 * p.gram) for i, p in enumerate(array.pulsars))
+    quiet = ModelSettings(priors={"un_log10_A": (-18, -14), "crn_log10_A": (-15, -14)})
+    model = Likelihood(replace(array, pulsars=tuple(blurred)), quiet)
+    run = search(model, BRIEF)
+    found = leave_one_out(model, run.posterior, run.summary, "candidates", 0)
+    assert found["carried_by"] and {"P01", "P03"} >= set(found["carried_by"])
+    assert sorted(found["strongest_two"]["pulsars"]) == ["P01", "P03"]
+    assert found["strongest_two"]["ln_bayes_factor"] == pytest.approx(0, abs=0.5)
+    assert "Few pulsars carry" in summarise(run.summary, run.posterior, None, found)["warnings"][-1]
+
+
+def test_only_a_candidate_is_doubted(candidate):
+    run, scrambles = candidate[1], {"scramble_p_value": 0.4}
+    summary = json.loads(json.dumps(summarise(run.summary, run.posterior, scrambles), allow_nan=False))
+    assert (
+        summary["savage_dickey"]["is_lower_bound"]
+        and list(summary["flat_spectra"]) == candidate[0].array.names
+    )
+    assert "--background hd" in summary["warnings"][0] and "p = 0.4" in summary["warnings"][1]
+    assert not summarise(run.summary | {"background": "hd"}, run.posterior)["warnings"]
+    assert not summarise(run.summary | {"ln_bayes_factor": 0.5}, run.posterior, scrambles)["warnings"]
