@@ -1,10 +1,11 @@
-# snakemake --profile profiles/slurm --default-resources slurm_account=ACCOUNT slurm_partition=PARTITION
-# Each rule asks for one core, and for memory and time that grow with the array and with each attempt.
+# See docs/clusters.md. Each rule asks for one core, and for memory and time that grow with the array.
 executor: slurm
 jobs: 100
 local-cores: 2 # for the rules that take seconds
-retries: 3 # a sampler goes on from its checkpoint
+groups: [load=prepare, compress=prepare, check=prepare] # one wait in the queue, not three
+retries: 3 # with more memory and time; a sampler goes on from its checkpoint
 latency-wait: 60
 keep-going: true
 show-failed-logs: true
 slurm-status-command: squeue # works with or without accounting
+slurm-init-seconds-before-status-checks: 15

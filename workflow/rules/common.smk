@@ -108,7 +108,10 @@ def user_files(wildcards):
 
 
 def growing(base, per_input_mb=0, also=lambda wildcards: ()):
-    """A resource that grows with the size of the job's input and of `also`, and with each retry."""
+    """A resource that grows with the size of the job's input and of `also`, and with each retry.
+
+    The memory of a submitted job includes 400 MB for the two Snakemake processes that run beside it.
+    """
 
     def amount(wildcards, input, attempt):
         paths = map(Path, [*input, *also(wildcards)])

@@ -13,7 +13,7 @@ rule compress:
     conda:
         "../../envs/data.yaml"
     resources:
-        mem_mb=growing(600, per_input_mb=5),
+        mem_mb=growing(1000, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),
     params:
         settings=settings("noise", "model.cutoffs"),

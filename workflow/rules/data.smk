@@ -39,7 +39,7 @@ rule load:
     conda:
         "../../envs/load.yaml"
     resources:
-        mem_mb=growing(1000, per_input_mb=5, also=user_files),
+        mem_mb=growing(1500, per_input_mb=5, also=user_files),
         runtime=growing(15, per_input_mb=0.5, also=user_files),
     params:
         settings=settings("folder", "pulsars", "exclude", "timing", "noise", "model.cutoffs", "inject"),
@@ -64,7 +64,7 @@ rule check:
     conda:
         "../../envs/load.yaml"
     resources:
-        mem_mb=growing(800, per_input_mb=5),
+        mem_mb=growing(1200, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),
     params:
         settings=settings("noise", "model.cutoffs"),
@@ -87,7 +87,7 @@ rule check_figure:
     conda:
         "../../envs/products.yaml"
     resources:
-        mem_mb=growing(800, per_input_mb=5),
+        mem_mb=growing(1200, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),
     params:
         settings=settings("noise", "model.cutoffs"),

@@ -13,7 +13,7 @@ rule scramble:
     conda:
         "../../envs/sample.yaml"
     resources:
-        mem_mb=growing(1000, per_input_mb=50),
+        mem_mb=growing(1500, per_input_mb=50),
         runtime=growing(15, per_input_mb=2),
     params:
         settings=settings("model", "scrambles", "seed"),
@@ -36,7 +36,7 @@ rule leave_one_out:
     conda:
         "../../envs/sample.yaml"
     resources:
-        mem_mb=growing(1000, per_input_mb=50),
+        mem_mb=growing(1500, per_input_mb=50),
         runtime=growing(15, per_input_mb=5),
     params:
         settings=settings("model", "leave_one_out", "seed"),

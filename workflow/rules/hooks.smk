@@ -10,8 +10,19 @@ CHANGED = []
 FEWEST_JOBS_TO_PRELOAD = 6
 
 
+def refuse_shell_characters(names):
+    """The SLURM plugin puts a job's wildcards into a shell command, in double quotes at best."""
+    for name in names:
+        if found := re.search(r"[^\w .+/-]", name):
+            sys.exit(
+                f"error: {name}: on a cluster, a name cannot hold {found[0]!r}. Rename the dataset (--name)."
+            )
+
+
 onstart:
     jobs = list(workflow.dag.needrun_jobs())
+    if not workflow.local_exec:
+        refuse_shell_characters(value for job in jobs if not job.is_local for value in job.wildcards)
     own_environments = workflow.deployment_settings.deployment_method
     if workflow.local_exec and not own_environments and len(jobs) >= FEWEST_JOBS_TO_PRELOAD:
         start_server()

@@ -19,7 +19,7 @@ rule products:
     conda:
         "../../envs/products.yaml"
     resources:
-        mem_mb=growing(1000, per_input_mb=5),
+        mem_mb=growing(1500, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),
     params:
         settings=settings("model", "noise", "seed"),

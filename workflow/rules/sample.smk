@@ -20,7 +20,7 @@ rule sample:
     conda:
         "../../envs/sample.yaml"
     resources:
-        mem_mb=growing(1000, per_input_mb=50),
+        mem_mb=growing(1500, per_input_mb=50),
         runtime=growing(15, per_input_mb=5),
     params:
         settings=sampler_settings("ptmcmc_steps"),
@@ -43,7 +43,7 @@ rule ptmcmc_chain:
     conda:
         "../../envs/sample.yaml"
     resources:
-        mem_mb=growing(1000, per_input_mb=50),
+        mem_mb=growing(1500, per_input_mb=50),
         runtime=growing(30, per_input_mb=15),
     params:
         settings=sampler_settings("chains", "min_ess", "max_rhat", "max_ln_bayes_factor_error", "max_sweeps"),
@@ -69,7 +69,7 @@ rule ptmcmc_combine:
     conda:
         "../../envs/sample.yaml"
     resources:
-        mem_mb=growing(1000, per_input_mb=50),
+        mem_mb=growing(1500, per_input_mb=50),
         runtime=growing(10, per_input_mb=1),
     params:
         settings=sampler_settings(),

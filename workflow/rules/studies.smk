@@ -17,7 +17,7 @@ rule study_agnostic:
     conda:
         "../../envs/studies.yaml"
     resources:
-        mem_mb=growing(1000),
+        mem_mb=growing(1500),
         runtime=batch_minutes,
     params:
         settings=series_settings,
@@ -37,7 +37,7 @@ rule study_template:
     conda:
         "../../envs/studies.yaml"
     resources:
-        mem_mb=growing(1000),
+        mem_mb=growing(1500),
         runtime=batch_minutes,
     params:
         settings=series_settings,
@@ -57,7 +57,7 @@ rule study_scrambled:
     conda:
         "../../envs/studies.yaml"
     resources:
-        mem_mb=growing(1000),
+        mem_mb=growing(1500),
         runtime=batch_minutes,
     params:
         settings=series_settings,
@@ -77,7 +77,7 @@ rule study_from_prior:
     conda:
         "../../envs/studies.yaml"
     resources:
-        mem_mb=growing(1000),
+        mem_mb=growing(1500),
         runtime=batch_minutes,
     params:
         settings=series_settings,
@@ -98,7 +98,7 @@ rule ensemble_measure:
     conda:
         "../../envs/studies.yaml"
     resources:
-        mem_mb=growing(1000),
+        mem_mb=growing(1500),
         runtime=growing(15, per_input_mb=0.1),
     params:
         series=ensemble_layout,
@@ -119,7 +119,7 @@ rule calibration_measure:
     conda:
         "../../envs/studies.yaml"
     resources:
-        mem_mb=growing(1000),
+        mem_mb=growing(1500),
         runtime=growing(15, per_input_mb=0.1),
     params:
         code=code("calibration_measure.py"),

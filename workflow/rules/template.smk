@@ -21,7 +21,7 @@ rule template:
     conda:
         "../../envs/template.yaml"
     resources:
-        mem_mb=growing(1000, per_input_mb=5),
+        mem_mb=growing(1500, per_input_mb=5),
         runtime=growing(20, per_input_mb=0.2),
     params:
         settings=settings("template", "noise", "model", "seed"),
