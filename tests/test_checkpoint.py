@@ -17,7 +17,7 @@ from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.sampling import checkpoint, moves, search
 from agnostic_pta.settings.model import ModelSettings
 
-STORED = Path(__file__).parent / "stored" / "checkpoint-1"
+STORED = Path(__file__).parent / "stored" / "0.1" / "checkpoint"
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def watch_sweeps(patch, action):
 
 
 def crash(model, path, after, settings=BRIEF, seed=0):
-    """An error that nothing catches saves nothing on the way out, just as `kill -9`. The timer is due just before."""
+    """The timer falls due, and then an error that nothing catches stands for `kill -9`."""
     with pytest.MonkeyPatch.context() as patch, pytest.raises(ZeroDivisionError):
         calls, ticks = watch_sweeps(patch, lambda count: 1 / (after - count)), itertools.count(1)
         patch.setattr(checkpoint.time, "monotonic", lambda: 1e6 * (len(calls) == after) * next(ticks))

@@ -29,9 +29,9 @@ def unbroken(model):
 
 def crash(model, folder, monkeypatch, seed=1):
     """Stop in the third segment by an error that nothing catches, so that nothing is saved on the way out."""
-    calls, real = iter(range(2300)), model.get_lnprior
+    calls, real = iter(range(2300)), type(model).get_lnprior
     with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(model, "get_lnprior", lambda x: real(x) + 0 * next(calls))
+        patch.setattr(type(model), "get_lnprior", lambda self, x: real(self, x) + 0 * next(calls))
         ptmcmc.run_chain(model, SHORT, seed, 0, folder)
     (checkpoint,) = folder.iterdir()
     return checkpoint
@@ -46,11 +46,11 @@ def test_chains_of_one_seed_differ(model, unbroken):
 
 def test_a_resumed_chain_equals_an_unbroken_one(model, unbroken, tmp_path, monkeypatch):
     crash(model, tmp_path, monkeypatch)
-    steps, real = [], model.get_lnprior
-    monkeypatch.setattr(model, "get_lnprior", lambda x: steps.append(1) or real(x))
+    steps, real = [], type(model).get_lnprior
+    monkeypatch.setattr(type(model), "get_lnprior", lambda self, x: steps.append(1) or real(self, x))
     resumed, _ = ptmcmc.run_chain(model, SHORT, 1, 0, tmp_path)
     pd.testing.assert_frame_equal(resumed, unbroken, check_exact=True)
-    assert len(steps) < 1100
+    assert 1000 <= len(steps) < 1100
     assert not list(tmp_path.iterdir())
 
 
@@ -68,12 +68,12 @@ def test_a_foreign_or_broken_checkpoint_is_not_used(model, unbroken, tmp_path, m
 def test_a_known_target_with_a_peak_across_phi_zero_and_a_region_that_fails(model, monkeypatch, caplog):
     phi, gamma = model.param_names.index("phi"), model.param_names.index("crn_gamma")
 
-    def ln_likelihood(x):
+    def ln_likelihood(_, x):
         if x[gamma] > 3.5:
             raise FloatingPointError
         return 20 * math.cos(x[phi])
 
-    monkeypatch.setattr(model, "get_lnlikelihood", ln_likelihood)
+    monkeypatch.setattr(type(model), "get_lnlikelihood", ln_likelihood)
     samples, _ = ptmcmc.run_chain(model, SamplerSettings(ptmcmc_steps=28_000), 0, 0)
     assert "lost all precision" in caplog.text
     assert samples["phi"].between(0, 2 * math.pi).all()

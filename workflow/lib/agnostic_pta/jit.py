@@ -12,6 +12,7 @@ import numba
 from platformdirs import user_cache_dir
 
 PACKAGE = Path(__file__).parent
+_config: Any = numba.config
 
 
 @cache
@@ -21,17 +22,17 @@ def _cache_folder(source_folder: Path) -> str:
     texts = [path.read_bytes() for path in sorted(sources)]
     digest = hashlib.sha256((PACKAGE / "physics.py").read_bytes())
     digest.update(b"".join(text for text in texts if b"numba" in text or b"agnostic_pta.jit" in text))
-    return str(Path(numba.config.CACHE_DIR or user_cache_dir("agnostic-pta")) / digest.hexdigest()[:16])
+    return str(Path(_config.CACHE_DIR or user_cache_dir("agnostic-pta")) / digest.hexdigest()[:16])
 
 
 @contextmanager
 def _caching(function: Callable[..., Any]) -> Iterator[None]:
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _cache_folder(Path(inspect.getfile(function)).parent)
+    users_folder = _config.CACHE_DIR
+    _config.CACHE_DIR = _cache_folder(Path(inspect.getfile(function)).parent)
     try:
         yield
     finally:
-        numba.config.CACHE_DIR = users_folder
+        _config.CACHE_DIR = users_folder
 
 
 def _compile(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:

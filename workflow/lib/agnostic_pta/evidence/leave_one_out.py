@@ -47,9 +47,10 @@ def leave_one_out(
 
     pulsars = {name: without(name) for name in array.names}
     strongest = sorted(pulsars, key=lambda name: pulsars[name]["change"])[:2]
-    result = {"pulsars": pulsars, "carried_by": [name for name in strongest if is_gone(pulsars[name])]}
+    carriers = [name for name in strongest if is_gone(pulsars[name])]
+    result: dict[str, Any] = {"pulsars": pulsars, "carried_by": carriers}
     if len(pulsars) - 2 >= FEWEST_PULSARS:
         result["strongest_two"] = without(*strongest) | {"pulsars": strongest}
-        if not result["carried_by"] and is_gone(result["strongest_two"]):
+        if not carriers and is_gone(result["strongest_two"]):
             return result | {"carried_by": strongest, "only_together": True}
     return result | {"only_together": False}

@@ -25,8 +25,7 @@ COS_THETA, PHI, LOG10_Q, ENVELOPE = 0, 1, 2, 4
 register_jitable(response)
 
 
-@intrinsic
-def _call_shape(_: Any, address: Any, k: Any, n: Any, parameters: Any) -> Any:
+def _emit_shape_call(_: Any, address: Any, k: Any, n: Any, parameters: Any) -> Any:
     """Call by address, so that one cached compilation serves every envelope."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -36,6 +35,9 @@ def _call_shape(_: Any, address: Any, k: Any, n: Any, parameters: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1], values[2], data])
 
     return types.float64(types.int64, types.float64, types.float64, parameters), generate
+
+
+_call_shape: Any = intrinsic(_emit_shape_call)
 
 
 @kernel

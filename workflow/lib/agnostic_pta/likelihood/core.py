@@ -1,6 +1,7 @@
 """The compiled likelihood behind the interface of an enterprise PTA."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from agnostic_pta.compressed import CompressedArray
 from agnostic_pta.envelopes import get_envelope
 from agnostic_pta.likelihood import compiled, conditional, direct
-from agnostic_pta.likelihood.layout import arrange
+from agnostic_pta.likelihood.layout import Indices, arrange
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import new_workspace
 from agnostic_pta.physics import Array
@@ -53,10 +54,8 @@ class Likelihood:
         """A copy is built anew, since the envelope's address holds in one process only."""
         return Likelihood, (self.array, self.settings, "cos_theta" in self.priors, self.rank)
 
-    def _vector(self, x: Point) -> Array:
-        if hasattr(x, "keys"):
-            x = [x[name] for name in self.param_names]  # type: ignore[index, call-overload]
-        vector = np.array(x, dtype=float)
+    def _vector(self, x: Any) -> Array:
+        vector = np.array([x[name] for name in self.param_names] if hasattr(x, "keys") else x, dtype=float)
         if vector.shape != (len(self.param_names),):
             raise ValueError(f"expected {len(self.param_names)} parameters, got the shape {vector.shape}")
         return vector
@@ -65,10 +64,10 @@ class Likelihood:
         """ln L, up to a constant, for a dict or an array in the order of `param_names`."""
         vector = self._vector(x)
         if not np.isfinite(vector).all():
-            raise ValueError(f"the parameters must be finite, not {x}")
+            raise ValueError(f"the parameters must be finite, not {x!r}")
         value = compiled.ln_likelihood(self.problem, self.workspace, vector)
         if not np.isfinite(value):
-            raise FloatingPointError(f"the likelihood cannot be computed at {x}")
+            raise FloatingPointError(f"the likelihood cannot be computed at {x!r}")
         return value
 
     def get_lnprior(self, x: Point) -> float:
@@ -76,7 +75,7 @@ class Likelihood:
         inside = ((self.bounds[:, 0] <= vector) & (vector <= self.bounds[:, 1])).all()
         return self.ln_prior_density if inside else -np.inf
 
-    def _signal_rows(self) -> Array:
+    def _signal_rows(self) -> Indices:
         """The rows of the joint system that hold the reduced coefficients, by polarisation."""
         rows = np.arange(len(self.workspace.latent))[self.rank * self.problem.n_background_columns :]
         return rows.reshape(-1, 2, TILE).swapaxes(0, 1).reshape(2, -1)

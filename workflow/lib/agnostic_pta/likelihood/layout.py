@@ -77,7 +77,8 @@ def loudest_variance(shape: Shape, priors: Priors, n_frequencies: int) -> float:
     """The largest Q in the prior, in s², from a sample of envelopes."""
     names = list(priors)
     own = np.array([priors[name] for name in names[names.index("cos_theta") + len(SOURCE_PRIORS) :]])
-    draws = np.random.default_rng(0).uniform(*own.reshape(-1, 2).T, size=(32, len(own)))
+    low, high = own.reshape(-1, 2).T
+    draws = np.random.default_rng(0).uniform(low, high, (32, len(own)))
     values = np.array([[shape(k + 1.0, n_frequencies, p) for k in range(n_frequencies)] for p in draws])
     if not (np.isfinite(values).all() and values.min() >= 0 and values.max(axis=1).min() > 0):
         raise InputError("model.envelope: in its priors it must be finite, not negative, and not all zero")

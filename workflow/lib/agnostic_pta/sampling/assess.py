@@ -35,7 +35,7 @@ def _diagnose(pair: Pair, records: Array) -> dict[str, Any]:
     points = points_of(records)
     series = dict(zip(pair.signal.model.param_names, np.moveaxis(points, -1, 0), strict=True))
     proposal = pair.signal.proposal
-    labels = mode_labels(shares_in(proposal.signal, proposal.ln_weights, np.vstack(points)))
+    labels = mode_labels(shares_in(proposal.signal, proposal.ln_weights, np.concatenate(points)))
     for label, weight in enumerate(np.bincount(labels) / len(labels)):
         if LIGHTEST_MODE < weight < 1 - LIGHTEST_MODE:
             series[f"the weight of mode {label}"] = labels.reshape(points.shape[:2]) == label

@@ -9,6 +9,7 @@ import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.likelihood.compiled import ENVELOPE, LOG10_Q
+from agnostic_pta.likelihood.layout import Indices
 from agnostic_pta.physics import Array
 from agnostic_pta.sampling.chains import advance, ln_likelihoods
 from agnostic_pta.sampling.fit import prior_proposal
@@ -26,7 +27,8 @@ QUIET_FRACTION = 0.35
 
 def prior_start(model: Likelihood, rng: np.random.Generator) -> Array:
     """The best of a few draws, since the likelihood may fail at the prior's loud end."""
-    draws = rng.uniform(*model.bounds.T, size=(4, len(model.bounds)))
+    low, high = model.bounds.T
+    draws = rng.uniform(low, high, (4, len(low)))
     return draws[np.argmax(ln_likelihoods(model, draws))]
 
 
@@ -36,7 +38,7 @@ def explore_noise(null: Likelihood, sweeps: int, rng: np.random.Generator) -> Ar
     return advance(null, proposal, BLIND, prior_start(null, rng), sweeps, rng)[sweeps // 2 :]
 
 
-def _switch_off(model: Likelihood, x: Array, amplitudes: Array, rng: np.random.Generator) -> Array:
+def _switch_off(model: Likelihood, x: Array, amplitudes: Indices, rng: np.random.Generator) -> Array:
     x, (low, high) = x.copy(), model.bounds[amplitudes].T
     x[amplitudes] = low + QUIET_FRACTION * (high - low) * rng.random(len(low))
     return x

@@ -139,7 +139,8 @@ def prior_proposal(bounds: Array, n_noise: int, rng: np.random.Generator) -> Pro
         size = len(bounds) - first
         return new_students(new_box(bounds, first), np.zeros((1, size)), PRIOR_WIDTH**2 * np.eye(size)[None])
 
-    edges, masses = np.linspace(*bounds[:n_noise].T, BINS + 1).T, np.full((n_noise, BINS, 1), 1 / BINS)
-    archive = rng.uniform(*bounds[:n_noise].T, size=(ARCHIVE_SIZE, n_noise))
+    low, high = bounds[:n_noise].T
+    edges, masses = np.linspace(low, high, BINS + 1).T, np.full((n_noise, BINS, 1), 1 / BINS)
+    archive = rng.uniform(low, high, (ARCHIVE_SIZE, n_noise))
     noise = new_histograms(edges, masses, archive, smallest_step=0.005)
     return Proposal(np.zeros(1), prior(bounds[:N_COMMON], 0), noise, prior(bounds, n_noise))

@@ -59,7 +59,7 @@ class Side:
 
     def training(self, records: Array, stranded: Sequence[Array] = ()) -> Training:
         """Each stranded chain becomes an explorer, and starts a component of its own."""
-        recent = np.vstack(records)
+        recent = np.concatenate(records)
         recent = recent[:: -(-len(recent) // TRAINING_SIZE)]
         floor = np.median(recent[:, LN_LIKELIHOOD]) - HOPELESS
         explored = self.explored[self.explored[:, LN_LIKELIHOOD] > floor]
@@ -90,7 +90,7 @@ class Pair:
         null = Likelihood(model.array, model.settings, signal=False, rank=rank)
         chains = range(settings.chains)
         noise = np.array([self._step(f"noise-{i}", explore.explore_noise, null, NULL_SWEEPS) for i in chains])
-        self.null = Side(null, list(noise[:, -1]), np.vstack(noise))
+        self.null = Side(null, list(noise[:, -1]), np.concatenate(noise))
         samples = points_of(self.null.explored)
         if hints is None:
             hints = self._step("scan", explore.scanned_starts, signal, samples)
@@ -146,7 +146,7 @@ class Pair:
             null_records = self._advance(null, f"noise{stage}", advance, self._plan, 2 * sweeps)
             self._fit(signal.training(records), null.training(null_records))
             signal.explored = np.vstack([signal.explored, *records[:, 1:]])
-            null.explored = np.vstack(null_records)
+            null.explored = np.concatenate(null_records)
         return records
 
     def _leg(

@@ -20,7 +20,6 @@ from tqdm import tqdm
 
 from agnostic_pta.evidence.savage_dickey import signal_bayes_factor
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.likelihood.workspace import new_workspace
 from agnostic_pta.physics import Array
 from agnostic_pta.sampling.checkpoint import Journal, identity
 from agnostic_pta.sampling.diagnostics import diagnose
@@ -50,8 +49,7 @@ class _Chain:
         divisors = (thin for thin in range(10, SEGMENT) if SEGMENT % thin == 0)
         self.thin = next((thin for thin in divisors if steps / thin <= MOST_ROWS), SEGMENT)
         self.failures, self.n_common = 0, model.problem.first_parameter[0]
-        self.spare = copy.copy(model)
-        self.spare.workspace = new_workspace(model.problem, len(model.param_names))
+        self.spare = copy.copy(model)  # with a workspace of its own
 
     def ln_likelihood(self, x: Array) -> float:
         # A jump of the common process updates every pulsar. In a spare workspace, its rejection is free.

@@ -23,7 +23,7 @@ CHUNK = 50
 
 
 def _thinned(records: Array) -> Array:
-    points = np.vstack(points_of(records))
+    points = np.concatenate(points_of(records))
     return points[np.linspace(0, len(points) - 1, TEST_POINTS).astype(int)]
 
 
@@ -52,7 +52,7 @@ def sufficient_pair(model: Likelihood, warm_up: Callable[[int], Pair]) -> Pair:
 
 def ln_weights(exact: Likelihood, records: Array, journal: Journal, name: str) -> Array:
     """(chains, draws): the exact ln L less that which was sampled."""
-    points = np.vstack(points_of(records))
+    points = np.concatenate(points_of(records))
     chunks = [
         journal.step(f"{name}-{i}", lambda x, _: ln_likelihoods(exact, x), points[i : i + CHUNK])
         for i in range(0, len(points), CHUNK)

@@ -47,7 +47,7 @@ class Scan:
             self.envelopes = qmc.scale(unit, *bounds[ENVELOPE:].T)
         shape, n = get_envelope(model.settings.envelope).shape, model.array.n_signal_frequencies
         self.spectra = np.repeat(
-            [[shape(k + 1.0, n, p) for k in range(n)] for p in self.envelopes], 2, axis=1
+            [[shape(k + 1.0, n, p) for k in range(n)] for p in self.envelopes.tolist()], 2, axis=1
         )
 
     def patterns(self, positions: Array) -> Array:
