@@ -5,7 +5,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
-      - contourpy==1.3.3
+      - corner==2.3.0
       - healpy==1.20.1
       - matplotlib==3.11.2
       - numpy==2.4.6

@@ -6,7 +6,7 @@ dependencies:
   - scikit-sparse=0.4.16 # for enterprise; it has no wheel
   - pip
   - pip:
-      - contourpy==1.3.3
+      - corner==2.3.0
       - enterprise-pulsar==3.5.0
       - ephem==4.2.1
       - healpy==1.20.1

@@ -96,7 +96,8 @@ def test_labels_of_a_large_array_stay_on_the_page_and_apart(draw, envelope, draw
     draw(tmp_path / "figure", made_up(67, envelope))
     figure = drawn[0]
     with style.journal_style():
-        boxes = [(text, text.get_window_extent().padded(-2)) for text in figure.texts]
+        labels = [axis.label for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
+        boxes = [(t, t.get_window_extent().padded(-2)) for t in [*figure.texts, *labels] if t.get_text()]
     assert boxes
     for text, box in boxes:
         assert figure.bbox.count_contains(box.corners()) == 4, text

@@ -1,33 +1,24 @@
-"""Corner plots that stop at the prior's bounds and give frequencies in nHz too.
-
-The `corner` package takes longer to import and to lay out its panels than a mock takes to search.
-"""
+"""Corner plots that stop at the prior's bounds and give frequencies in nHz too."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from contourpy import contour_generator
+from corner import corner, overplot_lines
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
-from scipy.ndimage import gaussian_filter
 
 from agnostic_pta.figures.labels import Frequency, symbol
-from agnostic_pta.figures.panel import Bounds, Panel, round_values, tick_labels
+from agnostic_pta.figures.panel import Bounds, round_values
 from agnostic_pta.figures.style import BLUE, COLUMN, ORANGE, PAGE, RED, figure_file
 from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, Array
-from agnostic_pta.products.draws import thin
 from agnostic_pta.results import Result
 from agnostic_pta.storage import PathLike
 
-CONTOURS = (0.9, 0.5)
 MAX_CORNER_PARAMETERS = 10
-MARGIN, TOP, GAP = 0.55, 0.08, 0.04
-"""In inches."""
-HEADROOM = (0.0, 1.1)
+# In inches.
+MARGIN, TOP, LABEL_DISTANCE = 0.65, 0.08, 0.42
 
 
 def draw_corner(
@@ -64,20 +55,12 @@ def draw_corner(
     width = COLUMN + 0.6 if len(names) == 4 else min(PAGE, max(COLUMN, MARGIN + len(names)))
     converged = result.converged and (template is None or template.converged)
     with figure_file(stem, (width, width), converged=converged, auto_layout=False) as figure:
-        for (x, y), panel in _panels(figure, names, limits).items():
-            for samples, colour in runs:
-                if x == y:
-                    _marginal(panel, samples[x].to_numpy(), limits[x], colour)
-                else:
-                    _joint(panel, samples[[x, y]], [priors[x], priors[y]], colour)
-            if x in marks:
-                value, colour, dashes = marks[x]
-                panel.plot([value] * 2, HEADROOM if x == y else limits[y], color=colour, ls=dashes, lw=0.8)
-            if y in marks and x != y:
-                value, colour, dashes = marks[y]
-                panel.plot(limits[x], [value] * 2, color=colour, ls=dashes, lw=0.8)
-            if x == y and x in ("f_c", "log10_f_w"):
-                _nanohertz_axis(panel, x, limits[x], 1e9 * unit)
+        for samples, colour in runs:
+            _contours(figure, samples[names].to_numpy(), list(limits.values()), colour)
+        for name, (value, colour, dashes) in marks.items():
+            values = [value if other == name else None for other in names]
+            overplot_lines(figure, values, color=colour, linestyle=dashes, linewidth=0.8)
+        _arrange(figure, limits, 1e9 * unit)
         if legend:
             figure.legend(handles=legend, loc="upper right", fontsize=9)
         if left_out:
@@ -96,55 +79,55 @@ def _limits(runs: Sequence[Array], prior: Bounds, mark: float | None) -> Bounds:
     return float(low), float(high)
 
 
-def _panels(figure: Figure, names: list[str], limits: Mapping[str, Bounds]) -> dict[tuple[str, str], Panel]:
-    n = len(names)
-    side, size = (figure.get_figwidth() - MARGIN - TOP + GAP) / n - GAP, 9 if n <= 8 else 7
-    ticks = {name: round_values(limits[name], 4 if side > 0.8 else 3) for name in names}
-    panels = {}
-    for row, y in enumerate(names):
-        for column, x in enumerate(names[: row + 1]):
-            left, bottom = (MARGIN + index * (side + GAP) for index in (column, n - 1 - row))
-            panel = Panel(figure, (left, bottom, side, side), limits[x], HEADROOM if x == y else limits[y])
-            panel.ticks("bottom", ticks[x], tick_labels(ticks[x]) if row == n - 1 else (), slanted=True)
-            if x != y:
-                panel.ticks("left", ticks[y], tick_labels(ticks[y]) if column == 0 else ())
-            if row == n - 1:
-                panel.label("bottom", symbol(x), MARGIN - 0.21, size)
-            if column == 0 and row > 0:
-                panel.label("left", symbol(y), MARGIN - 0.19, size)
-            panels[x, y] = panel
-    return panels
+def _contours(figure: Figure, samples: Array, limits: list[Bounds], colour: str) -> None:
+    is_overlay = bool(figure.axes)
+    # A narrow posterior needs fine bins, in which a broad one would look ragged.
+    widths = np.ptp(np.quantile(samples, [0.15, 0.85], axis=0), axis=0) / np.ptp(limits, axis=1) + 1e-9
+    corner(
+        samples,
+        fig=figure,
+        range=limits,
+        bins=np.clip(12 / widths, 16, 70).astype(int).tolist(),
+        hist_bin_factor=1.5,
+        smooth=1.0,
+        levels=(0.5, 0.9),
+        color=colour,
+        plot_density=False,
+        fill_contours=True,
+        no_fill_contours=is_overlay,
+        plot_datapoints=not is_overlay,
+        contourf_kwargs={"colors": [(colour, shade) for shade in (0, 0.12, 0.28)]},
+        contour_kwargs={"linewidths": 0.6},
+        data_kwargs={"ms": 1.0, "alpha": 0.2},
+        hist_kwargs={"linewidth": 0.8},
+        quiet=True,
+    )
 
 
-def _marginal(panel: Panel, samples: Array, limits: Bounds, colour: str) -> None:
-    spread = np.subtract(*np.quantile(samples, [0.9, 0.1]))
-    bins = int(np.clip(5 * (limits[1] - limits[0]) / max(spread, 1e-12), 30, 100))
-    counts, edges = np.histogram(samples, bins, limits)
-    panel.plot(edges.repeat(2), np.pad(counts.repeat(2) / counts.max(), 1), color=colour, linewidth=0.8)
+def _arrange(figure: Figure, limits: Mapping[str, Bounds], unit_nhz: float) -> None:
+    """Margins, ticks and labels at the size of a journal's page."""
+    n, width = len(limits), figure.get_figwidth()
+    low, high, side = MARGIN / width, 1 - TOP / width, (width - MARGIN - TOP) / n
+    figure.subplots_adjust(low, low, high, high, wspace=0.06, hspace=0.06)
+    grid: Any = np.array(figure.axes).reshape(n, n)
+    for i, (name, bounds) in enumerate(limits.items()):
+        ticks, size = round_values(bounds, 4 if side > 0.8 else 3), 9 if n <= 8 else 7
+        for axis in [*(axes.xaxis for axes in grid[i:, i]), *(axes.yaxis for axes in grid[i, :i])]:
+            axis.set_ticks(ticks)
+        grid[-1, i].set_xlabel(symbol(name), size=size)
+        grid[-1, i].xaxis.set_label_coords(0.5, -LABEL_DISTANCE / side)
+        if i:
+            grid[i, 0].set_ylabel(symbol(name), size=size)
+            grid[i, 0].yaxis.set_label_coords(-LABEL_DISTANCE / side, 0.5)
+        # Each marginal peaks at 1, so that a narrow one does not flatten another.
+        for outline in grid[i, i].patches:
+            outline.set_xy(outline.get_xy() / [1, outline.get_xy()[:, 1].max()])
+        grid[i, i].set_ylim(0, 1.1)
+        if name in ("f_c", "log10_f_w"):
+            _nanohertz_axis(grid[i, i], name, bounds, unit_nhz)
 
 
-def _joint(panel: Panel, samples: pd.DataFrame, priors: Sequence[Bounds], colour: str) -> None:
-    values, bins = samples.to_numpy().T, 64
-    extent = [_limits([column], prior, None) for column, prior in zip(values, priors, strict=True)]
-    counts, *edges = np.histogram2d(values[0], values[1], bins, extent)
-    # The interquartile range follows a narrow peak, which the variance would lose among scattered samples.
-    spread = np.subtract(*np.quantile(values, [0.75, 0.25], axis=1)) / np.diff(extent)[:, 0]
-    density = np.pad(gaussian_filter(counts, np.clip(0.2 * bins * spread, 1, 6), mode="reflect"), 1, "edge").T
-    ordered = np.sort(density[1:-1, 1:-1], axis=None)[::-1]
-    levels = ordered[np.searchsorted(ordered.cumsum() / ordered.sum(), CONTOURS)]
-    x, y = (np.r_[edge[0], (edge[1:] + edge[:-1]) / 2, edge[-1]] for edge in edges)
-    some = thin(samples, 1000).to_numpy().T
-    outside = density[np.digitize(some[1], edges[1]), np.digitize(some[0], edges[0])] < levels[0]
-    dots = some[:, outside]
-    panel.plot(dots[0], dots[1], ls="", marker=".", color=colour, markersize=1.5, mew=0, alpha=0.5, zorder=0)
-    contours = contour_generator(x, y, density, fill_type="OuterCode")
-    for level, shade in zip(levels, (0.12, 0.28), strict=True):
-        vertices_and_codes: Any = contours.filled(level * (1 - 1e-9), np.inf)
-        region = Path.make_compound_path(*map(Path, *vertices_and_codes))
-        panel.add(PathPatch(region, facecolor=(colour, shade), edgecolor=colour, linewidth=0.6))
-
-
-def _nanohertz_axis(panel: Panel, name: str, limits: Bounds, unit_nhz: float) -> None:
+def _nanohertz_axis(axes: Axes, name: str, limits: Bounds, unit_nhz: float) -> None:
     low, high = limits
     if name == "f_c":
         values = round_values((low * unit_nhz, high * unit_nhz))
@@ -155,5 +138,6 @@ def _nanohertz_axis(panel: Panel, name: str, limits: Bounds, unit_nhz: float) ->
         values = np.outer(10.0 ** np.arange(-4, 7), steps).ravel() if high - low > 1 else round_values(ends)
         values = values[(ends[0] < values) & (values < 0.85 * ends[1])]
         positions = np.log10(values / unit_nhz)
-    panel.ticks("top", positions, [f"{value:g}" for value in values])
-    panel.label("top", f"${name[-3:]}$ [nHz]", 0.17)
+    top = axes.secondary_xaxis("top")
+    top.set_ticks(positions, [f"{value:g}" for value in values])
+    top.set_xlabel(f"${name[-3:]}$ [nHz]", labelpad=3)

@@ -58,18 +58,17 @@ class Panel:
         """At a place in inches from the figure's corner."""
         self.figure.text(x, y, text, transform=self.figure.dpi_scale_trans, **style)
 
-    def ticks(self, side: Side, values: Array, labels: Sequence[str] = (), slanted: bool = False) -> None:
+    def ticks(self, side: Literal["bottom", "left"], values: Array, labels: Sequence[str] = ()) -> None:
         points = self._to_inches.transform(np.column_stack([values, values]))
         along, edge, inward = {
             "bottom": (1, self.box.y0, np.array([0, 1])),
-            "top": (1, self.box.y1, np.array([0, -1])),
             "left": (0, self.box.x0, np.array([1, 0])),
         }[side]
         points[:, along] = edge
         self._outline(np.stack([points, points + TICK * inward, points * np.nan], axis=1).reshape(-1, 2))
-        ha, va = {"bottom": ("center", "top"), "top": ("center", "bottom"), "left": ("right", "center")}[side]
+        ha, va = {"bottom": ("center", "top"), "left": ("right", "center")}[side]
         for (x, y), label in zip(points - PAD * inward, labels, strict=False):
-            self.text(x, y, label, size=8, ha=ha, va=va, rotation=45 * slanted)
+            self.text(x, y, label, size=8, ha=ha, va=va)
 
     def label(self, side: Side, text: str, distance: float, size: float = 9) -> None:
         """Centred beside the frame, `distance` inches from it."""

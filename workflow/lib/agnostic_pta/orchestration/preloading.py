@@ -37,6 +37,7 @@ MODULES = (
     "pyarrow.feather",
     "scipy.stats",
     "arviz",
+    "corner",
     "enterprise.pulsar",
     "enterprise.signals.white_signals",
     "healpy",
