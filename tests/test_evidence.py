@@ -11,11 +11,11 @@ from toy import BRIEF, small_array
 
 from agnostic_pta.evidence import summarise
 from agnostic_pta.evidence.leave_one_out import leave_one_out
-from agnostic_pta.evidence.savage_dickey import AMPLITUDES, signal_bayes_factor
 from agnostic_pta.evidence.scrambles import scramble
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.sampling import search
 from agnostic_pta.sampling.run import as_frame
+from agnostic_pta.sampling.savage_dickey import AMPLITUDES, signal_bayes_factor
 from agnostic_pta.settings.model import ModelSettings
 
 PRIORS = dict.fromkeys(AMPLITUDES, (-10, -5))

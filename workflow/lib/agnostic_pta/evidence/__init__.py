@@ -1,4 +1,4 @@
-"""How much to believe a signal: Bayes factors, and the tests for false alarms."""
+"""How much to believe a signal: the tests for false alarms, and the summary that voices them."""
 
 from agnostic_pta.evidence.summary import summarise
 

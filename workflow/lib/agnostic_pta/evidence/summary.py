@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from agnostic_pta.evidence.savage_dickey import AMPLITUDES, bayes_factor, signal_bayes_factor
 from agnostic_pta.priors import SOURCE_PRIORS
 from agnostic_pta.results import FLAT_SUFFIX, is_candidate
+from agnostic_pta.sampling.savage_dickey import AMPLITUDES, bayes_factor, signal_bayes_factor
 
 Summary = Mapping[str, Any]
 

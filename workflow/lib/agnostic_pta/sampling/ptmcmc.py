@@ -18,13 +18,13 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from agnostic_pta.evidence.savage_dickey import signal_bayes_factor
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.physics import Array
 from agnostic_pta.sampling.checkpoint import Journal, identity
 from agnostic_pta.sampling.diagnostics import diagnose
 from agnostic_pta.sampling.ptmcmc_jumps import Jumps
 from agnostic_pta.sampling.run import Run, as_frame, finish
+from agnostic_pta.sampling.savage_dickey import signal_bayes_factor
 from agnostic_pta.settings.sampler import SamplerSettings
 
 with contextlib.redirect_stdout(None):  # it announces that mpi4py is missing

@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from agnostic_pta.figures import studies_calibration, studies_ensemble
 from agnostic_pta.results import write_tsv
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
-from agnostic_pta.studies import tables
+from agnostic_pta.studies import calibration_figure, ensemble_figures, tables
 from agnostic_pta.studies.statistics import threshold, uniformity_tests
 
 
@@ -30,19 +29,19 @@ def write_ensemble(
     parts = {
         "bayes_factors": (
             tables.bayes_factor_table(rows, noise, wanted),
-            studies_ensemble.draw_bayes_factors,
+            ensemble_figures.draw_bayes_factors,
         ),
-        "detection": (tables.detection_table(rows, noise), studies_ensemble.draw_detection),
-        "claims": (tables.claim_table(verdicts), studies_ensemble.draw_claims),
-        "sky": (tables.sky_table(rows), studies_ensemble.draw_sky),
+        "detection": (tables.detection_table(rows, noise), ensemble_figures.draw_detection),
+        "claims": (tables.claim_table(verdicts), ensemble_figures.draw_claims),
+        "sky": (tables.sky_table(rows), ensemble_figures.draw_sky),
     }
     if settings.sensitivity.snr:
         parts["sensitivity"] = (
             tables.sensitivity_table(rows, noise, wanted),
-            studies_ensemble.draw_sensitivity,
+            ensemble_figures.draw_sensitivity,
         )
     if settings.scrambles.datasets:
-        parts["scrambles"] = tables.scramble_table(rows), studies_ensemble.draw_scrambles
+        parts["scrambles"] = tables.scramble_table(rows), ensemble_figures.draw_scrambles
     for name, (table, draw) in parts.items():
         write_tsv(table, folder / f"{name}.tsv")
         draw(folder / name, table, rows)
@@ -60,7 +59,7 @@ def write_calibration(
     quantiles = quantiles.drop(columns="realisation")
     tests = uniformity_tests(quantiles, settings.significance)
     write_tsv(tests, folder / "tests.tsv")
-    studies_calibration.draw_pp(folder / "pp", quantiles, tests, rows)
+    calibration_figure.draw_pp(folder / "pp", quantiles, tests, rows)
     failed = list(tests.loc[tests["verdict"] == "fail", "quantity"])
     warnings = [f"NOT CALIBRATED: the P-P curve leaves its band for {', '.join(failed)}."] * bool(failed)
     verdict = {"calibrated": not failed, "least_adjusted_p_value": float(tests["adjusted_p_value"].min())}
