@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from agnostic_pta.report.tables import Row, read_rows, run_row
+from agnostic_pta.report.tables import Row, check_row, read_rows, run_row
 from agnostic_pta.report.verdict import Summary, findings
 from agnostic_pta.storage import PathLike, atomic, read_json
 
@@ -19,9 +19,11 @@ def write_search_page(path: Path, captions: Mapping[str, str], files: Collection
     folder = path.parent
     summary = read_json(folder / "agnostic" / "summary.json")
     results, warnings = findings(folder, folder / "template" / "summary.json" in files)
+    envelopes = folder / "envelopes.tsv"
+    tables = {"Envelopes": read_rows(envelopes) if envelopes in files else []}
     if (check := folder / "check" / "check.json") in files:
         warnings += [f"Data check: {line}" for line in read_json(check)["warnings"]]
-    tables = {"Envelopes": folder / "envelopes.tsv", "Data check": folder / "check" / "check.tsv"}
+        tables["Data check"] = [check_row(row) for row in read_rows(check.with_suffix(".tsv"))]
     if "leave_one_out" not in summary:  # Its figure says only that.
         captions = {file: text for file, text in captions.items() if Path(file).stem != "leave_one_out"}
     _write(
@@ -29,7 +31,7 @@ def write_search_page(path: Path, captions: Mapping[str, str], files: Collection
         title=f"Search of {folder.name}",
         results=results,
         warnings=warnings,
-        tables={title: read_rows(file) for title, file in tables.items() if file in files},
+        tables=tables,
         figures=[(*_embedded(Path(file)), text) for file, text in captions.items()],
         record={key: summary[key] for key in ("settings", "input_hashes", "versions")},
     )

@@ -48,6 +48,19 @@ def run_row(name: str, summary: Summary) -> Row:
     }
 
 
+def check_row(row: Row) -> Row:
+    """What fits on a page of a row of check.tsv."""
+    return {
+        "pulsar": row["pulsar"],
+        "years": f"{float(row['span_years']):.1f}",
+        "TOAs": row["toas"],
+        "noise terms": row["noise_terms"],
+        "unused keys": row["n_unused_keys"],
+        "χ²/dof": f"{float(row['reduced_chi_squared']):.2f}",
+        "noise model": "fits" if row["fits"] == "True" else "does not fit",
+    }
+
+
 def write_rows(rows: Sequence[Row], path: PathLike) -> None:
     with atomic(path) as aside, aside.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(rows[0]), delimiter="\t", lineterminator="\n")
