@@ -100,6 +100,7 @@ class Journal:
         """Write the checkpoint on SIGTERM and Ctrl-C, then stop."""
 
         def stop(number: int, _: object) -> None:
+            signal.signal(number, signal.SIG_IGN)  # schedulers send it more than once
             raise SystemExit(128 + number)
 
         listens = self.path is not None and threading.current_thread() is threading.main_thread()
@@ -108,7 +109,6 @@ class Journal:
             yield
         except (SystemExit, KeyboardInterrupt):
             if listens:
-                signal.signal(signal.SIGTERM, signal.SIG_IGN)  # schedulers send it more than once
                 self.save()
                 logger.warning("stopped; the same command goes on from %s", self.path)
             raise
