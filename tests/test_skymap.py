@@ -43,6 +43,11 @@ def test_areas_and_levels_are_those_of_a_gaussian():
     assert sky.credible_level(0.0, 5.0) > 0.999
 
 
+def test_a_second_mode_is_not_near_the_peak():
+    sky = sky_map(draw(POSTERIORS["two modes"], 3000, np.random.default_rng(3)))
+    assert sky.near_peak(30) == pytest.approx(0.7, abs=0.06)
+
+
 def test_healpy_reads_the_map_in_equatorial_coordinates(tmp_path):
     sky = sky_map(draw([(1.0, 0.5, 4.5, 0.03, 0.03)], 1000, np.random.default_rng(2)))
     sky.write(tmp_path / "skymap.fits", converged=False)

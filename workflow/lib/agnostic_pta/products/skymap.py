@@ -61,6 +61,11 @@ class SkyMap:
         ra, dec = hp.pix2ang(self.nside, self.probability.argmax(), lonlat=True)
         return float(ra), float(dec)
 
+    def near_peak(self, degrees: float) -> float:
+        """The probability within this angle of the likeliest pixel."""
+        disc = hp.query_disc(self.nside, hp.ang2vec(*self.peak, lonlat=True), np.radians(degrees))
+        return float(self.probability[disc].sum())
+
     def write(self, path: PathLike, converged: bool) -> None:
         header = [("FORMAT", FORMAT_VERSION, "agnostic-pta format version"), ("CONVERGE", converged)]
         with atomic(path) as aside:

@@ -12,12 +12,14 @@ from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.noise import array_noise
 from agnostic_pta.products import limits, reconstruction
 from agnostic_pta.products.draws import band, draw_signal
-from agnostic_pta.products.skymap import sky_map
+from agnostic_pta.products.skymap import SkyMap, sky_map
 from agnostic_pta.products.waveform import waveform_tables
 from agnostic_pta.results import Result, is_candidate, load_result, read_posterior, write_posterior, write_tsv
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.storage import PathLike, write_json
+
+PEAK_RADIUS_DEGREES, SHARE_NEAR_PEAK = 30, 0.8
 
 
 def write_products(
@@ -60,11 +62,21 @@ def write_products(
         "signal_to_noise": band(draws.signal_to_noise),
         "absorbed_terms": absorbed,
         "upper_limits": upper_limits,
-        "warnings": [f"Upper limits: {line}" for line in caveats],
+        "warnings": [*_sky_caveat(sky, result), *(f"Upper limits: {line}" for line in caveats)],
         "strongest_pulsars": reconstruction.strongest_first(table),
         "pulsar_positions": dict(zip(array.names, array.positions.tolist(), strict=True)),
     }
     write_json(folder / "products.json", overview)
+
+
+def _sky_caveat(sky: SkyMap, result: Result) -> list[str]:
+    """A small area can lie in several places, of which the peak names only one."""
+    share = sky.near_peak(PEAK_RADIUS_DEGREES)
+    if share >= SHARE_NEAR_PEAK or not is_candidate(result.summary):
+        return []
+    return [
+        f"Only {share:.0%} of the sky map lies within {PEAK_RADIUS_DEGREES}° of its peak. Look at the map."
+    ]
 
 
 def _write_limits(
