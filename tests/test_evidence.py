@@ -17,6 +17,7 @@ from agnostic_pta.sampling import search
 from agnostic_pta.sampling.run import as_frame
 from agnostic_pta.sampling.savage_dickey import AMPLITUDES, signal_bayes_factor
 from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.settings.sampler import SamplerSettings
 
 PRIORS = dict.fromkeys(AMPLITUDES, (-10, -5))
 
@@ -65,7 +66,8 @@ def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(candid
     model, run = candidate
     found = leave_one_out(model, run.posterior, run.summary, "candidates", 0)
     name, entry = min(found["pulsars"].items(), key=lambda item: item[1]["change"])
-    expected = search(Likelihood(model.array.without([name]))).summary["ln_bayes_factor"]
+    smaller = Likelihood(model.array.without([name]))
+    expected = search(smaller, SamplerSettings(min_ess=200, max_rhat=1.05)).summary["ln_bayes_factor"]
     assert list(found["pulsars"]) == model.array.names and entry["change"] < -1
     assert entry["ln_bayes_factor"] == pytest.approx(expected, abs=3 * entry["error"])
     assert leave_one_out(model, run.posterior, run.summary, "never", 0) == {"pulsars": {}}

@@ -48,20 +48,24 @@ def _converge(
         while len(pair.signal.legs) < n_legs:
             pair.run_leg()
         # The start is dropped: a mode found late makes it unrepresentative.
-        result = assess(pair, math.ceil(n_legs / 8) if n_legs > 2 else 0, aim.min_ess)
+        result = sampled = assess(pair, math.ceil(n_legs / 8) if n_legs > 2 else 0, aim.min_ess)
         missed = shortfalls(result.summary, aim)
         if not is_exact and (not missed or n_legs == budget):
-            result = made_exact(model, pair, result, settings.min_ess, journal)
+            result = made_exact(model, pair, result, aim.min_ess / REWEIGHTING_MARGIN, journal)
             missed = shortfalls(result.summary, settings)
+            # If the weights were more uneven than the margin allows for, more samples must be reweighted.
+            shortage = min(max(_growth(result.summary, settings), 1.1), 3)
+            aim = aim.model_copy(update={"min_ess": aim.min_ess * shortage})
         logger.info(
-            "%d sweeps per chain, %.0f s: ln B = %.2f ± %.2f; %s",
+            "%d sweeps per chain, %.0f s: ln B = %.2f ± %.2f%s; %s",
             *(n_legs * LEG, journal.cpu_seconds),
             *(result.summary["ln_bayes_factor"], result.summary["ln_bayes_factor_error"]),
+            " before reweighting" * (result is sampled and not is_exact),
             "; ".join(missed) or "converged",
         )
         if not missed or n_legs == budget:
             return result
-        growth = max(1.05 * _growth(result.summary, aim), 1.2)
+        growth = max(1.05 * _growth(sampled.summary, aim), 1.2)
         n_legs, expected = math.ceil(n_legs * min(growth, 1.7)), math.ceil(n_legs * growth)
 
 

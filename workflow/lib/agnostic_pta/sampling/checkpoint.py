@@ -93,6 +93,7 @@ class Journal:
             self.steps[name] = compute(*arguments, self.generator(name))
             if time.monotonic() - self._saved >= self.seconds:
                 self.save()
+                logger.info("at step %s, after %.0f s of CPU", name, self.cpu_seconds)
         return self.steps[name]
 
     @contextmanager
