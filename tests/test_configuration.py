@@ -72,6 +72,12 @@ def test_a_refusal_names_its_key(key, value):
         check_config(merge(PAPER, nested(key, value)))
 
 
+def test_numbers_may_be_text_as_snakemake_passes_them():
+    given = {"ensemble": {"realisations": "7"}, "datasets": {"D1": {"mock": {"n_pulsars": "30"}}}}
+    config = load_config(given)
+    assert (config.ensemble.realisations, config.datasets["D1"].mock.n_pulsars) == (7, 30)
+
+
 def test_a_dataset_wins_over_defaults_key_by_key():
     defaults = {"seed": 7, "noise": "epta_dr2", "sampler": {"chains": 6, "min_ess": 50}}
     own = {"sampler": {"min_ess": 90}, "noise": {"dips": False}}

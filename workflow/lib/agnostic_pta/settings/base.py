@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 
 class Settings(BaseModel):
@@ -17,4 +17,13 @@ def _increasing(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
+def _no_truth_value(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("give a whole number")
+    return value
+
+
+# Not strict, since Snakemake's --config hands nested numbers over as text.
+WHOLE = BeforeValidator(_no_truth_value)
+Whole = Annotated[int, WHOLE]
 Range = Annotated[tuple[float, float], AfterValidator(_increasing)]

@@ -1,10 +1,10 @@
 """The whole configuration: datasets, each composed of the sections in this package."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from agnostic_pta.settings.base import Settings
+from agnostic_pta.settings.base import Settings, Whole
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
@@ -34,19 +34,12 @@ def _dataset_name(name: str) -> str:
     return folder_name(name)
 
 
-def _no_truth_value(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("give a whole number")
-    return value
-
-
 def _path(text: str) -> str:
     if not text or not text.isprintable():
         raise ValueError("a path cannot be empty or hold control characters")
     return text
 
 
-Whole = Annotated[int, BeforeValidator(_no_truth_value)]
 PathText = Annotated[str, AfterValidator(_path)]
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from agnostic_pta.settings.base import Range, Settings
+from agnostic_pta.settings.base import WHOLE, Range, Settings, Whole
 from agnostic_pta.settings.model import Count
 
 MIN_TOAS, MAX_TOAS = 10, 100_000
@@ -49,7 +49,7 @@ class BackgroundSettings(Settings):
 class TransientSettings(Settings):
     """Sine-Gaussian noise in some pulsars. From a range, each pulsar draws its own value, uniformly."""
 
-    pulsars: tuple[Annotated[int, Field(ge=0, strict=True)], ...] = Field(min_length=1)
+    pulsars: tuple[Annotated[int, Field(ge=0), WHOLE], ...] = Field(min_length=1)
     """Their numbers, counted from 0."""
     log10_A: float | Range = -6.2
     log10_f: float | Range = -7.4
@@ -73,7 +73,7 @@ class TransientSettings(Settings):
 class MockSettings(Settings):
     """Isotropic pulsars with white noise and a quadratic timing model."""
 
-    n_pulsars: int = Field(20, ge=3, le=500, strict=True)
+    n_pulsars: Whole = Field(20, ge=3, le=500)
     years: float = Field(10, ge=1, le=60)
     cadence_days: float = Field(15, gt=0)
     start_mjd: float = Field(53000, ge=40000, le=70000)

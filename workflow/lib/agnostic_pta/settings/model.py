@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from agnostic_pta.settings.base import Range, Settings
+from agnostic_pta.settings.base import WHOLE, Range, Settings
 
 MAX_FREQUENCIES = 200
-Count = Annotated[int, Field(ge=1, le=MAX_FREQUENCIES, strict=True)]
+Count = Annotated[int, Field(ge=1, le=MAX_FREQUENCIES), WHOLE]
 Nanohertz = Annotated[float, Field(gt=0)]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from agnostic_pta.settings.base import Range, Settings
+from agnostic_pta.settings.base import WHOLE, Range, Settings, Whole
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
@@ -16,7 +16,7 @@ def _distinct(values: tuple[object, ...]) -> tuple[object, ...]:
     return values
 
 
-Size = Annotated[int, Field(ge=1, le=100_000, strict=True)]
+Size = Annotated[int, Field(ge=1, le=100_000), WHOLE]
 Names = Annotated[tuple[str, ...], AfterValidator(_distinct)]
 Strengths = Annotated[tuple[Annotated[float, Field(gt=0, le=1e4)], ...], AfterValidator(_distinct)]
 
@@ -41,7 +41,7 @@ class StudySampler(SamplerSettings):
 
 
 class Study(Settings):
-    seed: int = Field(0, ge=0, lt=2**32, strict=True)
+    seed: Whole = Field(0, ge=0, lt=2**32)
     """Each realisation's own seed follows from this, its dataset's name and its number."""
     batch_size: Size = 50
     """Realisations in one job. No result depends on it."""
@@ -95,7 +95,7 @@ class NarrowedModel(ModelSettings):
 
 
 class CalibrationSettings(Study):
-    realisations: Size = 200
+    realisations: Size = 400
     mock: WhiteMock = WhiteMock()
     model: NarrowedModel = NarrowedModel()
     significance: float = Field(0.05, gt=0, lt=1)
