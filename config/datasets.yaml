@@ -4,6 +4,7 @@
 # A seed other than 0 is the first that resembles the paper's figures: see docs/departures.md.
 datasets:
   SINC:
+    scrambles: 99
     mock:
       signal:
         waveform: sinc
