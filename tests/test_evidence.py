@@ -73,6 +73,24 @@ def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(candid
     assert leave_one_out(model, run.posterior, run.summary, "never", 0) == {"pulsars": {}}
 
 
+def test_leaving_pulsars_out_goes_on_from_the_last_finished_search(candidate, tmp_path, monkeypatch):
+    model, run = candidate
+    arguments = model, run.posterior, run.summary, "always", 0
+    unbroken, searched = leave_one_out(*arguments), []
+
+    def failing_once(smaller, *others, **options):
+        searched.append(smaller.array.names)
+        if len(searched) == 5:
+            raise MemoryError
+        return search(smaller, *others, **options)
+
+    monkeypatch.setattr("agnostic_pta.evidence.leave_one_out.search", failing_once)
+    with pytest.raises(MemoryError):
+        leave_one_out(*arguments, tmp_path / "checkpoint.npz")
+    assert leave_one_out(*arguments, tmp_path / "checkpoint.npz") == unbroken
+    assert searched[5] == searched[4] and len(searched) == 8
+
+
 def test_a_candidate_that_two_pulsars_carry_is_named():
     array = small_array(snr=20, n_pulsars=5)
     blurred = (p if i in (1, 3) else replace(p, gram=1e-6 * p.gram) for i, p in enumerate(array.pulsars))

@@ -1,4 +1,4 @@
-from harness import job, settings
+from harness import checkpoint_folder, drop_checkpoints, job, settings
 
 from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.evidence.leave_one_out import leave_one_out
@@ -9,5 +9,7 @@ from agnostic_pta.storage import read_json, write_json
 
 likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settings["model"]))
 posterior, run = read_posterior(job.input.posterior), read_json(job.input.run)
-changes = leave_one_out(likelihood, posterior, run, settings["leave_one_out"], settings["seed"])
+checkpoint = checkpoint_folder() / "checkpoint.npz"
+changes = leave_one_out(likelihood, posterior, run, settings["leave_one_out"], settings["seed"], checkpoint)
 write_json(job.output.changes, changes)
+drop_checkpoints()

@@ -2,14 +2,19 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.physics import Array
 from agnostic_pta.results import CANDIDATE_LN_BAYES_FACTOR, is_candidate
 from agnostic_pta.sampling import search
+from agnostic_pta.sampling.checkpoint import Journal, identity
 from agnostic_pta.settings.sampler import SamplerSettings
 
 logger = logging.getLogger(__name__)
@@ -21,31 +26,48 @@ REMAINING_SHARE = 0.25
 FEWEST_PULSARS = 2
 
 
+def _search_without(likelihood: Likelihood, hints: pd.DataFrame, names: Sequence[str], seed: int) -> Array:
+    model = Likelihood(likelihood.array.without(names), likelihood.settings)
+    found = search(model, QUICK, seed, hints=hints[model.param_names].to_numpy()).summary
+    logger.info("without %s: ln B = %.2f", " and ".join(names), found["ln_bayes_factor"])
+    return np.array([found["ln_bayes_factor"], found["ln_bayes_factor_error"], found["converged"]])
+
+
 def leave_one_out(
-    likelihood: Likelihood, posterior: pd.DataFrame, run: Mapping[str, Any], when: str, seed: int
+    likelihood: Likelihood,
+    posterior: pd.DataFrame,
+    run: Mapping[str, Any],
+    when: str,
+    seed: int,
+    checkpoint: Path | None = None,
 ) -> dict[str, Any]:
-    """`when` is `always`, `never` or `candidates`. The two that matter most are also left out together."""
+    """`when` is `always`, `never` or `candidates`. The two that matter most are also left out together.
+
+    `checkpoint` keeps each finished search: in a large array with correlations they take long.
+    """
     array = likelihood.array
     if when == "never" or (when == "candidates" and not is_candidate(run)):
         return {"pulsars": {}}
     hints = posterior.sample(HINTS, random_state=seed)
+    journal = Journal(seed, checkpoint, identity(likelihood, QUICK, seed, hints.to_numpy().tolist()), 0)
 
     def without(*names: str) -> dict[str, Any]:
-        model = Likelihood(array.without(names), likelihood.settings)
-        found = search(model, QUICK, seed, hints=hints[model.param_names].to_numpy()).summary
-        logger.info("without %s: ln B = %.2f", " and ".join(names), found["ln_bayes_factor"])
+        step = "-".join(["without", *(str(array.names.index(name)) for name in names)])
+        found = journal.step(step, lambda _: _search_without(likelihood, hints, names, seed))
+        ln_bayes_factor, error, converged = found.tolist()
         return {
-            "ln_bayes_factor": found["ln_bayes_factor"],
-            "change": found["ln_bayes_factor"] - run["ln_bayes_factor"],
-            "error": math.hypot(found["ln_bayes_factor_error"], run["ln_bayes_factor_error"]),
-            "converged": found["converged"],
+            "ln_bayes_factor": ln_bayes_factor,
+            "change": ln_bayes_factor - run["ln_bayes_factor"],
+            "error": math.hypot(error, run["ln_bayes_factor_error"]),
+            "converged": bool(converged),
         }
 
     def is_gone(entry: Mapping[str, Any]) -> bool:
         floor = max(CANDIDATE_LN_BAYES_FACTOR / 2, REMAINING_SHARE * run["ln_bayes_factor"])
         return is_candidate(run) and entry["ln_bayes_factor"] < floor
 
-    pulsars = {name: without(name) for name in array.names}
+    progress = tqdm(array.names, desc="leaving out", unit=" pulsars", disable=None, leave=False)
+    pulsars = {name: without(name) for name in progress}
     strongest = sorted(pulsars, key=lambda name: pulsars[name]["change"])[:2]
     carriers = [name for name in strongest if is_gone(pulsars[name])]
     result: dict[str, Any] = {"pulsars": pulsars, "carried_by": carriers}
