@@ -44,6 +44,15 @@ def test_a_search_ends_with_its_result(searched):
     assert "NOT CONVERGED" in (folder / RESULTS / "index.html").read_text(encoding="utf-8")
 
 
+def test_a_warning_of_the_data_check_is_given_once_and_recalled_at_the_end(searched):
+    folder, output = searched
+    lines = (folder / RESULTS / "check/check.txt").read_text(encoding="utf-8").splitlines()
+    warnings = [line.removeprefix("warning: ") for line in lines if line.startswith("warning: ")]
+    assert any("EFAC" in line for line in warnings)
+    assert [output.count(line) for line in warnings] == [1] * len(warnings)
+    assert f"data check's warnings ({len(warnings)})" in output.splitlines()[-1]
+
+
 def test_names_stay_text(searched):
     folder, _ = searched
     assert not list(folder.rglob("ran"))

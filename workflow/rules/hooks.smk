@@ -37,7 +37,10 @@ onsuccess:
     for name in CHANGED:
         if f"results/{name}/index.html" in made:
             drop_earlier(Path("results", name))
-            logger.info("\n".join(verdict(Path("results", name), bool(DATASETS[name].template))))
+            dataset = DATASETS[name]
+            logger.info(
+                "\n".join(verdict(Path("results", name), bool(dataset.template), not dataset.mock))
+            )
 
 
 onerror:

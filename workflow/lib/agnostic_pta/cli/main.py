@@ -61,5 +61,5 @@ def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
         print((folder / "check" / "check.txt").read_text(encoding="utf-8"), end="")
         print(f"The full table and the figure are in {folder / 'check'}.")
     else:
-        print(*verdict(folder, config.datasets[name].template is not None), sep="\n")
+        print(*verdict(folder, bool(config.datasets[name].template), with_check=True), sep="\n")
     return 0

@@ -44,8 +44,10 @@ def findings(folder: Path, with_template: bool) -> tuple[dict[str, str], list[st
     return results, warnings
 
 
-def verdict(folder: Path, with_template: bool) -> list[str]:
+def verdict(folder: Path, with_template: bool, with_check: bool) -> list[str]:
     results, warnings = findings(folder, with_template)
+    if with_check and (doubts := read_json(folder / "check" / "check.json")["warnings"]):
+        warnings.append(f"Read the data check's warnings ({len(doubts)}) in {folder / 'check/check.txt'}.")
     results |= {"figures": str(folder / "agnostic"), "page": str(folder / "index.html")}
     lines = [f"{label + ':':<18}{value}" for label, value in results.items()]
     return [folder.name, *(f"  {line}" for line in lines), *(f"  warning: {line}" for line in warnings)]
