@@ -73,6 +73,15 @@ def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(candid
     assert leave_one_out(model, run.posterior, run.summary, "never", 0) == {"pulsars": {}}
 
 
+def test_a_change_in_the_bayes_factor_is_never_taken_from_a_bound(candidate):
+    model, run = candidate
+    true = run.summary["ln_bayes_factor"]
+    bound = run.summary | {"ln_bayes_factor": 3.0, "ln_bayes_factor_is_lower_bound": True}
+    entry = leave_one_out(model, run.posterior, bound, "candidates", 0)["pulsars"]["P00"]
+    assert true > 10
+    assert entry["change"] == pytest.approx(entry["ln_bayes_factor"] - true, abs=3 * entry["error"])
+
+
 def test_leaving_pulsars_out_goes_on_from_the_last_finished_search(candidate, tmp_path, monkeypatch):
     model, run = candidate
     arguments = model, run.posterior, run.summary, "always", 0

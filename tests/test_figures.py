@@ -34,6 +34,8 @@ def made_up(n_pulsars=6, envelope="lorentzian", converged=True):
     changes = {name: {"change": rng.normal(), "error": 0.3, "converged": True} for name in names}
     changes[names[-1]] = {"change": -9, "error": 0.5, "converged": False}
     pair = {"change": -10, "error": 0.4, "converged": True, "pulsars": names[-2:]}
+    for entry in [*changes.values(), pair]:
+        entry["ln_bayes_factor"] = 12 + entry["change"]
     summary = {
         "converged": converged,
         "priors": priors,

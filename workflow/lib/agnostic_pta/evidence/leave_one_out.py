@@ -29,7 +29,7 @@ FEWEST_PULSARS = 2
 def _search_without(likelihood: Likelihood, hints: pd.DataFrame, names: Sequence[str], seed: int) -> Array:
     model = Likelihood(likelihood.array.without(names), likelihood.settings)
     found = search(model, QUICK, seed, hints=hints[model.param_names].to_numpy()).summary
-    logger.info("without %s: ln B = %.2f", " and ".join(names), found["ln_bayes_factor"])
+    logger.info("without %s: ln B = %.2f", " and ".join(names) or "none", found["ln_bayes_factor"])
     return np.array([found["ln_bayes_factor"], found["ln_bayes_factor_error"], found["converged"]])
 
 
@@ -51,20 +51,26 @@ def leave_one_out(
     hints = posterior.sample(HINTS, random_state=seed)
     journal = Journal(seed, checkpoint, identity(likelihood, QUICK, seed, hints.to_numpy().tolist()), 0)
 
-    def without(*names: str) -> dict[str, Any]:
+    def searched(*names: str) -> list[float]:
         step = "-".join(["without", *(str(array.names.index(name)) for name in names)])
-        found = journal.step(step, lambda _: _search_without(likelihood, hints, names, seed))
-        ln_bayes_factor, error, converged = found.tolist()
+        return journal.step(step, lambda _: _search_without(likelihood, hints, names, seed)).tolist()
+
+    whole, whole_error, whole_converged = run["ln_bayes_factor"], run["ln_bayes_factor_error"], 1.0
+    if run["ln_bayes_factor_is_lower_bound"]:  # A change from a bound would be no change in ln B.
+        whole, whole_error, whole_converged = searched()
+
+    def without(*names: str) -> dict[str, Any]:
+        ln_bayes_factor, error, converged = searched(*names)
         return {
             "ln_bayes_factor": ln_bayes_factor,
-            "change": ln_bayes_factor - run["ln_bayes_factor"],
-            "error": math.hypot(error, run["ln_bayes_factor_error"]),
-            "converged": bool(converged),
+            "change": ln_bayes_factor - whole,
+            "error": math.hypot(error, whole_error),
+            "converged": bool(converged and whole_converged),
         }
 
     def is_gone(entry: Mapping[str, Any]) -> bool:
-        floor = max(CANDIDATE_LN_BAYES_FACTOR / 2, REMAINING_SHARE * run["ln_bayes_factor"])
-        return is_candidate(run) and entry["ln_bayes_factor"] < floor
+        floor = max(CANDIDATE_LN_BAYES_FACTOR / 2, REMAINING_SHARE * whole)
+        return whole > CANDIDATE_LN_BAYES_FACTOR and entry["ln_bayes_factor"] < floor
 
     progress = tqdm(array.names, desc="leaving out", unit=" pulsars", disable=None, leave=False)
     pulsars = {name: without(name) for name in progress}

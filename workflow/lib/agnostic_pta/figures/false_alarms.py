@@ -27,8 +27,7 @@ def draw_scrambles(stem: PathLike, result: Result) -> None:
 
 def draw_leave_one_out(stem: PathLike, result: Result) -> None:
     """Sorted by how much ln B falls. If the test was skipped, the figure says so."""
-    summary = result.summary
-    if not (test := summary.get("leave_one_out")):
+    if not (test := result.summary.get("leave_one_out")):
         with figure_file(stem, (COLUMN, 0.6), converged=result.converged, auto_layout=False) as figure:
             text = "No pulsar was left out: see the setting leave_one_out."
             figure.text(0.5, 0.5, text, ha="center", va="center")
@@ -57,9 +56,9 @@ def draw_leave_one_out(stem: PathLike, result: Result) -> None:
         panel.plot([0, 0], [0, len(rows)], color="black", linewidth=0.6)
         panel.ticks("bottom", round_values(limits, 6), tick_labels(round_values(limits, 6)))
         panel.label("bottom", "change in ln $B$ when left out", 0.2)
-        relation = ">" if summary["ln_bayes_factor_is_lower_bound"] else "="
-        total = f"{summary['ln_bayes_factor']:.1f}".replace("-", "−")
-        panel.label("top", f"ln $B$ {relation} {total} with all pulsars", 0.04)
+        # Not the summary's own ln B, which may be a bound.
+        total = f"{rows[0][1]['ln_bayes_factor'] - changes[0]:.1f}".replace("-", "−")
+        panel.label("top", f"ln $B$ = {total} with all pulsars", 0.04)
         legend = [Patch(facecolor=(RED, 0.7), label="carries the candidate")] if test["carried_by"] else []
         if not all(entry["converged"] for _, entry in rows):
             legend.append(Patch(facecolor=(GREY, 0.7), hatch="/////", label="not converged"))
