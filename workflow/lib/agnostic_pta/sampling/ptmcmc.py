@@ -7,6 +7,7 @@ of a checkpoint, and a resumed chain equals an unbroken one.
 
 import contextlib
 import copy
+import gc
 import logging
 import math
 import zlib
@@ -103,6 +104,7 @@ class _Chain:
             for done in range(1, self.n_segments + 1):
                 history = points[int(WARM_UP * len(points)) :]
                 points = np.vstack([points, journal.step(f"{name}-{done}", self.segment, history, scratch)])
+                gc.collect(0)  # A finished PTSampler refers to itself, and holds a megabyte.
                 bar.update(SEGMENT)
                 if done % math.ceil(self.n_segments / 10) == 0:
                     logger.info("%s: %d steps, %.0f s", name, done * SEGMENT, journal.cpu_seconds)

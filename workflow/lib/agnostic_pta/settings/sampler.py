@@ -17,6 +17,6 @@ class SamplerSettings(Settings):
     max_ln_bayes_factor_error: float = Field(0.15, gt=0)
     max_sweeps: int = Field(40_000, ge=50)
     """The blocked sampler's budget, per chain and after the warm-up."""
-    ptmcmc_steps: int = Field(400_000, ge=2000, multiple_of=1000)
+    ptmcmc_steps: int = Field(500_000, ge=2000, multiple_of=1000)
     """Length of each PTMCMCSampler chain."""
     checkpoint_seconds: float = Field(60, gt=0)
