@@ -12,7 +12,7 @@ from toy import BRIEF, quadrature, small_array, small_model, switched_off
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.sampling import reweight, search
 from agnostic_pta.sampling.bridge import acceptance_ratio
-from agnostic_pta.sampling.diagnostics import diagnose, mean_variance
+from agnostic_pta.sampling.diagnostics import diagnose, mean_variance, shortfalls
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
 
@@ -73,6 +73,19 @@ def test_the_seed_alone_decides_the_samples():
     first, other, again = (search(model, BRIEF, seed).posterior for seed in (1, 2, 1))
     pd.testing.assert_frame_equal(first, again, check_exact=True)
     assert not np.isin(other["phi"], first["phi"]).any()
+
+
+def test_the_shortest_reweighted_run_has_an_error():
+    model = Likelihood(small_array(n_pulsars=8), ModelSettings(priors=WEAK, background="hd"))
+    summary = search(model, BRIEF).summary
+    assert summary["correlated_modes_sampled"] < model.rank
+    assert 0 < summary["ln_bayes_factor_error"] < 1
+
+
+@pytest.mark.parametrize("key", ["min_ess", "max_rhat", "ln_bayes_factor_error"])
+def test_a_diagnostic_that_is_no_number_is_not_met(key):
+    good = diagnose({"x": np.random.default_rng(0).normal(size=(4, 500))}) | {"ln_bayes_factor_error": 0.1}
+    assert not shortfalls(good, BRIEF) and len(shortfalls(good | {key: math.nan}, BRIEF)) == 1
 
 
 def test_a_spent_budget_is_said():

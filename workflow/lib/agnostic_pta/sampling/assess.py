@@ -18,6 +18,8 @@ from agnostic_pta.sampling.pair import BRIDGE_STRIDE, Pair
 
 # The weight of a lighter mode, estimated from a thousand effective samples, would be mere noise.
 LIGHTEST_MODE = 0.02
+# Of each chain. With fewer than four, ArviZ gives NaN.
+FEWEST_DRAWS = 8
 
 
 class Assessment(NamedTuple):
@@ -28,7 +30,8 @@ class Assessment(NamedTuple):
 
 def thinned(records: Array, total: float) -> Array:
     """Between one and two times `total` draws from all chains together, if there are so many."""
-    return records[:, :: max(1, int(records.shape[0] * records.shape[1] / total))]
+    chains, draws = records.shape[:2]
+    return records[:, :: max(1, int(chains * draws / max(total, chains * FEWEST_DRAWS)))]
 
 
 def _diagnose(pair: Pair, records: Array) -> dict[str, Any]:

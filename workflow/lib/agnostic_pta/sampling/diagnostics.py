@@ -53,17 +53,17 @@ def diagnose(series: Mapping[str, Array]) -> dict[str, Any]:
 
 
 def shortfalls(summary: Mapping[str, Any], settings: SamplerSettings) -> list[str]:
-    """The criteria of convergence that a summary misses, in words."""
+    """The criteria of convergence that a summary misses, in words. NaN meets none."""
     missed = []
-    if summary["min_ess"] < settings.min_ess:
+    if not summary["min_ess"] >= settings.min_ess:
         missed.append(
             f"ESS of {summary['min_ess_parameter']} is {summary['min_ess']:.0f} < {settings.min_ess:g}"
         )
-    if summary["max_rhat"] >= settings.max_rhat:
+    if not summary["max_rhat"] < settings.max_rhat:
         missed.append(
             f"R-hat of {summary['max_rhat_parameter']} is {summary['max_rhat']:.3f} ≥ {settings.max_rhat:g}"
         )
     error = summary.get("ln_bayes_factor_error")
-    if error is not None and error >= settings.max_ln_bayes_factor_error:
+    if error is not None and not error < settings.max_ln_bayes_factor_error:
         missed.append(f"the error of ln B is {error:.2f} ≥ {settings.max_ln_bayes_factor_error:g}")
     return missed
