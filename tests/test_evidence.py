@@ -114,12 +114,17 @@ def test_a_candidate_that_two_pulsars_carry_is_named():
 
 
 def test_only_a_candidate_is_doubted(candidate):
-    run, scrambles = candidate[1], {"scramble_p_value": 0.4}
+    run, scrambles = (
+        candidate[1],
+        {"scramble_p_value": 0.4, "statistic": 3.5, "scrambled_statistics": [1, 2, 3, 4]},
+    )
     summary = json.loads(json.dumps(summarise(run.summary, run.posterior, scrambles), allow_nan=False))
     assert (
         summary["savage_dickey"]["is_lower_bound"]
         and list(summary["flat_spectra"]) == candidate[0].array.names
     )
     assert "--background hd" in summary["warnings"][0] and "p = 0.4" in summary["warnings"][1]
+    too_few = summarise(run.summary, run.posterior, scrambles | {"scramble_p_value": 0.2, "statistic": 9})
+    assert "Use more" in too_few["warnings"][1] and "Use more" not in summary["warnings"][1]
     assert not summarise(run.summary | {"background": "hd"}, run.posterior)["warnings"]
     assert not summarise(run.summary | {"ln_bayes_factor": 0.5}, run.posterior, scrambles)["warnings"]

@@ -28,8 +28,11 @@ def _doubts(summary: Summary) -> Iterator[str]:
             "This candidate was found under an uncorrelated background, which takes a Hellings-Downs one "
             "for a source. Try --background hd (model.background: hd)."
         )
-    if summary.get("scramble_p_value", 0) > SCRAMBLE_LEVEL:
-        yield f"Scrambled positions fit as well as the true ones (p = {summary['scramble_p_value']:.2g})."
+    if (p := summary.get("scramble_p_value", 0)) > SCRAMBLE_LEVEL:
+        if max(summary["scrambles"]["scrambled_statistics"]) < summary["scrambles"]["statistic"]:
+            yield f"No scramble fits as well as the true positions, but so few give p = {p:.2g}. Use more."
+        else:
+            yield f"Scrambled positions fit as well as the true ones (p = {p:.2g})."
     test = summary.get("leave_one_out", {})
     if test.get("carried_by"):
         names = (" and " if test["only_together"] else " or ").join(test["carried_by"])

@@ -45,7 +45,8 @@ def draw_search(folder: PathLike, truth: Mapping[str, Any] | None) -> None:
     draws = read_tsv(folder / "signal_to_noise.tsv")["signal_to_noise"].to_numpy()
     draw_signal_to_noise(folder / "signal_to_noise", draws, (truth["signal"] or {}).get("snr"), converged)
     limits = read_tsv(folder / "upper_limits.tsv"), read_tsv(folder / "upper_limits_sky.tsv")
-    draw_limits(folder / "upper_limits", *limits, positions, products["warnings"], converged)
+    caveats = [line for line in products["warnings"] if line.startswith("Upper limits")]
+    draw_limits(folder / "upper_limits", *limits, positions, caveats, converged)
 
 
 def draw_scrambles(folder: PathLike) -> None:
