@@ -15,6 +15,8 @@ from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version
 INDEX_COLUMNS = ("chain", "draw")
 FLAT_SUFFIX = "_un_log10_A"
 CANDIDATE_LN_BAYES_FACTOR = 2.0
+# Starts those warnings of products.json that belong on the limits' figure.
+LIMITS_PREFIX = "Upper limits: "
 
 
 def is_candidate(summary: Mapping[str, Any]) -> bool:

@@ -14,7 +14,15 @@ from agnostic_pta.products import limits, reconstruction
 from agnostic_pta.products.draws import band, draw_signal
 from agnostic_pta.products.skymap import SkyMap, sky_map
 from agnostic_pta.products.waveform import waveform_tables
-from agnostic_pta.results import Result, is_candidate, load_result, read_posterior, write_posterior, write_tsv
+from agnostic_pta.results import (
+    LIMITS_PREFIX,
+    Result,
+    is_candidate,
+    load_result,
+    read_posterior,
+    write_posterior,
+    write_tsv,
+)
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.storage import PathLike, write_json
@@ -62,7 +70,7 @@ def write_products(
         "signal_to_noise": band(draws.signal_to_noise),
         "absorbed_terms": absorbed,
         "upper_limits": upper_limits,
-        "warnings": [*_sky_caveat(sky, result), *(f"Upper limits: {line}" for line in caveats)],
+        "warnings": [*_sky_caveat(sky, result), *(LIMITS_PREFIX + line for line in caveats)],
         "strongest_pulsars": reconstruction.strongest_first(table),
         "pulsar_positions": dict(zip(array.names, array.positions.tolist(), strict=True)),
     }
