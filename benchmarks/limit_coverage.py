@@ -15,8 +15,8 @@ import pandas as pd
 
 from agnostic_pta.data import Pulsar
 from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, antenna_patterns
 from agnostic_pta.noise import compress
-from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, antenna_patterns
 from agnostic_pta.products import limits
 from agnostic_pta.sampling.chains import points_of
 from agnostic_pta.sampling.explore import explore_noise

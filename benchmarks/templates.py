@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from agnostic_pta.compressed import column_variances
 from agnostic_pta.data import load_pulsars
 from agnostic_pta.data.enterprise_parts import signal_base, white_signals
+from agnostic_pta.model.array import column_variances
+from agnostic_pta.model.physics import Array
+from agnostic_pta.model.waveforms import get_waveform, waveform_names
 from agnostic_pta.noise import ArrayNoise, PulsarNoise, array_noise
-from agnostic_pta.physics import Array
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import injected_signal
 from agnostic_pta.templates.bases import candidates, every_toa
@@ -27,7 +28,6 @@ from agnostic_pta.templates.held import hold
 from agnostic_pta.templates.likelihood import TemplateLikelihood
 from agnostic_pta.templates.prior import CubePrior
 from agnostic_pta.templates.projection import TOLERANCE, ProjectionCheck
-from agnostic_pta.waveforms import get_waveform, waveform_names
 
 ENTERPRISE_POINTS = 8
 OUR_POINTS = 256

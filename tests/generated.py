@@ -37,7 +37,7 @@ def modules_imported(script):
     for file in (script, *library_files(script)):
         if file == PACKAGE / "data/partim.py" and script.name != "load.py":
             continue  # Every later rule reads feather files.
-        if file == PACKAGE / "results.py":  # No rule converts a result for ArviZ or la_forge.
+        if file == PACKAGE / "results/result.py":  # No rule converts a result for ArviZ or la_forge.
             top = [node for node in ast.parse(file.read_text()).body if not isinstance(node, ast.ClassDef)]
             names |= set(re.findall(r"^(?:from|import) (\w+)", "\n".join(map(ast.unparse, top)), re.M))
         else:

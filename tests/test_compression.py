@@ -17,11 +17,11 @@ from realistic import (
 )
 from scipy.optimize import approx_fprime
 
-from agnostic_pta.compressed_io import load_compressed, save_compressed
-from agnostic_pta.errors import InputError
+from agnostic_pta.model.array_io import load_compressed, save_compressed
 from agnostic_pta.noise import array_noise, compress, fit_noise
 from agnostic_pta.noise.fit import PulsarFit
 from agnostic_pta.settings.model import Cutoffs
+from agnostic_pta.support.errors import InputError
 
 
 @pytest.mark.parametrize("convention", ["tempo2", "temponest"])

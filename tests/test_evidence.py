@@ -9,15 +9,15 @@ import pytest
 from scipy import stats
 from toy import BRIEF, small_array
 
-from agnostic_pta.evidence import summarise
-from agnostic_pta.evidence.leave_one_out import leave_one_out
-from agnostic_pta.evidence.scrambles import scramble
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.sampling import search
 from agnostic_pta.sampling.run import as_frame
 from agnostic_pta.sampling.savage_dickey import AMPLITUDES, signal_bayes_factor
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.vetting import summarise
+from agnostic_pta.vetting.leave_one_out import leave_one_out
+from agnostic_pta.vetting.scrambles import scramble
 
 PRIORS = dict.fromkeys(AMPLITUDES, (-10, -5))
 
@@ -93,7 +93,7 @@ def test_leaving_pulsars_out_goes_on_from_the_last_finished_search(candidate, tm
             raise MemoryError
         return search(smaller, *others, **options)
 
-    monkeypatch.setattr("agnostic_pta.evidence.leave_one_out.search", failing_once)
+    monkeypatch.setattr("agnostic_pta.vetting.leave_one_out.search", failing_once)
     with pytest.raises(MemoryError):
         leave_one_out(*arguments, tmp_path / "checkpoint.npz")
     assert leave_one_out(*arguments, tmp_path / "checkpoint.npz") == unbroken

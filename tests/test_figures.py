@@ -15,9 +15,9 @@ from agnostic_pta.figures.false_alarms import draw_leave_one_out, draw_scrambles
 from agnostic_pta.figures.labels import Frequency, spectrum_parameters
 from agnostic_pta.figures.panel import round_values, tick_labels
 from agnostic_pta.figures.pulsars import draw_flat_spectra
+from agnostic_pta.model.priors import signal_priors
 from agnostic_pta.paper.figures import shown_pulsars
-from agnostic_pta.priors import signal_priors
-from agnostic_pta.results import Result
+from agnostic_pta.results.result import Result
 
 ODD_NAMES = ["$\\frac{$", "log10", "_hidden", "a very long name with spaces " * 3]
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import qmc
 
+from agnostic_pta.model.physics import antenna_patterns, fourier_basis, power_law
 from agnostic_pta.noise import compress
-from agnostic_pta.physics import antenna_patterns, fourier_basis, power_law
 from agnostic_pta.products import limits
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import Cutoffs

@@ -12,11 +12,11 @@ from realistic import BACKENDS, make_array, make_pulsar, rows, with_values
 
 from agnostic_pta.data.files import input_files
 from agnostic_pta.data.text import read_mapping
-from agnostic_pta.errors import InputError
 from agnostic_pta.figures.data_check import draw_data_check
 from agnostic_pta.noise import array_noise, compress
 from agnostic_pta.noise.check import check_data, write_check
 from agnostic_pta.settings.noise import PRESET_FOLDER, NoiseSettings
+from agnostic_pta.support.errors import InputError
 
 PULSARS = make_array()
 BARE = [replace(pulsar, noisedict={}) for pulsar in PULSARS]

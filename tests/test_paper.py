@@ -7,10 +7,10 @@ import pytest
 from scipy.special import erf
 
 from agnostic_pta.data.text import read_mapping
+from agnostic_pta.model.priors import signal_priors
 from agnostic_pta.paper import appendix, tables
 from agnostic_pta.paper.claims import CLAIMS, evaluate_claims
-from agnostic_pta.priors import signal_priors
-from agnostic_pta.results import Result, read_tsv
+from agnostic_pta.results.result import Result, read_tsv
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.simulate.mock import simulate
 

@@ -19,9 +19,9 @@ from agnostic_pta.data.files import input_files
 from agnostic_pta.data.par import for_pint
 from agnostic_pta.data.pickles import convert_pickle
 from agnostic_pta.data.pulsar import PER_TOA
-from agnostic_pta.errors import InputError
 from agnostic_pta.noise import array_noise, check, compress
 from agnostic_pta.settings.noise import TimingSettings
+from agnostic_pta.support.errors import InputError
 
 PULSARS = make_array()
 FIRST = PULSARS[0]

@@ -5,8 +5,8 @@ import pytest
 from pyarrow import feather
 
 from agnostic_pta import InputError, load_result
-from agnostic_pta.results import read_posterior, write_posterior
-from agnostic_pta.storage import write_json
+from agnostic_pta.results.result import read_posterior, write_posterior
+from agnostic_pta.support.storage import write_json
 
 
 @pytest.fixture

@@ -56,7 +56,7 @@ def test_imports_between_the_parts_of_the_library_point_one_way():
         used = {name.split(".")[1] for name in imported_names(file) if name.startswith("agnostic_pta.")}
         graph.add(part, *(used - {part}))
     order = list(graph.static_order())  # raises for a cycle
-    assert order.index("likelihood") < order.index("sampling") < order.index("evidence")
+    assert order.index("likelihood") < order.index("sampling") < order.index("vetting")
 
 
 @pytest.mark.parametrize("name", agnostic_pta.__all__)

@@ -11,13 +11,13 @@ from realistic import enterprise_pta, make_array
 from scipy import stats
 
 from agnostic_pta import load_pulsars, save_pulsars
-from agnostic_pta.errors import InputError
 from agnostic_pta.noise import compress, fit_noise
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.simulate.truth import injected_signal
+from agnostic_pta.support.errors import InputError
 
 DATASETS = yaml.safe_load((Path(__file__).parents[1] / "config/datasets.yaml").read_text())["datasets"]
 UNEVEN = {"n_pulsars": 4, "cadence_days": 120, "error_scatter": 0.2, "cadence_jitter": 0.8, "late_start": 0.4}

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from agnostic_pta import AgnosticModel, load_pulsars, load_result
-from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.model.array_io import load_compressed
 from agnostic_pta.settings.model import ModelSettings
-from agnostic_pta.storage import read_json
+from agnostic_pta.support.storage import read_json
 
 STORED = Path(__file__).parent / "stored" / "0.1" / "dataset"
 

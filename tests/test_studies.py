@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 from pyarrow import feather
 
-from agnostic_pta.errors import InputError
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.noise import compress
 from agnostic_pta.orchestration.sources import WORKFLOW, library_files
-from agnostic_pta.results import write_tsv
+from agnostic_pta.results.result import write_tsv
 from agnostic_pta.settings.config import Dataset
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import ModelSettings
@@ -26,6 +25,7 @@ from agnostic_pta.studies.scrambled import search_scrambled
 from agnostic_pta.studies.tables import read_rows
 from agnostic_pta.studies.template import search_with_template
 from agnostic_pta.studies.write import write_calibration, write_ensemble
+from agnostic_pta.support.errors import InputError
 
 ARRAY = {"n_pulsars": 4, "cadence_days": 90}
 MODEL = {"cutoffs": {"common": 3, "signal": 3}}

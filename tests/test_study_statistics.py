@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from agnostic_pta.results import write_tsv
+from agnostic_pta.results.result import write_tsv
 from agnostic_pta.studies import tables
 from agnostic_pta.studies.measure import quantile_of
 from agnostic_pta.studies.statistics import pointwise_band, rate, threshold, uniformity_tests

@@ -5,6 +5,7 @@ import pytest
 from dense_mocks import covariance, post_fit_precision
 from realistic import enterprise_pta, make_array
 
+from agnostic_pta.model.waveforms import get_waveform
 from agnostic_pta.noise import array_noise
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import Cutoffs
@@ -15,7 +16,6 @@ from agnostic_pta.templates import bases
 from agnostic_pta.templates.held import hold
 from agnostic_pta.templates.likelihood import TemplateLikelihood
 from agnostic_pta.templates.prior import CubePrior
-from agnostic_pta.waveforms import get_waveform
 
 BACKGROUND = {"crn_log10_A": -13.7, "crn_gamma": 3.5}
 ARRAYS = {

@@ -7,8 +7,8 @@ import pytest
 from dense_mocks import covariance, post_fit_precision
 from scipy.special import logsumexp
 
-from agnostic_pta import register_waveform, waveforms
-from agnostic_pta.errors import InputError
+from agnostic_pta import register_waveform
+from agnostic_pta.model import waveforms
 from agnostic_pta.noise import array_noise
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings
 from agnostic_pta.settings.model import Cutoffs, ModelSettings
@@ -16,6 +16,7 @@ from agnostic_pta.settings.template import TemplateSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.simulate.truth import injected_signal
+from agnostic_pta.support.errors import InputError
 from agnostic_pta.templates import projection, search
 from agnostic_pta.templates.bases import every_toa, fourier
 from agnostic_pta.templates.held import hold

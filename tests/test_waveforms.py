@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from agnostic_pta import waveforms
-from agnostic_pta.errors import InputError
+from agnostic_pta.model import waveforms
+from agnostic_pta.model.waveforms import get_waveform, register_waveform
 from agnostic_pta.simulate.truth import injected_signal
-from agnostic_pta.waveforms import get_waveform, register_waveform
+from agnostic_pta.support.errors import InputError
 
 START, SPAN = 4.6e9, 3e8
 TIMES = START + np.linspace(0, SPAN, 301)

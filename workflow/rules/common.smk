@@ -13,15 +13,15 @@ LIBRARY = ROOT / "workflow" / "lib" if (ROOT / "workflow" / "lib").is_dir() else
 if str(LIBRARY) not in sys.path:
     sys.path.insert(0, str(LIBRARY))
 
-from agnostic_pta import outputs
+from agnostic_pta.results import outputs
 from agnostic_pta.data.files import input_files
 from agnostic_pta.data.text import read_mapping
-from agnostic_pta.errors import InputError
+from agnostic_pta.support.errors import InputError
 from agnostic_pta.orchestration.configuration import load_config, with_envelope
 from agnostic_pta.orchestration.directory import claim_directory
 from agnostic_pta.orchestration.plugins import plugins_used
 from agnostic_pta.orchestration.sources import code_hash
-from agnostic_pta.provenance import file_hashes
+from agnostic_pta.support.provenance import file_hashes
 
 try:
     for file in workflow.config_settings.configfiles:

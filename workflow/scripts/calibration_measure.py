@@ -1,6 +1,6 @@
 from harness import job
 
-from agnostic_pta.results import write_tsv
+from agnostic_pta.results.result import write_tsv
 from agnostic_pta.studies.measure import measure_calibration
 
 rows, quantiles = measure_calibration(job.input.batches)

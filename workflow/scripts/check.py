@@ -2,12 +2,12 @@ from pathlib import Path
 
 from harness import job, settings, warn
 
-from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.data import load_pulsars
+from agnostic_pta.model.array_io import load_compressed
 from agnostic_pta.noise.check import check_data, write_check
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings
-from agnostic_pta.storage import atomic
+from agnostic_pta.support.storage import atomic
 
 noise, cutoffs = NoiseSettings(**settings["noise"]), Cutoffs(**settings["cutoffs"])
 check = check_data(load_pulsars(job.input.pulsars), noise, cutoffs, load_compressed(job.input.array))

@@ -2,13 +2,13 @@ from pathlib import Path
 
 from harness import job, settings
 
-from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.data import load_pulsars
 from agnostic_pta.figures.data_check import draw_data_check
+from agnostic_pta.model.array_io import load_compressed
 from agnostic_pta.noise.check import check_data
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings
-from agnostic_pta.storage import read_json
+from agnostic_pta.support.storage import read_json
 
 noise, cutoffs = NoiseSettings(**settings["noise"]), Cutoffs(**settings["cutoffs"])
 pulsars, array = load_pulsars(job.input.pulsars), load_compressed(job.input.array)

@@ -1,7 +1,7 @@
 from harness import job, settings, warn
 
-from agnostic_pta.compressed_io import save_compressed
 from agnostic_pta.data import load_pulsars
+from agnostic_pta.model.array_io import save_compressed
 from agnostic_pta.noise import array_noise
 from agnostic_pta.noise.compression import compress_model
 from agnostic_pta.settings.model import Cutoffs

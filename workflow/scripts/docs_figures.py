@@ -3,7 +3,7 @@ from pathlib import Path
 
 from harness import job, warn
 
-from agnostic_pta.storage import atomic
+from agnostic_pta.support.storage import atomic
 
 for target, source in job.params.copies.items():
     if Path(source).exists():

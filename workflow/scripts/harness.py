@@ -24,9 +24,9 @@ if (_workflow / "lib").is_dir():
 else:
     sys.path.append(str(_workflow.parents[2]))
 
-from agnostic_pta.errors import InputError  # noqa: E402
 from agnostic_pta.orchestration.preloading import ONE_THREAD, hand_over  # noqa: E402
-from agnostic_pta.provenance import provenance  # noqa: E402
+from agnostic_pta.support.errors import InputError  # noqa: E402
+from agnostic_pta.support.provenance import provenance  # noqa: E402
 
 os.environ.update(ONE_THREAD)
 hand_over()

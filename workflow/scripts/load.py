@@ -7,7 +7,7 @@ from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.truth import empty_truth
-from agnostic_pta.storage import write_json
+from agnostic_pta.support.storage import write_json
 
 noise, cutoffs = NoiseSettings(**settings["noise"]), Cutoffs(**settings["cutoffs"])
 timing = TimingSettings(**settings["timing"])

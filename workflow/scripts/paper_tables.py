@@ -5,7 +5,7 @@ from harness import job
 from agnostic_pta.paper.claims import write_claims
 from agnostic_pta.paper.tables import write_tables
 from agnostic_pta.settings.mock import MockSettings
-from agnostic_pta.storage import read_json
+from agnostic_pta.support.storage import read_json
 
 tables = Path(job.output.claims).parent
 folders = {name: tables.parent / name for name in job.params.mocks}

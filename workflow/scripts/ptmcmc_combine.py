@@ -1,12 +1,12 @@
 from harness import drop_old_summary, job, settings
 
-from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.results import read_posterior, write_posterior
+from agnostic_pta.model.array_io import load_compressed
+from agnostic_pta.results.result import read_posterior, write_posterior
 from agnostic_pta.sampling.ptmcmc import combine
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.storage import read_json, write_json
+from agnostic_pta.support.storage import read_json, write_json
 
 likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settings["model"]))
 chains = [

@@ -1,12 +1,12 @@
 from harness import checkpoint_folder, checkpoint_seconds, drop_checkpoints, drop_old_summary, job, settings
 
-from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.results import write_posterior
+from agnostic_pta.model.array_io import load_compressed
+from agnostic_pta.results.result import write_posterior
 from agnostic_pta.sampling import search
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.storage import write_json
+from agnostic_pta.support.storage import write_json
 
 likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settings["model"]))
 sampler = SamplerSettings(**settings["sampler"], checkpoint_seconds=checkpoint_seconds())

@@ -3,7 +3,7 @@ from harness import atomic_folder, job, settings
 from agnostic_pta.data import save_pulsars
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.simulate.mock import simulate
-from agnostic_pta.storage import write_json
+from agnostic_pta.support.storage import write_json
 
 pulsars, truth = simulate(MockSettings(**settings["mock"]), settings["seed"])
 with atomic_folder(job.output.pulsars) as aside:

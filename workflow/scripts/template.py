@@ -1,12 +1,12 @@
 from harness import job, origin, settings, warn
 
-from agnostic_pta.compressed_io import load_compressed
 from agnostic_pta.data import load_pulsars
-from agnostic_pta.results import read_posterior, write_posterior
+from agnostic_pta.model.array_io import load_compressed
+from agnostic_pta.results.result import read_posterior, write_posterior
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.template import TemplateSettings
-from agnostic_pta.storage import write_json
+from agnostic_pta.support.storage import write_json
 from agnostic_pta.templates.search import search_template
 
 runs = search_template(

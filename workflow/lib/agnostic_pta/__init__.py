@@ -8,13 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from agnostic_pta.api import AgnosticModel
     from agnostic_pta.data import load_pulsars, save_pulsars
-    from agnostic_pta.envelopes import register_envelope
-    from agnostic_pta.errors import InputError
-    from agnostic_pta.model import AgnosticModel
+    from agnostic_pta.model.envelopes import register_envelope
+    from agnostic_pta.model.waveforms import register_waveform
     from agnostic_pta.orchestration.sources import SNAKEFILE
-    from agnostic_pta.results import load_result
-    from agnostic_pta.waveforms import register_waveform
+    from agnostic_pta.results.result import load_result
+    from agnostic_pta.support.errors import InputError
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,12 +29,12 @@ __all__ = [
 ]
 _MODULES = {
     "SNAKEFILE": "orchestration.sources",
-    "AgnosticModel": "model",
-    "InputError": "errors",
+    "AgnosticModel": "api",
+    "InputError": "support.errors",
     "load_pulsars": "data",
-    "load_result": "results",
-    "register_envelope": "envelopes",
-    "register_waveform": "waveforms",
+    "load_result": "results.result",
+    "register_envelope": "model.envelopes",
+    "register_waveform": "model.waveforms",
     "save_pulsars": "data",
 }
 

@@ -9,9 +9,9 @@ import yaml
 
 from agnostic_pta import __version__
 from agnostic_pta.data.text import read_mapping
-from agnostic_pta.errors import InputError
 from agnostic_pta.orchestration.configuration import merge, spell_out
 from agnostic_pta.settings.config import RESERVED_CHARACTERS
+from agnostic_pta.support.errors import InputError
 
 # Each flag is a key of the dataset's entry, which has the default and checks the value.
 DATA_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {

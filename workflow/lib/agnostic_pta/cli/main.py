@@ -8,10 +8,10 @@ from pathlib import Path
 
 from agnostic_pta.cli.arguments import configuration, dataset_name, parser
 from agnostic_pta.cli.workflow import run_snakemake
-from agnostic_pta.errors import InputError
 from agnostic_pta.orchestration.configuration import load_config
 from agnostic_pta.orchestration.sources import WORKFLOW
 from agnostic_pta.report.verdict import verdict
+from agnostic_pta.support.errors import InputError
 
 TARGETS = {"search": "datasets", "check": "checks", "paper": "all"}
 

@@ -11,9 +11,9 @@ from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
 
-from agnostic_pta.errors import InputError
 from agnostic_pta.orchestration.sources import SNAKEFILE, WORKFLOW
-from agnostic_pta.storage import atomic
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import atomic
 
 # Snakemake's further reports of a job that has failed.
 ECHOES = ("CalledProcessError", "At least one job did not complete")

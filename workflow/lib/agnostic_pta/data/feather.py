@@ -11,8 +11,8 @@ from pyarrow import feather
 
 from agnostic_pta.data.pulsar import Pulsar, as_pulsar, file_stem
 from agnostic_pta.data.validate import check_size
-from agnostic_pta.errors import InputError
-from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
 _REQUIRED = ("toas", "toaerrs", "residuals", "backend_flags")
 # enterprise's reader insists on these, though only its ephemeris and Shapiro-delay signals use them.

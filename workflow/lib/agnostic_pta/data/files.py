@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from agnostic_pta.data.text import read_text
-from agnostic_pta.errors import InputError
 from agnostic_pta.settings.noise import PRESET_FOLDER, NoiseSettings, TimingSettings, preset_names
-from agnostic_pta.storage import PathLike
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import PathLike
 
 MAX_TIM_BYTES = 1_000_000_000
 PICKLE_SUFFIXES = (".pkl", ".pickle")

@@ -12,9 +12,9 @@ from agnostic_pta.data.files import Source, pulsar_files
 from agnostic_pta.data.position import with_j2000_position
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.validate import check_array, check_count, check_pulsar, check_residual_units
-from agnostic_pta.errors import InputError
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.settings.parse import parse
+from agnostic_pta.support.errors import InputError
 
 DEFAULT_TIMING = TimingSettings()
 SAME_POSITION = np.radians(2 / 3600)

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from agnostic_pta.data.text import read_text
-from agnostic_pta.errors import InputError
 from agnostic_pta.settings.noise import TimingSettings
+from agnostic_pta.support.errors import InputError
 
 # tempo2 assumes these and does not write them; PINT assumes otherwise.
 TEMPO2_DEFAULTS = {

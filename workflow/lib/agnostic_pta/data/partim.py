@@ -20,8 +20,8 @@ from agnostic_pta.data.files import INCLUDE, MAX_TIM_BYTES, tim_files
 from agnostic_pta.data.par_noise import par_noise
 from agnostic_pta.data.pulsar import Pulsar, as_pulsar
 from agnostic_pta.data.text import read_text
-from agnostic_pta.errors import InputError
 from agnostic_pta.settings.noise import TimingSettings
+from agnostic_pta.support.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from agnostic_pta.data.feather import save_pulsars
 from agnostic_pta.data.load import make_array
 from agnostic_pta.data.pulsar import Pulsar, as_pulsar
-from agnostic_pta.errors import InputError
-from agnostic_pta.storage import PathLike
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import PathLike
 
 logger = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
-from agnostic_pta.errors import InputError
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
+from agnostic_pta.support.errors import InputError
 
 PER_TOA = ("toas", "toaerrs", "residuals", "freqs", "backend_flags", "Mmat")
 

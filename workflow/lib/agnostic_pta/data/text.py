@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
-from agnostic_pta.errors import InputError
-from agnostic_pta.storage import PathLike
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import PathLike
 
 MAX_TEXT_BYTES = 20_000_000
 MAX_VALUES = 1_000_000

@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from agnostic_pta.figures.labels import Frequency, symbol
 from agnostic_pta.figures.panel import Bounds, round_values
 from agnostic_pta.figures.style import BLUE, COLUMN, ORANGE, PAGE, RED, figure_file
-from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, Array
-from agnostic_pta.results import Result
-from agnostic_pta.storage import PathLike
+from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array
+from agnostic_pta.results.result import Result
+from agnostic_pta.support.storage import PathLike
 
 MAX_CORNER_PARAMETERS = 10
 # In inches.

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from scipy.constants import day
 
 from agnostic_pta.figures.style import BLUE, GREY, PAGE, RED, figure_file, plain
+from agnostic_pta.model.physics import Array
 from agnostic_pta.noise.check import DataCheck
-from agnostic_pta.physics import Array
-from agnostic_pta.storage import PathLike
+from agnostic_pta.support.storage import PathLike
 
 COLUMNS = 3
 # In inches.

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from agnostic_pta.figures.labels import BACKGROUND_AND_SKY, spectrum_parameters, symbol
 from agnostic_pta.figures.panel import Bounds, Panel, round_values, tick_labels
 from agnostic_pta.figures.style import GREY, PAGE, figure_file
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.products.draws import thin
-from agnostic_pta.results import Result
-from agnostic_pta.storage import PathLike
+from agnostic_pta.results.result import Result
+from agnostic_pta.support.storage import PathLike
 
 RANK_BINS = 10
 MAX_SHARED = 12

@@ -5,8 +5,8 @@ from matplotlib.patches import Patch, Rectangle
 
 from agnostic_pta.figures.panel import Panel, round_values, tick_labels
 from agnostic_pta.figures.style import COLUMN, GREY, RED, figure_file, plain
-from agnostic_pta.results import Result
-from agnostic_pta.storage import PathLike
+from agnostic_pta.results.result import Result
+from agnostic_pta.support.storage import PathLike
 
 ROW_HEIGHT = 0.125
 """In inches."""

@@ -8,7 +8,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from agnostic_pta.figures.style import plain
-from agnostic_pta.results import Result
+from agnostic_pta.results.result import Result
 
 SYMBOLS = {
     "crn_gamma": r"$\gamma_\mathrm{crn}$",

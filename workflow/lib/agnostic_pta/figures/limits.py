@@ -9,8 +9,8 @@ import pandas as pd
 from agnostic_pta.figures.labels import plain_log_ticks
 from agnostic_pta.figures.sky import mollweide, show
 from agnostic_pta.figures.style import ORANGE, PAGE, RED, figure_file
-from agnostic_pta.physics import Array
-from agnostic_pta.storage import PathLike
+from agnostic_pta.model.physics import Array
+from agnostic_pta.support.storage import PathLike
 
 LINE_HEIGHT = 0.14
 

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch, Polygon
 
 from agnostic_pta.figures.panel import Panel, round_values, tick_labels
 from agnostic_pta.figures.style import BLUE, COLUMN, PAGE, PURPLE, RED, figure_file, plain
-from agnostic_pta.results import FLAT_SUFFIX, Result
-from agnostic_pta.storage import PathLike
+from agnostic_pta.results.result import FLAT_SUFFIX, Result
+from agnostic_pta.support.storage import PathLike
 
 MICROSECONDS = 1e6
 LONGEST_NAME = 16

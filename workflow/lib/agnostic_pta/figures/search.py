@@ -15,9 +15,9 @@ from agnostic_pta.figures.pulsars import draw_flat_spectra, draw_reconstruction
 from agnostic_pta.figures.signal import draw_signal_to_noise, draw_spectrum, draw_waveform
 from agnostic_pta.figures.sky import draw_skymap
 from agnostic_pta.products.skymap import SkyMap
-from agnostic_pta.results import LIMITS_PREFIX, load_result, read_posterior, read_tsv
+from agnostic_pta.results.result import LIMITS_PREFIX, load_result, read_posterior, read_tsv
 from agnostic_pta.simulate.truth import empty_truth
-from agnostic_pta.storage import PathLike, read_json
+from agnostic_pta.support.storage import PathLike, read_json
 
 
 def draw_search(folder: PathLike, truth: Mapping[str, Any] | None) -> None:

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from agnostic_pta.figures.style import BLUE, COLUMN, GREY, PAGE, RED, figure_file
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.products.draws import POLARISATIONS, band
-from agnostic_pta.storage import PathLike
+from agnostic_pta.support.storage import PathLike
 
 TITLES = ("plus polarisation", "cross polarisation")
 

@@ -12,9 +12,9 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
 from agnostic_pta.figures.style import BLUE, GREY, PAGE, figure_file
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.products.skymap import SkyMap
-from agnostic_pta.storage import PathLike
+from agnostic_pta.support.storage import PathLike
 
 REGIONS = {0.9: "--", 0.5: "-"}
 CLOSE_UP_RADIUS = 30.0

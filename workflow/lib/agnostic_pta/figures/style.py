@@ -9,7 +9,7 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from agnostic_pta.storage import PathLike, atomic
+from agnostic_pta.support.storage import PathLike, atomic
 
 # Widths of a two-column journal page, in inches.
 COLUMN, PAGE = 3.4, 7.0

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from agnostic_pta.jit import kernel
 from agnostic_pta.likelihood import tiles
 from agnostic_pta.likelihood.tiles import TILE
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
+from agnostic_pta.support.jit import kernel
 
 # A larger matrix is eliminated a panel of rows at a time, which stays in the processor's cache.
 FITS_IN_CACHE, PANEL = 320, 48

@@ -8,13 +8,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
-from agnostic_pta.jit import kernel
 from agnostic_pta.likelihood import tiles
 from agnostic_pta.likelihood.cholesky import eliminate, invert
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import Workspace
-from agnostic_pta.physics import Array, response
+from agnostic_pta.model.physics import Array, response
+from agnostic_pta.support.jit import kernel
 
 LN_100 = math.log(100)
 # Keeps V'QV invertible: no variance falls below this fraction of the envelope's peak.

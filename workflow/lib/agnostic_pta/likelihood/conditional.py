@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from agnostic_pta.jit import kernel
 from agnostic_pta.likelihood.compiled import eliminate_noise, first_pattern
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import Workspace
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
+from agnostic_pta.support.jit import kernel
 
 
 @kernel

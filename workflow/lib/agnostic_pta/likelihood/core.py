@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agnostic_pta.compressed import CompressedArray
-from agnostic_pta.envelopes import get_envelope
 from agnostic_pta.likelihood import compiled, conditional, direct
 from agnostic_pta.likelihood.layout import Indices, arrange
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import new_workspace
-from agnostic_pta.physics import Array
-from agnostic_pta.priors import model_priors, signal_priors
+from agnostic_pta.model.array import CompressedArray
+from agnostic_pta.model.envelopes import get_envelope
+from agnostic_pta.model.physics import Array
+from agnostic_pta.model.priors import model_priors, signal_priors
 from agnostic_pta.settings.model import ModelSettings
 
 Point = Mapping[str, float] | ArrayLike

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.linalg import block_diag
 
-from agnostic_pta.compressed import CompressedArray, CompressedPulsar, Process, column_variances
-from agnostic_pta.envelopes import get_envelope
-from agnostic_pta.physics import Array, antenna_patterns, hellings_downs
+from agnostic_pta.model.array import CompressedArray, CompressedPulsar, Process, column_variances
+from agnostic_pta.model.envelopes import get_envelope
+from agnostic_pta.model.physics import Array, antenna_patterns, hellings_downs
 from agnostic_pta.settings.model import ModelSettings
 
 

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from agnostic_pta.compressed import CompressedArray, CompressedPulsar, Process
-from agnostic_pta.envelopes import Priors, Shape
-from agnostic_pta.errors import InputError
-from agnostic_pta.jit import callback
 from agnostic_pta.likelihood.cholesky import aligned_zeros
 from agnostic_pta.likelihood.tiles import TILE, padded
-from agnostic_pta.physics import Array, hellings_downs, power_law
-from agnostic_pta.priors import SOURCE_PRIORS
+from agnostic_pta.model.array import CompressedArray, CompressedPulsar, Process
+from agnostic_pta.model.envelopes import Priors, Shape
+from agnostic_pta.model.physics import Array, hellings_downs, power_law
+from agnostic_pta.model.priors import SOURCE_PRIORS
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.jit import callback
 
 Indices = NDArray[np.int64]
 

@@ -8,7 +8,7 @@ import numpy as np
 from agnostic_pta.likelihood.cholesky import aligned_zeros
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.tiles import TILE
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 
 
 class Workspace(NamedTuple):

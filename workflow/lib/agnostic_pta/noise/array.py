@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from agnostic_pta.compressed import Process
 from agnostic_pta.data.position import corrected_position
 from agnostic_pta.data.pulsar import Pulsar, as_pulsar
 from agnostic_pta.data.validate import check_array, check_pulsar
-from agnostic_pta.errors import InputError
+from agnostic_pta.model.array import Process
+from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array, fourier_basis
 from agnostic_pta.noise.covariance import Covariance
 from agnostic_pta.noise.processes import KINDS, OwnProcess, dip_delays, own_process
 from agnostic_pta.noise.sources import noise_values, resolve
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.noise.white import NO_DICTIONARY, WhiteNoise, white_noise
-from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, Array, fourier_basis
 from agnostic_pta.settings.model import MAX_FREQUENCIES, Cutoffs
 from agnostic_pta.settings.noise import DEFAULT_CUTOFF, NoiseModel, NoiseSettings
+from agnostic_pta.support.errors import InputError
 
 PAPER_NOISE = NoiseSettings()
 PAPER_CUTOFFS = Cutoffs()

@@ -10,20 +10,20 @@ import pandas as pd
 from scipy.constants import day
 from scipy.special import chdtr, chdtrc
 
-from agnostic_pta.compressed import CompressedArray
 from agnostic_pta.data.files import Source
 from agnostic_pta.data.load import DEFAULT_TIMING, find_pulsars, load_pulsars
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.validate import check_count
+from agnostic_pta.model.array import CompressedArray
+from agnostic_pta.model.physics import YEAR, Array
 from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, PulsarNoise, array_noise
 from agnostic_pta.noise.compression import compress_model
 from agnostic_pta.noise.fit import PulsarFit, fit_noise
 from agnostic_pta.noise.sources import read_dictionary, resolve
 from agnostic_pta.noise.white import check_equad_convention
-from agnostic_pta.physics import YEAR, Array
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
-from agnostic_pta.storage import PathLike, atomic, write_json
+from agnostic_pta.support.storage import PathLike, atomic, write_json
 
 FALSE_ALARM_RATE = 0.01
 """Chance that an array whose model is right gets a χ² warning."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agnostic_pta.compressed import CompressedArray, CompressedPulsar
+from agnostic_pta.model.array import CompressedArray, CompressedPulsar
 from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, ArrayNoise, PulsarNoise, array_noise
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings

@@ -13,8 +13,8 @@ from scipy.linalg import svd
 
 from agnostic_pta.data.enterprise_parts import signal_base, utils, white_signals
 from agnostic_pta.data.pulsar import Pulsar
+from agnostic_pta.model.physics import Array
 from agnostic_pta.noise.white import WhiteNoise
-from agnostic_pta.physics import Array
 
 EPOCH_SECONDS = 1.0
 # Smaller singular values of the unit-norm design matrix are repeated columns. Real ones stay above 1e-7.

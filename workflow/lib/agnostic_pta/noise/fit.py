@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
-from agnostic_pta.compressed import CompressedArray, CompressedPulsar, Process, column_variances
-from agnostic_pta.physics import YEAR, Array
+from agnostic_pta.model.array import CompressedArray, CompressedPulsar, Process, column_variances
+from agnostic_pta.model.physics import YEAR, Array
 
 _START_AMPLITUDES = (-15.0, -14.0, -13.0, -12.0)
 _START_GAMMAS = (1.5, 13 / 3)

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.constants import day
 
-from agnostic_pta.compressed import Process
 from agnostic_pta.data.enterprise_parts import gp_bases
 from agnostic_pta.data.pulsar import Pulsar
-from agnostic_pta.errors import InputError
+from agnostic_pta.model.array import Process
+from agnostic_pta.model.physics import Array
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.noise.white import LOG10_SECONDS_RANGE
-from agnostic_pta.physics import Array
 from agnostic_pta.settings.model import MAX_FREQUENCIES
 from agnostic_pta.settings.noise import ProcessSettings
+from agnostic_pta.support.errors import InputError
 
 REFERENCE_MHZ = 1400.0
 RADIO_RANGE_MHZ = (10.0, 1e6)

@@ -8,11 +8,11 @@ from typing import Any
 from agnostic_pta.data.files import dictionary_files, preset_file
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.text import read_mapping, read_text
-from agnostic_pta.errors import InputError
 from agnostic_pta.noise.processes import KINDS
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.settings.noise import DEFAULT_MODEL, NoiseModel, NoiseSettings
 from agnostic_pta.settings.parse import parse
+from agnostic_pta.support.errors import InputError
 
 _WORD = r"(?<![^\W_]){}(?![^\W_])"  # not next to a letter or digit
 

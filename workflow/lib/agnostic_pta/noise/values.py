@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from agnostic_pta.errors import InputError
+from agnostic_pta.support.errors import InputError
 
 # Older spellings, from PAL2's noise files and from enterprise before 3.3.
 _RESPELLINGS = [

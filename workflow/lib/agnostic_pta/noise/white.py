@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from agnostic_pta.errors import InputError
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.settings.noise import NoiseModel
+from agnostic_pta.support.errors import InputError
 
 EFAC_RANGE = (1e-3, 1e3)
 LOG10_SECONDS_RANGE = (-100.0, -2.0)

@@ -9,16 +9,16 @@ from pydantic import ValidationError
 
 from agnostic_pta.data.files import input_files
 from agnostic_pta.data.text import read_mapping
-from agnostic_pta.envelopes import get_envelope
-from agnostic_pta.errors import InputError
+from agnostic_pta.model.envelopes import get_envelope
+from agnostic_pta.model.priors import check_prior_names
+from agnostic_pta.model.waveforms import get_waveform
 from agnostic_pta.orchestration.plugins import load_plugins
 from agnostic_pta.orchestration.sources import WORKFLOW
-from agnostic_pta.outputs import PAPER_FIGURES
-from agnostic_pta.priors import check_prior_names
+from agnostic_pta.results.outputs import PAPER_FIGURES
 from agnostic_pta.settings.config import Config, Dataset
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
-from agnostic_pta.waveforms import get_waveform
+from agnostic_pta.support.errors import InputError
 
 MAX_PROBLEMS_SHOWN = 10
 

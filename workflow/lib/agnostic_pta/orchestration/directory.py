@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import IO
 
-from agnostic_pta.errors import InputError
+from agnostic_pta.support.errors import InputError
 
 EARLIER = "earlier"
 

@@ -8,10 +8,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from agnostic_pta.envelopes import envelope_names
-from agnostic_pta.errors import InputError
-from agnostic_pta.provenance import file_hashes
-from agnostic_pta.waveforms import waveform_names
+from agnostic_pta.model.envelopes import envelope_names
+from agnostic_pta.model.waveforms import waveform_names
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.provenance import file_hashes
 
 
 @cache

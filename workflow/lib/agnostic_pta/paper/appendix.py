@@ -6,10 +6,10 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from agnostic_pta.figures.style import BLUE, PAGE, RED, figure_file
-from agnostic_pta.outputs import APPENDIX_FIGURE
-from agnostic_pta.physics import YEAR, Array
-from agnostic_pta.storage import PathLike
-from agnostic_pta.waveforms import sine_gaussian
+from agnostic_pta.model.physics import YEAR, Array
+from agnostic_pta.model.waveforms import sine_gaussian
+from agnostic_pta.results.outputs import APPENDIX_FIGURE
+from agnostic_pta.support.storage import PathLike
 
 SPAN_YEARS = 10
 # The paper gives no values, so these follow its descriptions. Period, phase, width and centre, in years.

@@ -12,8 +12,8 @@ import pandas as pd
 
 from agnostic_pta.paper import criteria as test
 from agnostic_pta.products.skymap import SkyMap
-from agnostic_pta.results import Result, load_result, write_tsv
-from agnostic_pta.storage import PathLike, read_json
+from agnostic_pta.results.result import Result, load_result, write_tsv
+from agnostic_pta.support.storage import PathLike, read_json
 
 COLUMNS = ("id", "dataset", "statement", "paper", "ours", "criterion", "verdict")
 

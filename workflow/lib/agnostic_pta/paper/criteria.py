@@ -10,9 +10,9 @@ import healpy as hp
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, Array
+from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array
 from agnostic_pta.products.skymap import SkyMap, sky_map
-from agnostic_pta.results import Result
+from agnostic_pta.results.result import Result
 
 WHOLE_SKY = 4 * math.pi * math.degrees(1) ** 2
 

@@ -15,9 +15,9 @@ from agnostic_pta.figures.labels import (
     spectrum_parameters,
 )
 from agnostic_pta.figures.pulsars import draw_reconstruction
-from agnostic_pta.outputs import PAPER_FIGURES, figure_files
-from agnostic_pta.results import load_result, read_posterior
-from agnostic_pta.storage import PathLike, atomic
+from agnostic_pta.results.outputs import PAPER_FIGURES, figure_files
+from agnostic_pta.results.result import load_result, read_posterior
+from agnostic_pta.support.storage import PathLike, atomic
 
 SHOWN_PULSARS = {"SINC": (0, 2, 8), "SINE": (0, 2, 8), "BURST": (0, 2, 9), "D1": (0, 2, 8)}
 WEAK_SHARE = 0.25

@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from agnostic_pta.results import FLAT_SUFFIX, write_tsv
+from agnostic_pta.results.result import FLAT_SUFFIX, write_tsv
 from agnostic_pta.settings.mock import MockSettings
-from agnostic_pta.storage import PathLike, atomic
+from agnostic_pta.support.storage import PathLike, atomic
 
 Priors = Mapping[str, Any]
 Value = float | Sequence[float] | None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from agnostic_pta.physics import Array, antenna_patterns
+from agnostic_pta.model.physics import Array, antenna_patterns
 
 if TYPE_CHECKING:
     from agnostic_pta.likelihood import Likelihood

@@ -16,8 +16,8 @@ from scipy.linalg import solve_triangular
 from scipy.special import log_ndtr
 from scipy.stats import qmc
 
-from agnostic_pta.compressed import CompressedArray, CompressedPulsar, column_variances
-from agnostic_pta.physics import Array, antenna_patterns
+from agnostic_pta.model.array import CompressedArray, CompressedPulsar, column_variances
+from agnostic_pta.model.physics import Array, antenna_patterns
 from agnostic_pta.products.draws import thin
 
 LEVEL = 0.95

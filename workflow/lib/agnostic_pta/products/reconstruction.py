@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.constants import day
 
-from agnostic_pta.compressed import CompressedArray
+from agnostic_pta.model.array import CompressedArray
+from agnostic_pta.model.physics import Array
 from agnostic_pta.noise import PulsarNoise
 from agnostic_pta.noise.covariance import white_variances
-from agnostic_pta.physics import Array
 from agnostic_pta.products.draws import SignalDraws, band
 from agnostic_pta.products.waveform import TIMING_TERMS, timing_term
 from agnostic_pta.simulate.truth import injected_signal, injected_transient

@@ -12,9 +12,9 @@ import healpy as hp
 import numpy as np
 import pandas as pd
 
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.products.draws import thin
-from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version
+from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
 MAX_KERNELS = 1500
 FOLDS = 8

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.constants import day
 
-from agnostic_pta.compressed import CompressedArray
-from agnostic_pta.physics import YEAR, Array, fourier_basis
+from agnostic_pta.model.array import CompressedArray
+from agnostic_pta.model.physics import YEAR, Array, fourier_basis
 from agnostic_pta.products.draws import POLARISATIONS, band
 from agnostic_pta.simulate.truth import injected_polarisations
 

@@ -14,7 +14,7 @@ from agnostic_pta.products import limits, reconstruction
 from agnostic_pta.products.draws import band, draw_signal
 from agnostic_pta.products.skymap import SkyMap, sky_map
 from agnostic_pta.products.waveform import waveform_tables
-from agnostic_pta.results import (
+from agnostic_pta.results.result import (
     LIMITS_PREFIX,
     Result,
     is_candidate,
@@ -25,7 +25,7 @@ from agnostic_pta.results import (
 )
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import empty_truth
-from agnostic_pta.storage import PathLike, write_json
+from agnostic_pta.support.storage import PathLike, write_json
 
 PEAK_RADIUS_DEGREES, SHARE_NEAR_PEAK = 30, 0.8
 

@@ -11,7 +11,7 @@ import jinja2
 
 from agnostic_pta.report.tables import Row, check_row, read_rows, run_row
 from agnostic_pta.report.verdict import Summary, findings
-from agnostic_pta.storage import PathLike, atomic, read_json
+from agnostic_pta.support.storage import PathLike, atomic, read_json
 
 
 def write_search_page(path: Path, captions: Mapping[str, str], files: Collection[Path]) -> None:

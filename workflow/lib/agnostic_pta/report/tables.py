@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from agnostic_pta.report.verdict import Summary, convergence, ln_bayes_factor
-from agnostic_pta.storage import PathLike, atomic
+from agnostic_pta.support.storage import PathLike, atomic
 
 Row = Mapping[str, Any]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agnostic_pta.storage import read_json
+from agnostic_pta.support.storage import read_json
 
 Summary = Mapping[str, Any]
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import reweight
 from agnostic_pta.sampling.bridge import acceptance_ratio, ln_mean, ln_mean_variance
 from agnostic_pta.sampling.chains import points_of

@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.assess import Assessment, assess, made_exact
 from agnostic_pta.sampling.chains import points_of
 from agnostic_pta.sampling.checkpoint import Journal, identity

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import moves
 from agnostic_pta.sampling.moves import EXTRA_COLUMNS, Chain, Plan
 from agnostic_pta.sampling.proposal import Proposal

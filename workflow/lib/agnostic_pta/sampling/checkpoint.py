@@ -19,11 +19,11 @@ from pathlib import Path
 
 import numpy as np
 
-from agnostic_pta.errors import InputError
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.storage import FORMAT_VERSION, atomic, check_version
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import FORMAT_VERSION, atomic, check_version
 
 logger = logging.getLogger(__name__)
 

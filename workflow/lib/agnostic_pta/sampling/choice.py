@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from agnostic_pta.jit import kernel
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
+from agnostic_pta.support.jit import kernel
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.settings.sampler import SamplerSettings
 
 with warnings.catch_warnings():

@@ -10,7 +10,7 @@ import numpy as np
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.likelihood.compiled import ENVELOPE, LOG10_Q
 from agnostic_pta.likelihood.layout import Indices
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.chains import advance, ln_likelihoods
 from agnostic_pta.sampling.fit import prior_proposal
 from agnostic_pta.sampling.moves import Plan

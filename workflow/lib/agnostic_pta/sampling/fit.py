@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.histograms import BINS, bell, bins_of, new_histograms
 from agnostic_pta.sampling.modes import PRIOR_WIDTH, fit_modes, moments, new_box
 from agnostic_pta.sampling.proposal import N_COMMON, Proposal

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agnostic_pta.jit import kernel
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.choice import below
+from agnostic_pta.support.jit import kernel
 
 BINS = 48
 Block = tuple[int, int]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 
 from agnostic_pta.likelihood.compiled import LOG10_Q, PHI
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.students import (
     FREEDOM,
     Box,

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agnostic_pta.jit import kernel
 from agnostic_pta.likelihood.compiled import LOG10_Q, PHI, ln_likelihood, set_common
 from agnostic_pta.likelihood.conditional import draw_latent, pulsar_ln_likelihood, subtract_latent
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.workspace import Workspace
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import histograms, students
 from agnostic_pta.sampling.choice import below, choose, copy
 from agnostic_pta.sampling.histograms import Block
 from agnostic_pta.sampling.proposal import N_COMMON, Proposal, given_noise, ln_density, propose_jump
+from agnostic_pta.support.jit import kernel
 
 # The likelihood that a move uses, if not that of one pulsar given the latent draw.
 MARGINAL, ALL_PULSARS = np.int64(-2), np.int64(-1)

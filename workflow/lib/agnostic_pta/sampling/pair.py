@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import explore, moves
 from agnostic_pta.sampling.chains import advance, new_chain, points_of
 from agnostic_pta.sampling.checkpoint import Journal

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agnostic_pta.jit import kernel
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import histograms, students
 from agnostic_pta.sampling.choice import choose, copy, ln_sum
 from agnostic_pta.sampling.histograms import Histograms
 from agnostic_pta.sampling.students import Students
+from agnostic_pta.support.jit import kernel
 
 N_COMMON = 2
 

@@ -20,7 +20,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.checkpoint import Journal, identity
 from agnostic_pta.sampling.diagnostics import diagnose
 from agnostic_pta.sampling.ptmcmc_jumps import Jumps

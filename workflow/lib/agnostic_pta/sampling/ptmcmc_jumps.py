@@ -7,7 +7,7 @@ import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.likelihood.layout import Indices
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 
 Jump = tuple[Array, float]
 """The proposed point, and ln q(x|y) - ln q(y|x). All jumps here are symmetric."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.chains import ln_likelihoods, points_of
 from agnostic_pta.sampling.checkpoint import Journal
 from agnostic_pta.sampling.moves import LN_LIKELIHOOD

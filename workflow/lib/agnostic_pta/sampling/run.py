@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.diagnostics import shortfalls
 from agnostic_pta.settings.sampler import SamplerSettings
 

@@ -9,11 +9,11 @@ import math
 import numpy as np
 from scipy.stats import qmc
 
-from agnostic_pta.envelopes import get_envelope
-from agnostic_pta.jit import kernel
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.likelihood.compiled import ENVELOPE, LOG10_Q
-from agnostic_pta.physics import Array, antenna_patterns
+from agnostic_pta.model.envelopes import get_envelope
+from agnostic_pta.model.physics import Array, antenna_patterns
+from agnostic_pta.support.jit import kernel
 
 ENVELOPES = 64
 # The amplitudes tried give an average sky position these expected S/N².

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, logit
 
-from agnostic_pta.jit import kernel
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.choice import choose, copy, ln_sum
+from agnostic_pta.support.jit import kernel
 
 FREEDOM = 8
 EDGE = 1e-12

@@ -4,8 +4,8 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from agnostic_pta.errors import InputError
 from agnostic_pta.settings.base import Settings
+from agnostic_pta.support.errors import InputError
 
 MAX_CAUSES_SHOWN = 5
 Section = TypeVar("Section", bound=Settings)

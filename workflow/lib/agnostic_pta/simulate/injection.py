@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from agnostic_pta.data import Pulsar
-from agnostic_pta.errors import InputError
+from agnostic_pta.model.physics import Array
 from agnostic_pta.noise import array_noise, fit_noise
 from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE
 from agnostic_pta.noise.compression import compress_model
 from agnostic_pta.noise.held import held_covariance
-from agnostic_pta.physics import Array
 from agnostic_pta.settings.mock import InjectionSettings
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import Truth, empty_truth, injected_signal, with_signal
+from agnostic_pta.support.errors import InputError
 
 
 def inject(

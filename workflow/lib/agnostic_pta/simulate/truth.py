@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agnostic_pta.errors import InputError
-from agnostic_pta.physics import Array, antenna_patterns
+from agnostic_pta.model.physics import Array, antenna_patterns
+from agnostic_pta.model.waveforms import get_waveform, sine_gaussian
 from agnostic_pta.settings.mock import InjectionSettings
-from agnostic_pta.waveforms import get_waveform, sine_gaussian
+from agnostic_pta.support.errors import InputError
 
 if TYPE_CHECKING:
     from agnostic_pta.data import Pulsar

@@ -15,8 +15,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import feather
 
-from agnostic_pta.errors import InputError
-from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
 logger = logging.getLogger(__name__)
 

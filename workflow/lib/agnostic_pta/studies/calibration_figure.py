@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 
 from agnostic_pta.figures.labels import symbol
 from agnostic_pta.figures.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED, figure_file
-from agnostic_pta.results import FLAT_SUFFIX
-from agnostic_pta.storage import PathLike
+from agnostic_pta.results.result import FLAT_SUFFIX
 from agnostic_pta.studies.ensemble_figures import NUMBER, note_convergence
 from agnostic_pta.studies.statistics import pointwise_band
+from agnostic_pta.support.storage import PathLike
 
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "black", "#8c564b", "#17becf", "#e377c2")
 DERIVED = {"ln_likelihood": r"$\ln L$", "sky_map": "sky map"}

@@ -18,8 +18,8 @@ from agnostic_pta.figures.style import (
     figure_file,
     plain,
 )
-from agnostic_pta.storage import PathLike
 from agnostic_pta.studies.tables import VERDICTS, not_converged, own_rows
+from agnostic_pta.support.storage import PathLike
 
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "black", GREY)
 NUMBER = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−"))

@@ -12,13 +12,13 @@ import numpy as np
 from enterprise.constants import yr
 from enterprise.signals.utils import create_gw_antenna_pattern, hd_orf
 
-from agnostic_pta.compressed import CompressedArray
 from agnostic_pta.data import Pulsar
-from agnostic_pta.envelopes import get_envelope
 from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.model.array import CompressedArray
+from agnostic_pta.model.envelopes import get_envelope
+from agnostic_pta.model.physics import Array
+from agnostic_pta.model.priors import model_priors
 from agnostic_pta.noise import compress
-from agnostic_pta.physics import Array
-from agnostic_pta.priors import model_priors
 from agnostic_pta.sampling import search
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import ModelSettings

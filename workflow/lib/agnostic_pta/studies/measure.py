@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from agnostic_pta.evidence import summarise
 from agnostic_pta.paper.claims import CLAIMS, COLUMNS, evaluate_claims
 from agnostic_pta.products.skymap import SkyMap, sky_map
-from agnostic_pta.results import Result
+from agnostic_pta.results.result import Result
 from agnostic_pta.studies.batches import Realisation, read_batches
+from agnostic_pta.vetting import summarise
 
 # Of a summary. A kind of search that lacks one leaves its cell empty.
 KEYS = (

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from agnostic_pta.errors import InputError
-from agnostic_pta.priors import check_prior_names
+from agnostic_pta.model.priors import check_prior_names
 from agnostic_pta.settings.config import Dataset
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings, Study
+from agnostic_pta.support.errors import InputError
 
 CALIBRATION_FIGURES = {"pp": "P-P plots of datasets that were drawn from the model's own prior."}
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from agnostic_pta.evidence.scrambles import scramble
 from agnostic_pta.studies.agnostic import mock_likelihood
 from agnostic_pta.studies.batches import Realisation
+from agnostic_pta.vetting.scrambles import scramble
 
 
 def search_scrambled(settings: Mapping[str, Any], seed: int) -> Realisation:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agnostic_pta.storage import PathLike
 from agnostic_pta.studies.statistics import rate, threshold
+from agnostic_pta.support.storage import PathLike
 
 # What the paper's claims call a detection.
 STRONG_BAYES_FACTOR = 10

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from agnostic_pta.results import write_tsv
+from agnostic_pta.results.result import write_tsv
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
 from agnostic_pta.studies import calibration_figure, ensemble_figures, tables
 from agnostic_pta.studies.statistics import threshold, uniformity_tests

@@ -7,10 +7,10 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from agnostic_pta.jit import kernel
 from agnostic_pta.likelihood.cholesky import eliminate
-from agnostic_pta.physics import Array, response
-from agnostic_pta.waveforms import rotate
+from agnostic_pta.model.physics import Array, response
+from agnostic_pta.model.waveforms import rotate
+from agnostic_pta.support.jit import kernel
 
 register_jitable(response)
 register_jitable(rotate)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 
 LnLikelihood = Callable[[Array], Array]
 """From parameters of shape (points, names) to ln L."""

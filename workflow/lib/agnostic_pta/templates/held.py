@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from agnostic_pta.compressed import CompressedArray, Process
-from agnostic_pta.errors import InputError
+from agnostic_pta.model.array import CompressedArray, Process
+from agnostic_pta.model.physics import Array, fourier_basis
 from agnostic_pta.noise import ArrayNoise, fit_noise
 from agnostic_pta.noise.covariance import Covariance
 from agnostic_pta.noise.held import held_covariance
-from agnostic_pta.physics import Array, fourier_basis
+from agnostic_pta.support.errors import InputError
 
 MAX_GROUP = 22
 """With two columns for the waveform this fills three tiles. A group's cost grows with its square."""

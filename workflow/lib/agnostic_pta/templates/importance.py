@@ -9,11 +9,11 @@ from itertools import compress
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
+from agnostic_pta.model.waveforms import SOURCE_PRIORS
 from agnostic_pta.templates.estimate import MIN_ESS, Estimate, LnLikelihood, effective_size
 from agnostic_pta.templates.mixture import Mixture
 from agnostic_pta.templates.prior import CubePrior
-from agnostic_pta.waveforms import SOURCE_PRIORS
 
 SURVIVING_SHARE = 1 / 3
 REMAINING_EVIDENCE = 0.1

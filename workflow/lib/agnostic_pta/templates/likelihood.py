@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.linalg import block_diag, cholesky, solve_triangular
 
-from agnostic_pta.errors import InputError
 from agnostic_pta.likelihood.cholesky import aligned_zeros
 from agnostic_pta.likelihood.tiles import padded
-from agnostic_pta.physics import Array, hellings_downs, power_law
+from agnostic_pta.model.physics import Array, hellings_downs, power_law
+from agnostic_pta.model.waveforms import SOURCE_PRIORS, Waveform
+from agnostic_pta.support.errors import InputError
 from agnostic_pta.templates.bases import Basis
 from agnostic_pta.templates.compiled import MAX_COMPONENTS, ln_likelihoods
 from agnostic_pta.templates.held import HeldNoise
-from agnostic_pta.waveforms import SOURCE_PRIORS, Waveform
 
 # Points are taken in batches: enough for a fast matrix product, and few enough to stay in the cache.
 BATCH_POINTS = 128

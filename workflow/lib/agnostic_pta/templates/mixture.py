@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln, ndtr, ndtri
 
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.templates.estimate import effective_size
 
 UNIFORM_SHARE = 0.1

@@ -6,7 +6,7 @@ from typing import Any
 import nestle
 import numpy as np
 
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
 from agnostic_pta.templates.estimate import Estimate, LnLikelihood
 from agnostic_pta.templates.prior import CubePrior
 

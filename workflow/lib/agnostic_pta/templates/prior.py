@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
-from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, Array
-from agnostic_pta.waveforms import Priors
+from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array
+from agnostic_pta.model.waveforms import Priors
 
 GUIDE_BINS = 48
 UNGUIDED_SHARE = 0.5

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from agnostic_pta.errors import InputError
-from agnostic_pta.physics import Array
+from agnostic_pta.model.physics import Array
+from agnostic_pta.support.errors import InputError
 from agnostic_pta.templates.likelihood import TemplateLikelihood
 from agnostic_pta.templates.prior import CubePrior
 

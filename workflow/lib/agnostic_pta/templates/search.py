@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agnostic_pta.compressed import CompressedArray
-from agnostic_pta.errors import InputError
+from agnostic_pta.model.array import CompressedArray
+from agnostic_pta.model.priors import model_priors
+from agnostic_pta.model.waveforms import Waveform, get_waveform
 from agnostic_pta.noise import array_noise
 from agnostic_pta.noise.array import PAPER_NOISE
 from agnostic_pta.noise.compression import compress_model
-from agnostic_pta.priors import model_priors
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.template import TemplateSettings
+from agnostic_pta.support.errors import InputError
 from agnostic_pta.templates.bases import candidates, every_toa
 from agnostic_pta.templates.estimate import Estimate
 from agnostic_pta.templates.held import HeldNoise, held_values, hold
@@ -27,7 +28,6 @@ from agnostic_pta.templates.nested import nested_evidence
 from agnostic_pta.templates.prior import CubePrior, agnostic_guides
 from agnostic_pta.templates.projection import TOLERANCE, ProjectionCheck
 from agnostic_pta.templates.summary import ModelRun, summarise
-from agnostic_pta.waveforms import Waveform, get_waveform
 
 logger = logging.getLogger(__name__)
 

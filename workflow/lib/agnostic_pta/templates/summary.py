@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agnostic_pta.physics import Array
-from agnostic_pta.storage import FORMAT_VERSION
+from agnostic_pta.model.physics import Array
+from agnostic_pta.model.waveforms import Priors
+from agnostic_pta.support.storage import FORMAT_VERSION
 from agnostic_pta.templates.estimate import Estimate, effective_size
-from agnostic_pta.waveforms import Priors
 
 AGREEMENT_SIGMAS = 3
 LEAST_DISAGREEMENT = 0.3

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from agnostic_pta.compressed import CompressedArray, CompressedPulsar, Process
-from agnostic_pta.errors import InputError
-from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version
+from agnostic_pta.model.array import CompressedArray, CompressedPulsar, Process
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
 
 def save_compressed(array: CompressedArray, path: PathLike) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from platformdirs import user_cache_dir
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 _config: Any = numba.config
 
 
@@ -20,8 +20,8 @@ def _cache_folder(source_folder: Path) -> str:
     # Numba watches only a function's own file, and would miss an edit to what it calls.
     sources = {*source_folder.glob("*.py"), *(PACKAGE / "likelihood").glob("*.py")}
     texts = [path.read_bytes() for path in sorted(sources)]
-    digest = hashlib.sha256((PACKAGE / "physics.py").read_bytes())
-    digest.update(b"".join(text for text in texts if b"numba" in text or b"agnostic_pta.jit" in text))
+    digest = hashlib.sha256((PACKAGE / "model" / "physics.py").read_bytes())
+    digest.update(b"".join(text for text in texts if b"numba" in text or b"agnostic_pta.support.jit" in text))
     return str(Path(_config.CACHE_DIR or user_cache_dir("agnostic-pta")) / digest.hexdigest()[:16])
 
 

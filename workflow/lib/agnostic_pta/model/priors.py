@@ -4,12 +4,12 @@ import math
 import re
 from typing import TYPE_CHECKING
 
-from agnostic_pta.envelopes import Priors, get_envelope
-from agnostic_pta.errors import InputError
+from agnostic_pta.model.envelopes import Priors, get_envelope
 from agnostic_pta.settings.model import MAX_FREQUENCIES, ModelSettings
+from agnostic_pta.support.errors import InputError
 
 if TYPE_CHECKING:
-    from agnostic_pta.compressed import CompressedArray
+    from agnostic_pta.model.array import CompressedArray
 
 SOURCE_PRIORS: Priors = {
     "cos_theta": (-1.0, 1.0),

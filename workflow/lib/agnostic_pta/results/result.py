@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import feather
 
-from agnostic_pta.errors import InputError
-from agnostic_pta.storage import FORMAT_VERSION, PathLike, atomic, check_version, read_json
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version, read_json
 
 INDEX_COLUMNS = ("chain", "draw")
 FLAT_SUFFIX = "_un_log10_A"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from agnostic_pta.errors import InputError
+from agnostic_pta.support.errors import InputError
 
 Priors = dict[str, tuple[float, float]]
 Shape = Callable[[float, float, Sequence[float]], float]

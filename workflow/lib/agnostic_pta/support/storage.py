@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from agnostic_pta.errors import InputError
+from agnostic_pta.support.errors import InputError
 
 FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]

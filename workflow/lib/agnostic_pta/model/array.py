@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from agnostic_pta.physics import SIGNAL_PERIOD_IN_SPANS, Array, fourier_basis, power_law
+from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array, fourier_basis, power_law
 
 
 @dataclass(frozen=True)

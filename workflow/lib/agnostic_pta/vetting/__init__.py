@@ -1,5 +1,5 @@
 """How much to believe a signal: the tests for false alarms, and the summary that voices them."""
 
-from agnostic_pta.evidence.summary import summarise
+from agnostic_pta.vetting.summary import summarise
 
 __all__ = ["summarise"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agnostic_pta import __version__
-from agnostic_pta.storage import PathLike
+from agnostic_pta.support.storage import PathLike
 
 PACKAGES = (
     "arviz",

@@ -11,8 +11,8 @@ import pandas as pd
 from tqdm import tqdm
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.physics import Array
-from agnostic_pta.results import CANDIDATE_LN_BAYES_FACTOR, is_candidate
+from agnostic_pta.model.physics import Array
+from agnostic_pta.results.result import CANDIDATE_LN_BAYES_FACTOR, is_candidate
 from agnostic_pta.sampling import search
 from agnostic_pta.sampling.checkpoint import Journal, identity
 from agnostic_pta.settings.sampler import SamplerSettings

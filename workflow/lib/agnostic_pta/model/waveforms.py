@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agnostic_pta.errors import InputError
+from agnostic_pta.support.errors import InputError
 
 Array = NDArray[np.float64]
 Priors = Mapping[str, tuple[float, float] | float]

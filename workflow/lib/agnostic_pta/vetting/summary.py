@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from agnostic_pta.priors import SOURCE_PRIORS
-from agnostic_pta.results import FLAT_SUFFIX, is_candidate
+from agnostic_pta.model.priors import SOURCE_PRIORS
+from agnostic_pta.results.result import FLAT_SUFFIX, is_candidate
 from agnostic_pta.sampling.savage_dickey import AMPLITUDES, bayes_factor, signal_bayes_factor
 
 Summary = Mapping[str, Any]

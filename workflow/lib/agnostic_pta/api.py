@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.model.priors import check_prior_names
 from agnostic_pta.noise import compress
-from agnostic_pta.priors import check_prior_names
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.parse import parse
-from agnostic_pta.storage import PathLike
+from agnostic_pta.support.storage import PathLike
 
 
 class AgnosticModel(Likelihood):

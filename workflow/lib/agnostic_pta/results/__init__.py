@@ -1,0 +1,1 @@
+"""A finished run, and the names of its files."""

@@ -1,0 +1,1 @@
+"""What every part uses: errors, files, provenance and compilation. It knows nothing of pulsars."""
