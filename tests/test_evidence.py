@@ -64,27 +64,27 @@ def test_scramble_p_values_are_uniform_if_positions_mean_nothing():
 
 def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(candidate):
     model, run = candidate
-    found = leave_one_out(model, run.posterior, run.summary, "candidates", 0)
+    found = leave_one_out(model, run, "candidates", 0)
     name, entry = min(found["pulsars"].items(), key=lambda item: item[1]["change"])
     smaller = Likelihood(model.array.without([name]))
     expected = search(smaller, SamplerSettings(min_ess=200, max_rhat=1.05)).summary["ln_bayes_factor"]
     assert list(found["pulsars"]) == model.array.names and entry["change"] < -1
     assert entry["ln_bayes_factor"] == pytest.approx(expected, abs=3 * entry["error"])
-    assert leave_one_out(model, run.posterior, run.summary, "never", 0) == {"pulsars": {}}
+    assert leave_one_out(model, run, "never", 0) == {"pulsars": {}}
 
 
 def test_a_change_in_the_bayes_factor_is_never_taken_from_a_bound(candidate):
     model, run = candidate
     true = run.summary["ln_bayes_factor"]
-    bound = run.summary | {"ln_bayes_factor": 3.0, "ln_bayes_factor_is_lower_bound": True}
-    entry = leave_one_out(model, run.posterior, bound, "candidates", 0)["pulsars"]["P00"]
+    bound = run.extended(ln_bayes_factor=3.0, ln_bayes_factor_is_lower_bound=True)
+    entry = leave_one_out(model, bound, "candidates", 0)["pulsars"]["P00"]
     assert true > 10
     assert entry["change"] == pytest.approx(entry["ln_bayes_factor"] - true, abs=3 * entry["error"])
 
 
 def test_leaving_pulsars_out_goes_on_from_the_last_finished_search(candidate, tmp_path, monkeypatch):
     model, run = candidate
-    arguments = model, run.posterior, run.summary, "always", 0
+    arguments = model, run, "always", 0
     unbroken, searched = leave_one_out(*arguments), []
 
     def failing_once(smaller, *others, **options):
@@ -106,11 +106,11 @@ def test_a_candidate_that_two_pulsars_carry_is_named():
     quiet = ModelSettings(priors={"un_log10_A": (-18, -14), "crn_log10_A": (-15, -14)})
     model = Likelihood(replace(array, pulsars=tuple(blurred)), quiet)
     run = search(model, BRIEF)
-    found = leave_one_out(model, run.posterior, run.summary, "candidates", 0)
+    found = leave_one_out(model, run, "candidates", 0)
     assert found["carried_by"] and {"P01", "P03"} >= set(found["carried_by"])
     assert sorted(found["strongest_two"]["pulsars"]) == ["P01", "P03"]
     assert found["strongest_two"]["ln_bayes_factor"] == pytest.approx(0, abs=0.5)
-    assert "Few pulsars carry" in summarise(run.summary, run.posterior, None, found)["warnings"][-1]
+    assert "Few pulsars carry" in summarise(run, None, found).warnings[-1].text
 
 
 def test_only_a_candidate_is_doubted(candidate):
@@ -118,13 +118,14 @@ def test_only_a_candidate_is_doubted(candidate):
         candidate[1],
         {"scramble_p_value": 0.4, "statistic": 3.5, "scrambled_statistics": [1, 2, 3, 4]},
     )
-    summary = json.loads(json.dumps(summarise(run.summary, run.posterior, scrambles), allow_nan=False))
+    summary = json.loads(json.dumps(summarise(run, scrambles).summary, allow_nan=False))
     assert (
         summary["savage_dickey"]["is_lower_bound"]
         and list(summary["flat_spectra"]) == candidate[0].array.names
     )
     assert "--background hd" in summary["warnings"][0] and "p = 0.4" in summary["warnings"][1]
-    too_few = summarise(run.summary, run.posterior, scrambles | {"scramble_p_value": 0.2, "statistic": 9})
+    too_few = summarise(run, scrambles | {"scramble_p_value": 0.2, "statistic": 9}).summary
     assert "Use more" in too_few["warnings"][1] and "Use more" not in summary["warnings"][1]
-    assert not summarise(run.summary | {"background": "hd"}, run.posterior)["warnings"]
-    assert not summarise(run.summary | {"ln_bayes_factor": 0.5}, run.posterior, scrambles)["warnings"]
+    assert not summarise(run.extended(background="hd")).warnings
+    assert not summarise(run.extended(ln_bayes_factor=0.5), scrambles).warnings
+    assert summary["warning_kinds"] == ["false_alarm"] * 2

@@ -4,7 +4,7 @@ from snakemake.logging import logger
 
 from agnostic_pta.orchestration.directory import EARLIER, drop_earlier, keep_earlier
 from agnostic_pta.orchestration.preloading import start_server
-from agnostic_pta.report.verdict import verdict
+from agnostic_pta.report.findings import terminal_lines
 
 CHANGED = []
 FEWEST_JOBS_TO_PRELOAD = 6
@@ -39,7 +39,7 @@ onsuccess:
             drop_earlier(Path("results", name))
             dataset = DATASETS[name]
             logger.info(
-                "\n".join(verdict(Path("results", name), bool(dataset.template), not dataset.mock))
+                "\n".join(terminal_lines(Path("results", name), bool(dataset.template), not dataset.mock))
             )
 
 

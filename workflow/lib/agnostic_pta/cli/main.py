@@ -10,7 +10,7 @@ from agnostic_pta.cli.arguments import configuration, dataset_name, parser
 from agnostic_pta.cli.workflow import run_snakemake
 from agnostic_pta.orchestration.configuration import load_config
 from agnostic_pta.orchestration.sources import WORKFLOW
-from agnostic_pta.report.verdict import verdict
+from agnostic_pta.report.findings import terminal_lines
 from agnostic_pta.support.errors import InputError
 
 TARGETS = {"search": "datasets", "check": "checks", "paper": "all"}
@@ -61,5 +61,5 @@ def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
         print((folder / "check" / "check.txt").read_text(encoding="utf-8"), end="")
         print(f"The full table and the figure are in {folder / 'check'}.")
     else:
-        print(*verdict(folder, bool(config.datasets[name].template), with_check=True), sep="\n")
+        print(*terminal_lines(folder, bool(config.datasets[name].template), with_check=True), sep="\n")
     return 0

@@ -10,7 +10,6 @@ from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
@@ -129,10 +128,10 @@ def _pint_session(timing: TimingSettings) -> Iterator[tuple[str | None, list[war
         pint_logger.disable("pint")
         stack.callback(pint_logger.enable, "pint")
         # enterprise warns of unknown distances, which we do not use.
-        stack.enter_context(patch.object(logging.getLogger("enterprise.pulsar"), "disabled", True))
+        _set_until_exit(stack, logging.getLogger("enterprise.pulsar"), "disabled", True)
         if clock:
             # A file:// address would work too, but through a cache that hides changes for a week.
-            stack.enter_context(patch.object(global_clock_corrections, "get_file", clock_file))
+            _set_until_exit(stack, global_clock_corrections, "get_file", clock_file)
         if clock and timing.ephemeris:
             stack.enter_context(data.conf.set_temp("allow_internet", False))
             stack.enter_context(iers.conf.set_temp("auto_download", False))
@@ -141,6 +140,11 @@ def _pint_session(timing: TimingSettings) -> Iterator[tuple[str | None, list[war
             if not Path(timing.ephemeris).is_file():
                 raise InputError(f"{timing.ephemeris}: no such ephemeris file")
             ephemeris = Path(timing.ephemeris).stem.lower()
-            stack.enter_context(patch.dict(solar_system_ephemerides.loaded_ephems, clear=True))
+            _set_until_exit(stack, solar_system_ephemerides, "loaded_ephems", {})
             solar_system_ephemerides.load_kernel(ephemeris, path=str(Path(timing.ephemeris).resolve()))
         yield ephemeris, caught
+
+
+def _set_until_exit(stack: ExitStack, owner: object, name: str, value: object) -> None:
+    stack.callback(setattr, owner, name, getattr(owner, name))
+    setattr(owner, name, value)

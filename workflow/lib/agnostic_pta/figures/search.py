@@ -15,7 +15,8 @@ from agnostic_pta.figures.pulsars import draw_flat_spectra, draw_reconstruction
 from agnostic_pta.figures.signal import draw_signal_to_noise, draw_spectrum, draw_waveform
 from agnostic_pta.figures.sky import draw_skymap
 from agnostic_pta.products.skymap import SkyMap
-from agnostic_pta.results.result import LIMITS_PREFIX, load_result, read_posterior, read_tsv
+from agnostic_pta.results.caveats import caveats_in
+from agnostic_pta.results.result import load_result, read_posterior, read_tsv
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.support.storage import PathLike, read_json
 
@@ -45,7 +46,7 @@ def draw_search(folder: PathLike, truth: Mapping[str, Any] | None) -> None:
     draws = read_tsv(folder / "signal_to_noise.tsv")["signal_to_noise"].to_numpy()
     draw_signal_to_noise(folder / "signal_to_noise", draws, (truth["signal"] or {}).get("snr"), converged)
     limits = read_tsv(folder / "upper_limits.tsv"), read_tsv(folder / "upper_limits_sky.tsv")
-    caveats = [line for line in products["warnings"] if line.startswith(LIMITS_PREFIX)]
+    caveats = [one.text for one in caveats_in(products) if one.kind == "limits"]
     draw_limits(folder / "upper_limits", *limits, positions, caveats, converged)
 
 

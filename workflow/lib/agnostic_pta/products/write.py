@@ -14,10 +14,9 @@ from agnostic_pta.products import limits, reconstruction
 from agnostic_pta.products.draws import band, draw_signal
 from agnostic_pta.products.skymap import SkyMap, sky_map
 from agnostic_pta.products.waveform import waveform_tables
+from agnostic_pta.results.caveats import Caveat, caveat_keys
 from agnostic_pta.results.result import (
-    LIMITS_PREFIX,
     Result,
-    is_candidate,
     load_result,
     read_posterior,
     write_posterior,
@@ -70,21 +69,22 @@ def write_products(
         "signal_to_noise": band(draws.signal_to_noise),
         "absorbed_terms": absorbed,
         "upper_limits": upper_limits,
-        "warnings": [*_sky_caveat(sky, result), *(LIMITS_PREFIX + line for line in caveats)],
+        **caveat_keys(
+            [*_sky_caveat(sky, result), *(Caveat("limits", f"Upper limits: {c}") for c in caveats)]
+        ),
         "strongest_pulsars": reconstruction.strongest_first(table),
         "pulsar_positions": dict(zip(array.names, array.positions.tolist(), strict=True)),
     }
     write_json(folder / "products.json", overview)
 
 
-def _sky_caveat(sky: SkyMap, result: Result) -> list[str]:
+def _sky_caveat(sky: SkyMap, result: Result) -> list[Caveat]:
     """A small area can lie in several places, of which the peak names only one."""
     share = sky.near_peak(PEAK_RADIUS_DEGREES)
-    if share >= SHARE_NEAR_PEAK or not is_candidate(result.summary):
+    if share >= SHARE_NEAR_PEAK or not result.bayes_factor.is_candidate:
         return []
-    return [
-        f"Only {share:.0%} of the sky map lies within {PEAK_RADIUS_DEGREES}° of its peak. Look at the map."
-    ]
+    text = f"Only {share:.0%} of the sky map lies within {PEAK_RADIUS_DEGREES}° of its peak. Look at the map."
+    return [Caveat("sky", text)]
 
 
 def _write_limits(
@@ -99,7 +99,7 @@ def _write_limits(
     of_the_run = {
         "not converged": (not result.converged, "the search did not converge, so they may be wrong."),
         "candidate": (
-            is_candidate(result.summary),
+            result.bayes_factor.is_candidate,
             "the data hold a candidate, so this is no null result; near its frequency they may be wrong.",
         ),
         "background taken as uncorrelated": (

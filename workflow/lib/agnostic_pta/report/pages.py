@@ -9,8 +9,8 @@ from typing import Any
 
 import jinja2
 
+from agnostic_pta.report.findings import Summary, findings
 from agnostic_pta.report.tables import Row, check_row, read_rows, run_row
-from agnostic_pta.report.verdict import Summary, findings
 from agnostic_pta.support.storage import PathLike, atomic, read_json
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agnostic_pta.report.verdict import Summary, convergence, ln_bayes_factor
+from agnostic_pta.report.findings import Summary, convergence, ln_bayes_factor
 from agnostic_pta.support.storage import PathLike, atomic
 
 Row = Mapping[str, Any]

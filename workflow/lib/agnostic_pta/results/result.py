@@ -1,26 +1,22 @@
 """A finished run: its files, and its conversion to ArviZ and la_forge."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import feather
 
+from agnostic_pta.model.physics import Array
+from agnostic_pta.results.bayes_factor import BayesFactor
+from agnostic_pta.results.caveats import Caveat, caveat_keys, caveats_in
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version, read_json
 
 INDEX_COLUMNS = ("chain", "draw")
 FLAT_SUFFIX = "_un_log10_A"
-CANDIDATE_LN_BAYES_FACTOR = 2.0
-# Starts those warnings of products.json that belong on the limits' figure.
-LIMITS_PREFIX = "Upper limits: "
-
-
-def is_candidate(summary: Mapping[str, Any]) -> bool:
-    return summary["ln_bayes_factor"] > CANDIDATE_LN_BAYES_FACTOR or summary["ln_bayes_factor_is_lower_bound"]
 
 
 def write_posterior(posterior: pd.DataFrame, path: PathLike) -> None:
@@ -59,6 +55,24 @@ class Result:
     summary: dict[str, Any] = field(repr=False)
     """The content of summary.json."""
     folder: Path | None = None
+    null_posterior: pd.DataFrame | None = field(default=None, repr=False)
+    """Samples of the noise parameters in the model without a signal."""
+    ln_likelihood: Array | None = field(default=None, repr=False)
+    """At each row of `posterior`, up to a constant."""
+    truth: dict[str, Any] | None = field(default=None, repr=False)
+    """What was injected: the content of truth.json."""
+
+    @property
+    def bayes_factor(self) -> BayesFactor:
+        return BayesFactor.of(self.summary)
+
+    @property
+    def warnings(self) -> list[Caveat]:
+        return caveats_in(self.summary)
+
+    def extended(self, caveats: Iterable[Caveat] = (), **keys: Any) -> Self:
+        """A copy whose summary has these warnings and keys as well."""
+        return replace(self, summary=self.summary | keys | caveat_keys([*caveats_in(self.summary), *caveats]))
 
     @property
     def param_names(self) -> list[str]:

@@ -13,7 +13,7 @@ from agnostic_pta.sampling.chains import points_of
 from agnostic_pta.sampling.checkpoint import Journal
 from agnostic_pta.sampling.diagnostics import diagnose
 from agnostic_pta.sampling.modes import mode_labels, shares_in
-from agnostic_pta.sampling.moves import BRIDGE, FAILURES
+from agnostic_pta.sampling.moves import BRIDGE, FAILURES, LN_LIKELIHOOD
 from agnostic_pta.sampling.pair import BRIDGE_STRIDE, Pair
 
 # The weight of a lighter mode, estimated from a thousand effective samples, would be mere noise.
@@ -83,7 +83,8 @@ def made_exact(
     null_weights = reweight.ln_weights(null_model, null_records, journal, f"{name}-null")
     shift = ln_mean(weights) - ln_mean(null_weights)
     error = math.sqrt(ln_mean_variance(weights) + ln_mean_variance(null_weights))
-    rng = journal.generator(name)
+    rng, records = journal.generator(name), records.copy()
+    records[..., LN_LIKELIHOOD] += weights
     records, summary = reweight.resample(records, weights, rng), sampled.summary
     corrected = {
         "ln_bayes_factor": summary["ln_bayes_factor"] + shift,

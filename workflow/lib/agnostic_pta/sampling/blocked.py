@@ -10,13 +10,15 @@ from tqdm import tqdm
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
+from agnostic_pta.results.result import Result
 from agnostic_pta.sampling.assess import Assessment, assess, made_exact
 from agnostic_pta.sampling.chains import points_of
 from agnostic_pta.sampling.checkpoint import Journal, identity
 from agnostic_pta.sampling.diagnostics import shortfalls
+from agnostic_pta.sampling.moves import LN_LIKELIHOOD
 from agnostic_pta.sampling.pair import BRIDGE_STRIDE, LEG, Pair
 from agnostic_pta.sampling.reweight import sufficient_pair
-from agnostic_pta.sampling.run import Run, finish
+from agnostic_pta.sampling.run import finish
 from agnostic_pta.settings.sampler import SamplerSettings
 
 logger = logging.getLogger(__name__)
@@ -75,7 +77,7 @@ def search(
     seed: int = 0,
     checkpoint: Path | None = None,
     hints: Array | None = None,
-) -> Run:
+) -> Result:
     """Sample the posterior, and measure the Bayes factor against the same model without a signal.
 
     `checkpoint` is read if it belongs to this run, written on the way, and removed at the end. `hints` are
@@ -96,4 +98,5 @@ def search(
     }
     if journal.path:
         journal.path.unlink(missing_ok=True)
-    return finish(model, settings, points_of(records), points_of(null_records), summary)
+    ln_likelihood = records[..., LN_LIKELIHOOD]
+    return finish(model, settings, points_of(records), ln_likelihood, points_of(null_records), summary)

@@ -21,10 +21,12 @@ from tqdm import tqdm
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
+from agnostic_pta.results.result import Result
+from agnostic_pta.sampling.chains import ln_likelihoods
 from agnostic_pta.sampling.checkpoint import Journal, identity
 from agnostic_pta.sampling.diagnostics import diagnose
 from agnostic_pta.sampling.ptmcmc_jumps import Jumps
-from agnostic_pta.sampling.run import Run, as_frame, finish
+from agnostic_pta.sampling.run import as_frame, finish
 from agnostic_pta.sampling.savage_dickey import signal_bayes_factor
 from agnostic_pta.settings.sampler import SamplerSettings
 
@@ -135,7 +137,7 @@ def run_chain(
 
 def combine(
     likelihood: Likelihood, settings: SamplerSettings, chains: Sequence[tuple[pd.DataFrame, float]]
-) -> Run:
+) -> Result:
     """Pool what `run_chain` returned, and sample the model without a signal briefly."""
     names, settings = likelihood.param_names, settings.model_copy(update={"method": "ptmcmc"})
     samples = np.array([frame[names].to_numpy() for frame, _ in chains])
@@ -159,4 +161,5 @@ def combine(
         "correlated_modes_sampled": likelihood.rank,
         "sampling_cpu_seconds": journal.cpu_seconds + sum(seconds for _, seconds in chains),
     }
-    return finish(likelihood, settings, samples, null_samples[None], measured)
+    ln_likelihood = ln_likelihoods(likelihood, np.concatenate(samples))
+    return finish(likelihood, settings, samples, ln_likelihood, null_samples[None], measured)

@@ -1,8 +1,6 @@
 """What every agnostic sampler returns."""
 
-import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,18 +8,12 @@ import pandas as pd
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
+from agnostic_pta.results.caveats import Caveat, caveat_keys
+from agnostic_pta.results.result import Result
 from agnostic_pta.sampling.diagnostics import shortfalls
 from agnostic_pta.settings.sampler import SamplerSettings
 
-logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Run:
-    posterior: pd.DataFrame
-    null_posterior: pd.DataFrame
-    """Samples of the noise parameters in the model without a signal."""
-    summary: dict[str, Any]
+NULL_MODEL = "no signal; the common process and every pulsar's noise, flat spectra included"
 
 
 def as_frame(samples: Array, names: Sequence[str]) -> pd.DataFrame:
@@ -35,21 +27,25 @@ def finish(
     model: Likelihood,
     settings: SamplerSettings,
     samples: Array,
+    ln_likelihood: Array,
     null_samples: Array,
     measured: dict[str, Any],
-) -> Run:
+) -> Result:
     """Add the verdict on convergence, and a description of the model, to what a sampler measured."""
     missed = shortfalls(measured, settings)
     budget = "max_sweeps" if settings.method == "blocked" else "ptmcmc_steps"
-    warnings = [f"NOT CONVERGED: {'; '.join(missed)}. Raise sampler.{budget}."] if missed else []
+    advice = f"NOT CONVERGED: {'; '.join(missed)}. Raise sampler.{budget}."
+    caveats = [Caveat("convergence", advice)] * bool(missed)
+    caveats += [Caveat("prior", line) for line in measured.get("warnings", [])]
     summary = measured | {
         "converged": not missed,
         "method": settings.method,
         "background": model.settings.background,
         "envelope": model.settings.envelope,
-        "null_model": "no signal; the common process and every pulsar's noise, flat spectra included",
+        "null_model": NULL_MODEL,
         "priors": {name: list(bounds) for name, bounds in model.priors.items()},
         "span_seconds": float(model.array.span),
-        "warnings": warnings + measured.get("warnings", []),
+        **caveat_keys(caveats),
     }
-    return Run(as_frame(samples, model.param_names), as_frame(null_samples, model.param_names), summary)
+    posterior, null = (as_frame(points, model.param_names) for points in (samples, null_samples))
+    return Result(posterior, summary, null_posterior=null, ln_likelihood=ln_likelihood.ravel())

@@ -50,7 +50,7 @@ def measure_ensemble(series: Sequence[Mapping[str, Any]]) -> tuple[pd.DataFrame,
                 sky = sky_map(found.posterior)
                 row |= {"sky_level": _sky_level(sky, found) if signal else None, "sky_area": sky.area(0.9)}
             if is_own and name in CLAIMS:
-                result, template = Result(found.posterior, summarise(found.summary, found.posterior)), None
+                result, template = summarise(Result(found.posterior, found.summary)), None
                 if other := next(beside, None):
                     template = Result(other.posterior, other.summary)
                 claims = evaluate_claims(name, result, found.truth, template, sky=sky)

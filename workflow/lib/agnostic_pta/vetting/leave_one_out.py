@@ -12,7 +12,8 @@ from tqdm import tqdm
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
-from agnostic_pta.results.result import CANDIDATE_LN_BAYES_FACTOR, is_candidate
+from agnostic_pta.results.bayes_factor import CANDIDATE_LN_BAYES_FACTOR
+from agnostic_pta.results.result import Result
 from agnostic_pta.sampling import search
 from agnostic_pta.sampling.checkpoint import Journal, identity
 from agnostic_pta.settings.sampler import SamplerSettings
@@ -35,8 +36,7 @@ def _search_without(likelihood: Likelihood, hints: pd.DataFrame, names: Sequence
 
 def leave_one_out(
     likelihood: Likelihood,
-    posterior: pd.DataFrame,
-    run: Mapping[str, Any],
+    run: Result,
     when: str,
     seed: int,
     checkpoint: Path | None = None,
@@ -46,17 +46,17 @@ def leave_one_out(
     `checkpoint` keeps each finished search: in a large array with correlations they take long.
     """
     array = likelihood.array
-    if when == "never" or (when == "candidates" and not is_candidate(run)):
+    if when == "never" or (when == "candidates" and not run.bayes_factor.is_candidate):
         return {"pulsars": {}}
-    hints = posterior.sample(HINTS, random_state=seed)
+    hints = run.posterior.sample(HINTS, random_state=seed)
     journal = Journal(seed, checkpoint, identity(likelihood, QUICK, seed, hints.to_numpy().tolist()), 0)
 
     def searched(*names: str) -> list[float]:
         step = "-".join(["without", *(str(array.names.index(name)) for name in names)])
         return journal.step(step, lambda _: _search_without(likelihood, hints, names, seed)).tolist()
 
-    whole, whole_error, whole_converged = run["ln_bayes_factor"], run["ln_bayes_factor_error"], 1.0
-    if run["ln_bayes_factor_is_lower_bound"]:  # A change from a bound would be no change in ln B.
+    whole, whole_error, whole_converged = run.bayes_factor.ln, run.bayes_factor.error, 1.0
+    if run.bayes_factor.is_lower_bound:  # A change from a bound would be no change in ln B.
         whole, whole_error, whole_converged = searched()
 
     def without(*names: str) -> dict[str, Any]:

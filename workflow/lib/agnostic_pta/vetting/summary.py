@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import pandas as pd
-
 from agnostic_pta.model.priors import SOURCE_PRIORS
-from agnostic_pta.results.result import FLAT_SUFFIX, is_candidate
+from agnostic_pta.results.caveats import Caveat
+from agnostic_pta.results.result import FLAT_SUFFIX, Result
 from agnostic_pta.sampling.savage_dickey import AMPLITUDES, bayes_factor, signal_bayes_factor
 
 Summary = Mapping[str, Any]
@@ -14,15 +13,23 @@ Summary = Mapping[str, Any]
 SCRAMBLE_LEVEL = 0.05
 
 
-def _doubts(summary: Summary) -> Iterator[str]:
-    if summary["ln_bayes_factor_is_lower_bound"]:
-        yield "ln B is only a LOWER BOUND: no sample reached the null. The blocked sampler gives its value."
-    if summary["method"] == "ptmcmc" and any(
-        summary["priors"][q][0] > SOURCE_PRIORS[q][0] for q in AMPLITUDES
-    ):
-        yield "The prior of q was raised, so this ln B is against its faintest signals, not against none."
-    if not is_candidate(summary):
+def _doubts(result: Result) -> Iterator[Caveat]:
+    summary, priors = result.summary, result.summary["priors"]
+    if result.bayes_factor.is_lower_bound:
+        text = "ln B is only a LOWER BOUND: no sample reached the null. The blocked sampler gives its value."
+        yield Caveat("bound", text)
+    if summary["method"] == "ptmcmc" and any(priors[q][0] > SOURCE_PRIORS[q][0] for q in AMPLITUDES):
+        text = "The prior of q was raised, so this ln B is against its faintest signals, not against none."
+        yield Caveat("prior", text)
+    if not result.bayes_factor.is_candidate:
         return
+    yield from (Caveat("false_alarm", line) for line in _signs_of_a_false_alarm(summary))
+    left_out = summary.get("leave_one_out", {}).get("pulsars", {})
+    if unsure := [name for name, entry in left_out.items() if not entry["converged"]]:
+        yield Caveat("convergence", f"NOT CONVERGED: the searches that leave out {', '.join(unsure)}.")
+
+
+def _signs_of_a_false_alarm(summary: Summary) -> Iterator[str]:
     if summary["background"] == "uncorrelated":
         yield (
             "This candidate was found under an uncorrelated background, which takes a Hellings-Downs one "
@@ -33,37 +40,26 @@ def _doubts(summary: Summary) -> Iterator[str]:
             yield f"No scramble fits as well as the true positions, but so few give p = {p:.2g}. Use more."
         else:
             yield f"Scrambled positions fit as well as the true ones (p = {p:.2g})."
-    test = summary.get("leave_one_out", {})
-    if test.get("carried_by"):
+    if (test := summary.get("leave_one_out", {})).get("carried_by"):
         names = (" and " if test["only_together"] else " or ").join(test["carried_by"])
         yield f"Few pulsars carry this candidate: most of its ln B is gone without {names}."
-    if unsure := [name for name, entry in test.get("pulsars", {}).items() if not entry["converged"]]:
-        yield f"NOT CONVERGED: the searches that leave out {', '.join(unsure)}."
 
 
 def _content(stored: Summary) -> dict[str, Any]:
     return {key: value for key, value in stored.items() if key != "format_version"}
 
 
-def summarise(
-    run: Summary,
-    posterior: pd.DataFrame,
-    scrambles: Summary | None = None,
-    leave_one_out: Summary | None = None,
-) -> dict[str, Any]:
-    """`run` is a sampler's summary; the last two are what the functions of those names returned."""
-    priors = run["priors"]
-    summary = _content(run) | {
+def summarise(run: Result, scrambles: Summary | None = None, leave_one_out: Summary | None = None) -> Result:
+    """`run` is a sampler's; the last two are what the functions of those names returned."""
+    posterior, priors = run.posterior, run.summary["priors"]
+    keys: dict[str, Any] = {
         "savage_dickey": signal_bayes_factor(posterior, priors),
-        "flat_spectra": {
-            name.removesuffix(FLAT_SUFFIX): bayes_factor(posterior, priors, [name])
-            for name in priors
-            if name.endswith(FLAT_SUFFIX)
-        },
+        "flat_spectra": {name: bayes_factor(posterior, priors, [name + FLAT_SUFFIX]) for name in run.pulsars},
     }
     if scrambles:
-        summary["scrambles"] = _content(scrambles)
-        summary["scramble_p_value"] = summary["scrambles"].pop("scramble_p_value")
+        keys["scrambles"] = _content(scrambles)
+        keys["scramble_p_value"] = keys["scrambles"].pop("scramble_p_value")
     if leave_one_out and leave_one_out["pulsars"]:
-        summary["leave_one_out"] = _content(leave_one_out)
-    return summary | {"warnings": [*run["warnings"], *_doubts(summary)]}
+        keys["leave_one_out"] = _content(leave_one_out)
+    result = run.extended(**keys)
+    return result.extended(_doubts(result))

@@ -44,7 +44,7 @@ def findings(folder: Path, with_template: bool) -> tuple[dict[str, str], list[st
     return results, warnings
 
 
-def verdict(folder: Path, with_template: bool, with_check: bool) -> list[str]:
+def terminal_lines(folder: Path, with_template: bool, with_check: bool) -> list[str]:
     results, warnings = findings(folder, with_template)
     if with_check and (doubts := read_json(folder / "check" / "check.json")["warnings"]):
         warnings.append(f"Read the data check's warnings ({len(doubts)}) in {folder / 'check/check.txt'}.")
