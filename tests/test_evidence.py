@@ -33,7 +33,7 @@ def test_savage_dickey_gives_the_evidence_of_a_step_likelihood():
     rng = np.random.default_rng(0)
     points = rng.uniform(-10, -5, (100_000, 2))
     points = points[rng.random(len(points)) < np.where(points[:, 0] > -6, 1, 1 / 11)][:20_000]
-    found = signal_bayes_factor(as_frame(points.reshape(4, -1, 2), AMPLITUDES), PRIORS)
+    found = signal_bayes_factor(as_frame(points.reshape(4, -1, 2), list(AMPLITUDES)), PRIORS)
     assert not found["is_lower_bound"]
     assert found["error"] == pytest.approx((20_000 * 0.04 / 3) ** -0.5, rel=0.2)
     assert found["ln_bayes_factor"] == pytest.approx(math.log(3), abs=3 * found["error"])
@@ -41,7 +41,7 @@ def test_savage_dickey_gives_the_evidence_of_a_step_likelihood():
 
 def test_without_a_sample_at_the_null_there_is_a_bound_that_counts_effective_samples():
     points = np.repeat(np.random.default_rng(0).uniform(-7, -5, (4, 300, 2)), 10, axis=1)
-    found = signal_bayes_factor(as_frame(points, AMPLITUDES), PRIORS)
+    found = signal_bayes_factor(as_frame(points, list(AMPLITUDES)), PRIORS)
     assert found["is_lower_bound"]
     assert found["ln_bayes_factor"] == pytest.approx(math.log(0.04 * 1200 / 3), abs=0.3)
 

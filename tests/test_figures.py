@@ -15,7 +15,8 @@ from agnostic_pta.figures.false_alarms import draw_leave_one_out, draw_scrambles
 from agnostic_pta.figures.labels import Frequency, spectrum_parameters
 from agnostic_pta.figures.panel import round_values, tick_labels
 from agnostic_pta.figures.pulsars import draw_flat_spectra
-from agnostic_pta.model.priors import signal_priors
+from agnostic_pta.model.parameters import priors_of
+from agnostic_pta.model.recipes import paper_source
 from agnostic_pta.paper.figures import shown_pulsars
 from agnostic_pta.results.result import Result
 
@@ -28,7 +29,7 @@ def made_up(n_pulsars=6, envelope="lorentzian", converged=True):
     priors = {"crn_log10_A": (-18, -11), "crn_gamma": (0, 7)}
     for name in names:
         priors |= {f"{name}_{key}_log10_A": (-18, -11) for key in ("un", "red_noise", "dm_gp")}
-    priors |= signal_priors(envelope, 60)
+    priors |= priors_of(paper_source(envelope, 60).parameters)
     chain, draw = np.indices((4, 50)).reshape(2, -1)
     posterior = {name: rng.uniform(*bounds, len(chain)) for name, bounds in priors.items()}
     changes = {name: {"change": rng.normal(), "error": 0.3, "converged": True} for name in names}

@@ -69,7 +69,7 @@ def test_likelihood_matches_the_dense_covariance_of_the_array(background, envelo
     model, dense = small_model(background, envelope), small_dense(background, envelope)
     points = draws(model, 5)
     assert_same_differences(model.get_lnlikelihood, dense.ln_likelihood, points)
-    plain = [direct.ln_likelihood(model.array, model.settings, x) for x in points]
+    plain = [direct.ln_likelihood(model.array, model.model, x) for x in points]
     assert plain == pytest.approx([model.get_lnlikelihood(x) for x in points], abs=1e-3, rel=0)
 
 

@@ -33,7 +33,9 @@ def lopsided():
     places = np.vstack([rng.beta(1, 2, (900, len(bounds))), rng.beta(2, 1.2, (300, len(bounds)))])
     points, ones = bounds[:, 0] + places * np.ptp(bounds, axis=1), np.ones(len(places))
     shares = np.repeat([[0.01, 0.99, 0], [0.01, 0, 0.99]], [900, 300], axis=0)
-    fitted, _ = fit(bounds, Training(points, ones, shares), Training(points[:, :-6], ones, ones[:, None]))
+    fitted, _ = fit(
+        switched_off().model, Training(points, ones, shares), Training(points[:, :-6], ones, ones[:, None])
+    )
     assert len(fitted.ln_weights) >= 3
     return fitted
 

@@ -7,7 +7,8 @@ import pytest
 from scipy.special import erf
 
 from agnostic_pta.data.text import read_mapping
-from agnostic_pta.model.priors import signal_priors
+from agnostic_pta.model.parameters import priors_of
+from agnostic_pta.model.recipes import paper_source
 from agnostic_pta.paper import appendix, tables
 from agnostic_pta.paper.claims import CLAIMS, evaluate_claims
 from agnostic_pta.results.result import Result, read_tsv
@@ -15,7 +16,7 @@ from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.simulate.mock import simulate
 
 PRIORS = {"crn_log10_A": (-18, -11), "crn_gamma": (0, 7), "P00_un_log10_A": (-18, -11)}
-PRIORS |= signal_priors("lorentzian", 60)
+PRIORS |= priors_of(paper_source("lorentzian", 60).parameters)
 TRUTH = {
     "parameters": {"crn_log10_A": -14.4, "crn_gamma": 4.33, "cos_theta": 0.5, "phi": 4.5},
     "transients": {"P00": {}},

@@ -93,8 +93,8 @@ def test_phi_is_periodic_only_on_the_whole_circle(model):
     history[:, phi] = rng.normal(0, 0.1, 500) % (2 * math.pi)
     assert Jumps(model, history, rng).covariance()[phi, phi] == pytest.approx(0.01, rel=0.2)
     beyond = np.full(len(model.bounds), 7.0)
-    assert Jumps(model, history, rng).wrap_phi(history[0], beyond.copy(), 0, 1)[0][phi] < 1
-    assert Jumps(small_model(phi=(0, 1)), history, rng).wrap_phi(history[0], beyond, 0, 1)[0][phi] == 7
+    assert Jumps(model, history, rng).wrap_angles(history[0], beyond.copy(), 0, 1)[0][phi] < 1
+    assert Jumps(small_model(phi=(0, 1)), history, rng).wrap_angles(history[0], beyond, 0, 1)[0][phi] == 7
 
 
 def test_it_agrees_with_the_blocked_sampler(model):

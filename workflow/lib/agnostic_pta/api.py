@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.model.priors import check_prior_names
+from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.noise import compress
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings

@@ -4,40 +4,19 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, register_jitable
 
 from agnostic_pta.likelihood import tiles
 from agnostic_pta.likelihood.cholesky import eliminate, invert
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import Workspace
-from agnostic_pta.model.physics import Array, response
-from agnostic_pta.support.jit import kernel
+from agnostic_pta.model.envelopes import FLOOR
+from agnostic_pta.model.physics import Array
+from agnostic_pta.support.jit import call, kernel
 
-LN_100 = math.log(100)
-# Keeps V'QV invertible: no variance falls below this fraction of the envelope's peak.
-ENVELOPE_FLOOR = 1e-12
-# Offsets of the signal's parameters, as in `priors.SOURCE_PRIORS`.
-COS_THETA, PHI, LOG10_Q, ENVELOPE = 0, 1, 2, 4
-
-register_jitable(response)
-
-
-def _emit_shape_call(_: Any, address: Any, k: Any, n: Any, parameters: Any) -> Any:
-    """Call by address, so that one cached compilation serves every envelope."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        double = ir.DoubleType()
-        kind = ir.FunctionType(double, [double, double, double.as_pointer()])
-        data = context.make_array(parameters)(context, builder, values[3]).data
-        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1], values[2], data])
-
-    return types.float64(types.int64, types.float64, types.float64, parameters), generate
-
-
-_call_shape: Any = intrinsic(_emit_shape_call)
+# A localised envelope has few functions. This fraction of their power in every direction keeps V'LL'V
+# invertible, and gives a signal of S/N 100 a further S/N² of about 1e-5.
+LOCALISED_FLOOR = 1e-10
 
 
 @kernel
@@ -50,10 +29,11 @@ def _changed(old: Array, new: Array, start: int, stop: int) -> bool:
 
 @kernel
 def _add_spectrum(process: Any, ln_harmonics: Array, x: Array, variances: Array) -> None:
-    gamma = x[process.gamma] if process.gamma >= 0 else 0.0
-    lowest = math.exp(LN_100 * x[process.amplitude] + process.ln_unit + gamma * process.ln_slope)
+    parameters, last, variance = x[process.first :], math.inf, 0.0
     for k in range(process.n_frequencies):
-        variance = lowest * math.exp(-gamma * ln_harmonics[k]) if gamma else lowest
+        ln_power = call(process.spectrum, process.ln_lowest + ln_harmonics[k], parameters)
+        if ln_power != last:
+            last, variance = ln_power, math.exp(process.ln_unit + ln_power)
         variances[process.first_column + 2 * k] += variance
         variances[process.first_column + 2 * k + 1] += variance
 
@@ -111,28 +91,64 @@ def update_noise(problem: Problem, work: Workspace, x: Array) -> bool:
 
 
 @kernel
-def _update_envelope(problem: Problem, work: Workspace, parameters: Array) -> None:
-    """Invert V'QV/q²."""
-    envelope, weighted, matrix = work.envelope, work.weighted_reduction, work.inversion
-    n_functions, size = weighted.shape
-    peak = 0.0
-    for k in range(len(envelope)):
-        envelope[k] = _call_shape(problem.envelope, k + 1.0, float(len(envelope)), parameters)
-        peak = max(peak, envelope[k])
-    for k in range(len(envelope)):
-        envelope[k] = max(envelope[k], ENVELOPE_FLOOR * peak)
-        root = math.sqrt(envelope[k])
+def _stationary_root(problem: Problem, work: Workspace, event: Any, parameters: Array) -> None:
+    n, peak = len(problem.reduction) // 2, 0.0
+    for k in range(n):
+        work.values[k] = call(event.envelope, k + 1.0, float(n), parameters)
+        peak = max(peak, work.values[k])
+    for k in range(n):
+        root = math.sqrt(max(work.values[k], FLOOR * peak))
         for row in range(2 * k, 2 * k + 2):
-            for i in range(size):
-                weighted[row, i] = root * problem.reduction[row, i]
-    zero = tiles.full(0.0)
+            for i in range(problem.reduction.shape[1]):
+                work.reduced_root[row, i] = root * problem.reduction[row, i]
+
+
+@kernel
+def _localised_root(problem: Problem, work: Workspace, event: Any, parameters: Array) -> None:
+    work.reduced_root[: event.n_functions] = 0.0
+    for t in range(len(problem.times)):
+        call(event.envelope, problem.times[t], parameters, work.values)
+        for row in range(event.n_functions):
+            for i in range(problem.reduction.shape[1]):
+                work.reduced_root[row, i] += work.values[row] * problem.reduction_in_time[t, i]
+
+
+@kernel
+def _update_envelope(problem: Problem, work: Workspace, e: int, x: Array) -> None:
+    """Invert V'LL'V. For an envelope of full rank that is less work than forming L'<S|S>L in every call."""
+    event, matrix, (n_basis, size) = problem.events[e], work.inversions[e], problem.reduction.shape
+    if event.n_functions:
+        _localised_root(problem, work, event, x[event.first_of_envelope :])
+    else:
+        _stationary_root(problem, work, event, x[event.first_of_envelope :])
+    zero, rows, power = tiles.full(0.0), event.n_functions if event.n_functions else n_basis, 0.0
     for i in range(0, size, TILE):
         for j in range(i, size, TILE):
-            tile = tiles.subtract_product(zero, weighted, np.int64(0), n_functions, i, j)
+            tile = tiles.subtract_product(zero, work.reduced_root, np.int64(0), rows, i, j)
             tiles.store(tiles.add_scaled(zero, -1.0, tile), matrix, i, j)
-    for i in range(n_functions, size):
-        matrix[i, i] = 1.0  # padding
-    work.ln_dets[-1] = invert(matrix, work.joint_diagonal[len(work.joint_diagonal) - size :])
+    for i in range(size if event.n_functions else 0):
+        power += matrix[i, i]
+    for i in range(size):
+        matrix[i, i] += LOCALISED_FLOOR * power if i < n_basis else 1.0  # the rest is padding
+    zeros = work.joint_diagonal[len(work.joint_diagonal) - size :]
+    work.ln_dets[len(problem.grams) + e] = invert(matrix, zeros)
+
+
+@kernel
+def _update_pattern(problem: Problem, work: Workspace, event: Any, x: Array) -> None:
+    first, count = (
+        problem.modes.shape[1] + event.first_component,
+        event.first_of_envelope - event.first_amplitude,
+    )
+    for a in range(len(problem.positions)):
+        at = problem.positions[a]
+        call(event.pattern, at[0], at[1], at[2], x[event.first :], work.values)
+        for c in range(count):
+            work.patterns[first + c, a] = work.values[c]
+    for c in range(count):
+        amplitude = 10.0 ** x[event.first_amplitude + c]
+        for a in range(len(problem.positions)):
+            work.patterns[first + c, a] *= amplitude
 
 
 @kernel
@@ -140,7 +156,7 @@ def first_pattern(problem: Problem, tile: int) -> int:
     """The row of `Workspace.patterns` at which those of a tile of kept columns start."""
     if tile * TILE < problem.n_background_columns:
         return 0
-    return problem.modes.shape[1] + (2 if tile == len(problem.joint_row) - 2 else 0)
+    return problem.modes.shape[1] + (problem.n_components if tile == len(problem.joint_row) - 2 else 0)
 
 
 @kernel
@@ -157,22 +173,19 @@ def _sum_over_pulsars(problem: Problem, work: Workspace, t: int, u: int) -> None
 
 
 @kernel
-def _add_signal_prior(problem: Problem, work: Workspace, signal: Array) -> float:
-    """Add (V'QV)⁻¹ for both polarisations to the joint system, and return its ln det V'QV."""
-    size = problem.reduction.shape[1]
-    start = problem.joint_row[problem.n_background_columns // TILE]
-    ln_det = 0.0
-    for p in range(2):
-        ln_q_squared = LN_100 * signal[LOG10_Q + p]
-        ln_det += work.ln_dets[-1] + size * ln_q_squared
-        scale = -math.exp(-ln_q_squared)
+def _add_event_prior(problem: Problem, work: Workspace, e: int) -> float:
+    """Add (V'LL'V)⁻¹ for each of an event's waveforms to the joint system, and return their ln det V'LL'V."""
+    event, size, stride = problem.events[e], problem.reduction.shape[1], problem.n_components
+    count = event.first_of_envelope - event.first_amplitude
+    for c in range(event.first_component, event.first_component + count):
+        start = problem.joint_row[problem.n_background_columns // TILE] + c * TILE
         for i in range(0, size, TILE):
             for j in range(i, size, TILE):
-                row, column = start + 2 * i + p * TILE, start + 2 * j + p * TILE
-                inverse = tiles.load(work.inversion, size + i, size + j)
-                tile = tiles.add_scaled(tiles.load(work.joint, row, column), scale, inverse)
+                row, column = start + stride * i, start + stride * j
+                inverse = tiles.load(work.inversions[e], size + i, size + j)
+                tile = tiles.add_scaled(tiles.load(work.joint, row, column), -1.0, inverse)
                 tiles.store(tile, work.joint, row, column)
-    return ln_det
+    return count * work.ln_dets[len(problem.grams) + e]
 
 
 @kernel
@@ -187,17 +200,14 @@ def _set_background_prior(problem: Problem, work: Workspace) -> float:
 
 @kernel
 def ln_likelihood(problem: Problem, work: Workspace, x: Array) -> float:
-    """ln L, with the signal and the correlated background integrated out. NaN if that fails."""
-    start, n_modes, rows = problem.first_parameter[-1], problem.modes.shape[1], problem.joint_row
-    signal, has_signal = x[start:], problem.reduction.shape[1] > 0
+    """ln L, with the events and the correlated background integrated out. NaN if that fails."""
+    rows = problem.joint_row
     reused_tiles = 0 if update_noise(problem, work, x) else problem.n_background_columns // TILE
-    if has_signal:
-        if math.isnan(work.x[start]) or _changed(work.x, x, start + ENVELOPE, len(x)):
-            _update_envelope(problem, work, signal[ENVELOPE:])
-        for a in range(len(problem.positions)):
-            at = problem.positions[a]
-            plus, cross = response(at[0], at[1], at[2], signal[COS_THETA], signal[PHI])
-            work.patterns[n_modes, a], work.patterns[n_modes + 1, a] = plus, cross
+    for e in range(len(problem.events)):
+        event = problem.events[e]
+        if math.isnan(work.x[event.first]) or _changed(work.x, x, event.first_of_envelope, event.stop):
+            _update_envelope(problem, work, e, x)
+        _update_pattern(problem, work, event, x)
     for i in range(len(x)):
         work.x[i] = x[i]
 
@@ -205,8 +215,8 @@ def ln_likelihood(problem: Problem, work: Workspace, x: Array) -> float:
         for t in range(u + 1):
             _sum_over_pulsars(problem, work, t, u)
     ln_det = problem.ln_det_fixed + _set_background_prior(problem, work)
-    if has_signal:
-        ln_det += _add_signal_prior(problem, work, signal)
+    for e in range(len(problem.events)):
+        ln_det += _add_event_prior(problem, work, e)
     for a in range(len(problem.grams)):
         ln_det += work.ln_dets[a]
     last = rows[-2]

@@ -1,20 +1,22 @@
 """The compiled likelihood behind the interface of an enterprise PTA."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agnostic_pta.likelihood import compiled, conditional, direct
+from agnostic_pta.likelihood import compiled, conditional
 from agnostic_pta.likelihood.layout import Indices, arrange
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import new_workspace
 from agnostic_pta.model.array import CompressedArray
-from agnostic_pta.model.envelopes import get_envelope
+from agnostic_pta.model.parameters import priors_of
 from agnostic_pta.model.physics import Array
-from agnostic_pta.model.priors import model_priors, signal_priors
+from agnostic_pta.model.recipes import paper_model
+from agnostic_pta.model.terms import Model
 from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.support.errors import InputError
 
 Point = Mapping[str, float] | ArrayLike
 
@@ -24,9 +26,10 @@ def _symmetric(upper: Array) -> Array:
 
 
 class Likelihood:
-    """The agnostic model on a compressed array, or with `signal=False` the same model without the signal.
+    """A model on a compressed array: the paper's under these settings, unless `model` is given.
 
-    `rank` limits the background to that many correlated modes. One object serves one thread.
+    `signal=False` leaves the events out. `rank` limits the background to that many correlated modes.
+    One object serves one thread.
     """
 
     def __init__(
@@ -35,24 +38,29 @@ class Likelihood:
         settings: ModelSettings | None = None,
         signal: bool = True,
         rank: int | None = None,
+        model: Model | None = None,
     ) -> None:
-        self.array, self.settings = array, settings or ModelSettings()
-        self.priors = model_priors(array, self.settings)
-        if not signal:
-            for name in signal_priors(self.settings.envelope, array.n_signal_frequencies):
-                del self.priors[name]
+        self.array, self.settings, self._given = array, settings or ModelSettings(), model
+        model = model or paper_model(array, self.settings)
+        self.model = model if signal else model.without_events()
+        self.priors = priors_of(self.model.parameters)
         self.param_names = list(self.priors)
+        if len(self.priors) < len(self.model.parameters):
+            raise InputError("model: two of its terms have a parameter of the same name")
         self.bounds = np.array(list(self.priors.values()))
         self.ln_prior_density = -float(np.log(np.diff(self.bounds)).sum())
-        exact_rank = len(array.pulsars) - 1 if self.settings.background == "hd" else 0
+        exact_rank = len(array.pulsars) - 1 if model.background.correlation == "hd" else 0
         self.rank = exact_rank if rank is None else min(rank, exact_rank)
-        shape = get_envelope(self.settings.envelope).shape if signal else None
-        self.problem = arrange(array, self.priors, shape, self.rank)
+        self.problem = arrange(array, self.model, self.rank)
         self.workspace = new_workspace(self.problem, len(self.priors))
 
+    def variant(self, signal: bool = True, rank: int | None = None) -> "Likelihood":
+        """The same data and terms, without the events or with fewer correlated modes."""
+        return Likelihood(self.array, self.settings, signal, rank, self._given)
+
     def __reduce__(self) -> tuple[type, tuple]:
-        """A copy is built anew, since the envelope's address holds in one process only."""
-        return Likelihood, (self.array, self.settings, "cos_theta" in self.priors, self.rank)
+        """A copy is built anew, since the addresses of the terms' functions hold in one process only."""
+        return Likelihood, (self.array, self.settings, bool(self.model.events), self.rank, self._given)
 
     def _vector(self, x: Any) -> Array:
         vector = np.array([x[name] for name in self.param_names] if hasattr(x, "keys") else x, dtype=float)
@@ -76,37 +84,44 @@ class Likelihood:
         return self.ln_prior_density if inside else -np.inf
 
     def _signal_rows(self) -> Indices:
-        """The rows of the joint system that hold the reduced coefficients, by polarisation."""
+        """The rows of the joint system that hold the reduced coefficients, by component."""
         rows = np.arange(len(self.workspace.latent))[self.rank * self.problem.n_background_columns :]
-        return rows.reshape(-1, 2, TILE).swapaxes(0, 1).reshape(2, -1)
+        count = self.problem.n_components
+        return rows.reshape(-1, count, TILE).swapaxes(0, 1).reshape(count, -1)
 
-    def _signal_prior(self) -> tuple[Array, Array]:
-        """q² of both polarisations and (V'QV/q²)⁻¹, at the last call."""
-        start, size = self.problem.first_parameter[-1] + compiled.LOG10_Q, self.problem.reduction.shape[1]
-        inverse = -_symmetric(self.workspace.inversion[size:, size:])
-        return 100.0 ** self.workspace.x[start : start + 2, None], inverse
+    def _component_priors(self) -> Iterator[tuple[float, Array, Array]]:
+        """q, L and (V'LL'V)⁻¹ of each component of each event, at the last call."""
+        size = self.problem.reduction.shape[1]
+        for event, inversion in zip(self.model.events, self.workspace.inversions, strict=True):
+            _, log10_q, shape = event.split(self.workspace.x[self.model.indices(event)])
+            root, inverse = (
+                event.envelope.root(event.n_frequencies, shape),
+                -_symmetric(inversion[size:, size:]),
+            )
+            yield from ((q, root, inverse) for q in 10.0**log10_q)
 
     def draw_coefficients(self, x: Point, rng: np.random.Generator) -> Array:
-        """A draw of H+ and H× given x, in s, for the columns of `array.signal_basis`."""
+        """A draw of H given x, in s: a row for each waveform (H+ and H×), on `array.signal_basis`."""
         self.get_lnlikelihood(x)
         conditional.draw_latent(self.workspace, rng)
-        q_squared, inverse = self._signal_prior()
-        V, shape = self.problem.reduction, np.repeat(self.workspace.envelope, 2)
-        # The data fix V'H alone. The rest of H follows from the prior, given V'H.
-        prior_draw = np.sqrt(q_squared * shape) * rng.standard_normal((2, len(shape)))
-        mismatch = self.workspace.latent[self._signal_rows()] - prior_draw @ V
-        return prior_draw + mismatch @ inverse @ V.T * shape
+        V, drawn = self.problem.reduction, []
+        for rows, (q, L, inverse) in zip(self._signal_rows(), self._component_priors(), strict=True):
+            # The data fix V'H alone. The rest of H follows from the prior, given V'H.
+            prior_draw = L @ rng.standard_normal(L.shape[1])
+            mismatch = self.workspace.latent[rows] - prior_draw @ V
+            drawn.append(q * (prior_draw + mismatch @ inverse @ V.T @ L @ L.T))
+        return np.array(drawn)
 
     def signal_to_noise(self, x: Point, coefficients: Array) -> float:
-        """√<SH|SH> under the noise and for the sky position in x."""
+        """√<SH|SH> under the noise and for the patterns in x."""
         self.get_lnlikelihood(x)
-        rows, reduced = self._signal_rows().ravel(), coefficients @ self.problem.reduction
+        q, _, inverses = zip(*self._component_priors(), strict=True)
+        rows, reduced = self._signal_rows().ravel(), coefficients @ self.problem.reduction / np.c_[list(q)]
         order = np.argsort(rows)
         factor = np.triu(self.workspace.joint[np.ix_(rows[order], rows[order])])
         np.fill_diagonal(factor, 1 / factor.diagonal())
-        q_squared, inverse = self._signal_prior()
         under_sigma = np.sum((factor @ reduced.ravel()[order]) ** 2)
-        return float(np.sqrt(max(under_sigma - np.sum(reduced @ inverse * reduced / q_squared), 0)))
+        return float(np.sqrt(max(under_sigma - np.einsum("ci,cij,cj", reduced, inverses, reduced), 0)))
 
     def reduced_products(self, noise: Array) -> tuple[Array, Array]:
         """<PV|PV> and <PV|r> of each pulsar, for the noise parameters alone, without correlated modes."""
@@ -118,8 +133,3 @@ class Likelihood:
         start = self.problem.n_background_columns
         products = tiled.reshape(n_pulsars, n_tiles * TILE, -1)[:, start:-TILE, start:]
         return _symmetric(products[..., :-TILE]), products[..., -TILE].copy()
-
-    def signal_products(self, x: Point) -> tuple[Array, Array]:
-        """<P|P> and <P|r> of each pulsar under the noise in x, with the background taken as uncorrelated."""
-        values = x if hasattr(x, "keys") else dict(zip(self.param_names, np.asarray(x), strict=False))
-        return direct.signal_products(self.array, values)  # type: ignore[arg-type]

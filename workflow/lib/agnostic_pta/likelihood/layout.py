@@ -2,38 +2,47 @@
 
 Each pulsar's columns are [noise | kept], and kept = [correlated background | reduced signal | residuals].
 Eliminating the noise columns leaves inner products under K⁻¹ of the kept ones. Those then enter one joint
-system, once for each pattern across the array: the background's modes, F+ and F×, and 1 for the residuals.
+system, once for each pattern across the array: the background's modes, the events', and 1 for the residuals.
 """
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from agnostic_pta.likelihood.cholesky import aligned_zeros
 from agnostic_pta.likelihood.tiles import TILE, padded
 from agnostic_pta.model.array import CompressedArray, CompressedPulsar, Process
-from agnostic_pta.model.envelopes import Priors, Shape
-from agnostic_pta.model.physics import Array, hellings_downs, power_law
-from agnostic_pta.model.priors import SOURCE_PRIORS
+from agnostic_pta.model.envelopes import Stationary, sampled_in_time
+from agnostic_pta.model.physics import YEAR, Array, hellings_downs, response
+from agnostic_pta.model.terms import Background, Event, Model, PulsarProcess
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.jit import callback
+
+register_jitable(response)  # for the patterns
 
 Indices = NDArray[np.int64]
 
 # A direction of the signal basis is dropped if the loudest signal in the prior gives it a smaller S/N².
 NEGLIGIBLE_SNR_SQUARED = 1e-5
 
+_POINTER = "CPointer(float64)"
+
+# In both, `first` and `stop` bound the term's parameters, and functions are given by their address.
 PROCESS = np.dtype(
     [
-        ("amplitude", "i8"),  # index of log10 A among the parameters
-        ("gamma", "i8"),  # index of γ, or -1
-        ("first_column", "i8"),
-        ("n_frequencies", "i8"),
-        ("ln_unit", "f8"),  # ln Φ at the lowest frequency, for A = 1 and γ = 0
-        ("ln_slope", "f8"),  # and its change per unit of γ
+        *((name, "i8") for name in ("first", "stop", "first_column", "n_frequencies", "spectrum")),
+        ("ln_unit", "f8"),
+        ("ln_lowest", "f8"),  # ln(f·yr) of its first frequency
+    ]
+)
+EVENT = np.dtype(
+    [
+        *((name, "i8") for name in ("first", "first_amplitude", "first_of_envelope", "stop")),
+        *((name, "i8") for name in ("first_component", "pattern", "envelope")),
+        ("n_functions", "i8"),  # of a localised envelope, and 0 for a stationary one
     ]
 )
 
@@ -45,7 +54,10 @@ class Problem(NamedTuple):
     """The common process, then each pulsar's."""
     first_process: Indices
     first_parameter: Indices
-    """Of each pulsar, and last of the signal."""
+    """Of each pulsar, and last of the events."""
+    events: NDArray[Any]
+    n_components: int
+    """Of all the events' patterns together."""
     ln_harmonics: Array
     uncorrelated_share: Array
     """The part of Γ's diagonal that the modes leave to each pulsar."""
@@ -54,16 +66,12 @@ class Problem(NamedTuple):
     positions: Array
     reduction: Array
     """V: the signal basis is PV. It has no columns in the model without a signal."""
-    envelope: int
-    """Address of the envelope's compiled shape."""
+    times: Array
+    reduction_in_time: Array
+    """From a localised function's values at `times` to its reduced coefficients."""
     joint_row: Indices
     """Where each tile of kept columns starts in the joint system; last, that system's size."""
     ln_det_fixed: float
-
-
-@cache
-def compiled_shape(shape: Shape) -> Any:
-    return callback(shape, "float64(float64, float64, CPointer(float64))")
 
 
 def correlated_modes(positions: Array, rank: int) -> Array:
@@ -73,16 +81,15 @@ def correlated_modes(positions: Array, rank: int) -> Array:
     return vectors[:, split:] * np.sqrt(np.maximum(eigenvalues[split:] - eigenvalues[:split].mean(), 0))
 
 
-def loudest_variance(shape: Shape, priors: Priors, n_frequencies: int) -> float:
-    """The largest Q in the prior, in s², from a sample of envelopes."""
-    names = list(priors)
-    own = np.array([priors[name] for name in names[names.index("cos_theta") + len(SOURCE_PRIORS) :]])
-    low, high = own.reshape(-1, 2).T
-    draws = np.random.default_rng(0).uniform(low, high, (32, len(own)))
-    values = np.array([[shape(k + 1.0, n_frequencies, p) for k in range(n_frequencies)] for p in draws])
+def loudest_variance(model: Model, event: Event) -> float:
+    """The largest prior variance of a coefficient, in s², from a sample of envelopes."""
+    bounds = np.array([model.parameters[i].bounds for i in model.indices(event)])
+    _, log10_q, (low, high) = event.split(bounds.T)
+    draws = np.random.default_rng(0).uniform(low, high, (32, len(low)))
+    values = np.array([event.envelope.variances(event.n_frequencies, p) for p in draws])
     if not (np.isfinite(values).all() and values.min() >= 0 and values.max(axis=1).min() > 0):
         raise InputError("model.envelope: in its priors it must be finite, not negative, and not all zero")
-    return float(values.max() * 100.0 ** max(priors["log10_q_plus"][1], priors["log10_q_cross"][1]))
+    return float(values.max() * 100.0 ** log10_q.max())
 
 
 def signal_reduction(array: CompressedArray, variance: float) -> Array:
@@ -94,51 +101,79 @@ def signal_reduction(array: CompressedArray, variance: float) -> Array:
     return np.ascontiguousarray(np.pad(kept, ((0, 0), (0, rank - kept.shape[1]))))
 
 
-def _arranged_gram(pulsar: CompressedPulsar, n_background: int, reduction: Array) -> Array:
+def _arranged_gram(
+    pulsar: CompressedPulsar, used: list[Process], n_background: int, reduction: Array
+) -> Array:
+    """A noise column that no process uses is left empty, as padding is."""
     n = pulsar.n_noise_columns
+    noise = np.eye(n, padded(n)) * np.isin(
+        np.arange(padded(n)), np.r_[*(process.columns for process in used)]
+    )
     background = np.eye(n, padded(n_background)) * (np.arange(n) < n_background)[:, None]
-    columns = block_diag(np.hstack([np.eye(n, padded(n)), background]), reduction, np.eye(1, TILE))
+    columns = block_diag(np.hstack([noise, background]), reduction, np.eye(1, TILE))
     return columns.T @ pulsar.gram @ columns
 
 
-def _process_record(process: Process, names: dict[str, int]) -> tuple[int, int, int, int, float, float]:
-    flat, red = (np.log(power_law(process.frequencies[:1], process.span, 0, gamma)[0]) for gamma in (0, 1))
-    indices = names[f"{process.name}_log10_A"], names.get(f"{process.name}_gamma", -1)
-    return *indices, process.first_column, process.n_frequencies, flat, red - flat
+def _process_record(model: Model, term: Background | PulsarProcess) -> tuple[float, ...]:
+    process, indices = term.process, model.indices(term)
+    spectrum = callback(process.spectrum.ln_power, f"float64(float64, {_POINTER})").address
+    places = indices[0], indices[-1] + 1, process.first_column, process.n_frequencies
+    return *places, spectrum, process.ln_unit, np.log(YEAR / process.span)
 
 
-def arrange(array: CompressedArray, priors: Priors, shape: Shape | None, rank: int) -> Problem:
-    """`shape` is None for the model without a signal; `rank` counts the background's correlated modes."""
-    names = {name: index for index, name in enumerate(priors)}
+def _event_record(model: Model, event: Event, first_component: int) -> tuple[int, ...]:
+    places = model.indices(event)[0] + np.cumsum([0, *map(len, event.split(np.array(model.indices(event))))])
+    pattern = callback(event.pattern.fill, f"void(float64, float64, float64, {_POINTER}, {_POINTER})")
+    if isinstance(event.envelope, Stationary):
+        envelope, count = callback(event.envelope.shape, f"float64(float64, float64, {_POINTER})"), 0
+    else:
+        envelope = callback(event.envelope.fill, f"void(float64, {_POINTER}, {_POINTER})")
+        count = event.envelope.n_functions
+    return *places, first_component, pattern.address, envelope.address, count
+
+
+def arrange(array: CompressedArray, model: Model, rank: int) -> Problem:
+    """`rank` counts the background's correlated modes."""
+    own = [model.processes_of(name) for name in array.names]
+    processes: list[Background | PulsarProcess] = [model.background, *(t for terms in own for t in terms)]
+    if (*processes, *model.events) != model.terms:
+        raise ValueError("a model needs its background, then each pulsar's processes, and then its events")
     reduction = np.zeros((2 * array.n_signal_frequencies, 0))
-    if shape:
-        reduction = signal_reduction(array, loudest_variance(shape, priors, array.n_signal_frequencies))
+    if model.events:
+        reduction = signal_reduction(array, max(loudest_variance(model, event) for event in model.events))
+    components = np.cumsum([0, *(len(event.pattern.components) for event in model.events)])
     n_background = 2 * array.common.n_frequencies if rank else 0
-    patterns = [rank] * (padded(n_background) // TILE) + [2] * (reduction.shape[1] // TILE) + [1]
+    patterns = [rank] * (padded(n_background) // TILE) + [components[-1]] * (reduction.shape[1] // TILE) + [1]
 
     n_noise_columns = np.array([padded(pulsar.n_noise_columns) for pulsar in array.pulsars])
     size = n_noise_columns.max() + TILE * len(patterns)
     grams = aligned_zeros(len(array.pulsars), size, size)
-    for gram, pulsar in zip(grams, array.pulsars, strict=True):
-        own = _arranged_gram(pulsar, n_background, reduction)
-        gram[: len(own), : len(own)] = own
+    for gram, pulsar, terms in zip(grams, array.pulsars, own, strict=True):
+        used = [term.process for term in (processes[0], *terms)]
+        arranged = _arranged_gram(pulsar, used, n_background, reduction)
+        gram[: len(arranged), : len(arranged)] = arranged
 
-    processes = [array.common, *(process for pulsar in array.pulsars for process in pulsar.processes)]
-    n_parameters = [sum(len(process.priors) for process in pulsar.processes) for pulsar in array.pulsars]
     modes = np.ascontiguousarray(correlated_modes(array.positions, rank))
+    times, projection = sampled_in_time(array.n_signal_frequencies)
+    events = [_event_record(model, *pair) for pair in zip(model.events, components, strict=False)]
     return Problem(
         grams=grams,
         n_noise_columns=n_noise_columns,
-        processes=np.array([_process_record(process, names) for process in processes], dtype=PROCESS),
-        first_process=np.cumsum([1, *(len(pulsar.processes) for pulsar in array.pulsars)]),
-        first_parameter=np.cumsum([len(array.common.priors), *n_parameters]),
-        ln_harmonics=np.log(np.arange(1.0, 1 + max(process.n_frequencies for process in processes))),
+        processes=np.array([_process_record(model, term) for term in processes], dtype=PROCESS),
+        first_process=np.cumsum([1, *map(len, own)]),
+        first_parameter=np.cumsum(
+            [len(model.background.parameters), *(len(model.indices(*terms)) for terms in own)]
+        ),
+        events=np.array(events, dtype=EVENT),
+        n_components=int(components[-1]),
+        ln_harmonics=np.log(np.arange(1.0, 1 + max(term.process.n_frequencies for term in processes))),
         uncorrelated_share=1 - np.sum(modes**2, axis=1),
         modes=modes,
         n_background_columns=padded(n_background),
         positions=np.ascontiguousarray(array.positions, dtype=float),
         reduction=reduction,
-        envelope=compiled_shape(shape).address if shape else 0,
+        times=times,
+        reduction_in_time=projection.T @ reduction,
         joint_row=TILE * np.cumsum([0, *patterns]),
         ln_det_fixed=float(sum(pulsar.ln_det for pulsar in array.pulsars)),
     )

@@ -23,13 +23,15 @@ class Workspace(NamedTuple):
     products: Array
     """Each pulsar's kept columns under K⁻¹, with a row for each upper tile and pulsar."""
     ln_dets: Array
-    """ln det K - ln det D of each pulsar; last, ln det V'QV/q²."""
+    """ln det K - ln det D of each pulsar; then ln det V'LL'V of each event."""
     patterns: Array
-    """Each pulsar's weights: modes, F+, F×, 1."""
-    envelope: Array
-    weighted_reduction: Array
-    inversion: Array
-    """Its last block is -(V'QV/q²)⁻¹."""
+    """Each pulsar's weights: the modes, each event's with its amplitudes, and 1."""
+    values: Array
+    """What a pattern or an envelope has just given."""
+    reduced_root: Array
+    """L'V."""
+    inversions: Array
+    """The last block of each event's is -(V'LL'V)⁻¹."""
     joint: Array
     joint_diagonal: Array
     latent: Array
@@ -43,7 +45,8 @@ def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
     n_pulsars, size, _ = problem.grams.shape
     n_noise = int(problem.n_noise_columns.max())
     n_kept, n_joint = size - n_noise, problem.joint_row[-1]
-    n_functions, n_reduced = problem.reduction.shape
+    n_reduced, n_events = problem.reduction.shape[1], len(problem.events)
+    n_functions = max([len(problem.reduction), problem.n_components, *problem.events["n_functions"]])
     given_latent = aligned_zeros(n_pulsars, n_noise + TILE, n_noise + TILE)
     for given, gram, n in zip(given_latent, problem.grams, problem.n_noise_columns, strict=True):
         given[:n, :n] = gram[:n, :n]
@@ -53,11 +56,11 @@ def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
         precisions=np.zeros(n_noise),
         scratch=aligned_zeros(size, size),
         products=aligned_zeros(math.comb(n_kept // TILE + 1, 2) * n_pulsars, TILE * TILE),
-        ln_dets=np.zeros(n_pulsars + 1),
-        patterns=np.vstack([problem.modes.T, np.ones((3, n_pulsars))]).copy(order="C"),
-        envelope=np.zeros(n_functions // 2),
-        weighted_reduction=aligned_zeros(n_functions, n_reduced),
-        inversion=aligned_zeros(2 * n_reduced, 2 * n_reduced),
+        ln_dets=np.zeros(n_pulsars + n_events),
+        patterns=np.vstack([problem.modes.T, np.ones((problem.n_components + 1, n_pulsars))]).copy(order="C"),
+        values=np.zeros(n_functions),
+        reduced_root=aligned_zeros(n_functions, n_reduced),
+        inversions=aligned_zeros(n_events, 2 * n_reduced, 2 * n_reduced),
         joint=aligned_zeros(n_joint, n_joint),
         joint_diagonal=np.zeros(n_joint),
         latent=np.zeros(n_joint - TILE),

@@ -1,17 +1,21 @@
 """All that the likelihood needs to know of an array: one small Gram matrix per pulsar."""
 
+import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array, fourier_basis, power_law
+from agnostic_pta.model.parameters import Parameter, Priors, priors_of
+from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, YEAR, Array, fourier_basis
+from agnostic_pta.model.spectra import SPECTRA, Spectrum
 
 
 @dataclass(frozen=True)
 class Process:
-    """A sampled power-law process, on consecutive sine and cosine columns of a pulsar's noise basis."""
+    """A sampled spectrum, on consecutive sine and cosine columns of a pulsar's noise basis."""
 
     name: str
     """Prefix of its parameters: `crn`, or `{pulsar}_un`, `{pulsar}_red_noise` and so on."""
@@ -22,6 +26,9 @@ class Process:
     log10_A_prior: tuple[float, float] = (-18.0, -11.0)
     gamma_prior: tuple[float, float] | None = (0.0, 7.0)
     """None for a flat spectrum, which has no γ."""
+    # Checkpoints are keyed on the repr, and on a probe of the likelihood that sees this field.
+    family: str = field(default="power_law", repr=False)
+    """The key of its spectrum in `SPECTRA`, if it is not flat."""
 
     @property
     def columns(self) -> slice:
@@ -32,14 +39,28 @@ class Process:
         return np.arange(1, self.n_frequencies + 1) / self.span
 
     @property
-    def priors(self) -> dict[str, tuple[float, float]]:
-        amplitude = {f"{self.name}_log10_A": self.log10_A_prior}
-        return amplitude | ({f"{self.name}_gamma": self.gamma_prior} if self.gamma_prior else {})
+    def spectrum(self) -> Spectrum:
+        return SPECTRA[self.family if self.gamma_prior else "flat"]
 
-    def variances(self, values: Mapping[str, float]) -> Array:
-        """Φ of each of its columns, in s²."""
-        gamma = values[f"{self.name}_gamma"] if self.gamma_prior else 0.0
-        return np.repeat(power_law(self.frequencies, self.span, values[f"{self.name}_log10_A"], gamma), 2)
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        given = {"log10_A": self.log10_A_prior, "gamma": self.gamma_prior}
+        own = (replace(p, bounds=given.get(p.name) or p.bounds) for p in self.spectrum.parameters)
+        return tuple(parameter.of(self.name) for parameter in own)
+
+    @property
+    def priors(self) -> Priors:
+        return priors_of(self.parameters)
+
+    @property
+    def ln_unit(self) -> float:
+        """ln of the unit of `Spectrum.ln_power`, in s²."""
+        return math.log(YEAR**3 / (12 * math.pi**2 * self.span))
+
+    def variances(self, values: Mapping[str, Any]) -> Array:
+        """Φ of each of its columns, in s², on the last axis. The values may be arrays."""
+        p = [np.asarray(values[parameter.name])[..., None] for parameter in self.parameters]
+        return np.exp(self.ln_unit + self.spectrum.ln_power(np.log(self.frequencies * YEAR), p)).repeat(2, -1)
 
 
 @dataclass(frozen=True)

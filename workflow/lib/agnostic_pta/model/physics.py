@@ -2,12 +2,11 @@
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.constants import Julian_year
-from scipy.special import xlogy
 
 Array = NDArray[np.float64]
 
-YEAR = Julian_year
+DAY = 86400.0
+YEAR = 365.25 * DAY
 SIGNAL_PERIOD_IN_SPANS = 3
 
 
@@ -42,4 +41,4 @@ def response(x: Array, y: Array, z: Array, cos_theta: Array, phi: Array) -> tupl
 def hellings_downs(positions: Array) -> Array:
     """Γ between all pairs of pulsars, with 1 on the diagonal."""
     x = np.clip((1 - positions @ positions.T) / 2, 0, 1)
-    return 1.5 * xlogy(x, x) - x / 4 + 0.5 + 0.5 * np.eye(len(positions))
+    return 1.5 * x * np.log(np.where(x > 0, x, 1)) - x / 4 + 0.5 + 0.5 * np.eye(len(positions))

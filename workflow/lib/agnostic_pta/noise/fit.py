@@ -1,16 +1,17 @@
 """The maximum-likelihood noise, with no signal and an uncorrelated common process."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
 from agnostic_pta.model.array import CompressedArray, CompressedPulsar, Process, column_variances
-from agnostic_pta.model.physics import YEAR, Array
+from agnostic_pta.model.gaussian import Integrated, integrate_noise
+from agnostic_pta.model.physics import Array
 
-_START_AMPLITUDES = (-15.0, -14.0, -13.0, -12.0)
-_START_GAMMAS = (1.5, 13 / 3)
+_STARTS = {"log10_A": [-15.0, -14.0, -13.0, -12.0], "gamma": [1.5, 13 / 3]}
 
 
 class PulsarFit:
@@ -20,38 +21,33 @@ class PulsarFit:
         self.processes = (common, *pulsar.processes)
         self._n = pulsar.n_noise_columns
         kept = [*range(self._n), -1]
-        gram = pulsar.gram[np.ix_(kept, kept)]
-        # A square root of the Gram matrix keeps the corners of the prior, where φ is huge, well posed.
-        scale = np.sqrt(np.maximum(np.diag(gram), np.finfo(float).tiny))
-        eigenvalues, vectors = np.linalg.eigh(gram / scale / scale[:, None])
-        self._root = np.sqrt(np.maximum(eigenvalues, 0))[:, None] * vectors.T * scale
+        self._gram = pulsar.gram[np.ix_(kept, kept)]
 
-    def _factor(self, values: Mapping[str, float]) -> tuple[Array, Array]:
-        """φ, and the triangular root of [[I + φ^½F'D⁻¹Fφ^½, φ^½F'D⁻¹r], [.., r'D⁻¹r]]."""
+    def _integrated(self, values: Mapping[str, float]) -> tuple[Array, Integrated]:
         variances = column_variances(self.processes, self._n, values)
-        stacked = np.vstack([self._root * np.sqrt([*variances, 1.0]), np.eye(self._n, self._n + 1)])
-        return variances, np.asarray(np.linalg.qr(stacked, mode="r"))
+        return variances, integrate_noise(self._gram, variances)
 
     def chi_squared(self, values: Mapping[str, float]) -> float:
         """r'C⁻¹r, under all the noise."""
-        return float(self._factor(values)[1][-1, -1] ** 2)
+        return float(self._gram[-1, -1] - np.sum(self._integrated(values)[1].explained ** 2))
 
     def coefficients(self, values: Mapping[str, float]) -> Array:
         """The most probable amplitude of each column of the noise basis, in s."""
-        variances, root = self._factor(values)
-        return np.sqrt(variances) * solve_triangular(root[:-1, :-1], root[:-1, -1])
+        variances, noise = self._integrated(values)
+        return np.sqrt(variances) * noise.mean()[:, 0]
 
     def ln_likelihood(self, values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
         """ln L up to a constant, and its derivative by each parameter."""
-        variances, root = self._factor(values)
-        inverse = solve_triangular(root[:-1, :-1], np.eye(self._n))
-        by_variance = 0.5 * ((inverse @ root[:-1, -1]) ** 2 + (inverse**2).sum(axis=1) - 1) / variances
-        gradient = {}
+        variances, noise = self._integrated(values)
+        inverse = solve_triangular(noise.factor, np.eye(self._n), lower=True)
+        by_variance = 0.5 * (noise.mean()[:, 0] ** 2 + (inverse**2).sum(axis=0) - 1) / variances
+        gradient: dict[str, float] = {}
         for process in self.processes:
-            by_ln_variance = by_variance[process.columns] * process.variances(values)
-            gradient[f"{process.name}_log10_A"] = 2 * np.log(10) * by_ln_variance.sum()
-            gradient[f"{process.name}_gamma"] = -by_ln_variance @ np.log(process.frequencies * YEAR).repeat(2)
-        return float(-0.5 * root[-1, -1] ** 2 - np.log(np.abs(np.diag(root)[:-1])).sum()), gradient
+            # A complex step differentiates any spectrum to full precision.
+            steps = dict(zip(process.priors, 1e-20j * np.eye(len(process.priors)), strict=True))
+            slopes = 1e20 * process.variances({name: values[name] + steps[name] for name in steps}).imag
+            gradient |= dict(zip(steps, slopes @ by_variance[process.columns], strict=True))
+        return float(-0.5 * (self._gram[-1, -1] - np.sum(noise.explained**2) + noise.ln_det)), gradient
 
 
 def fit_noise(array: CompressedArray) -> dict[str, float]:
@@ -74,13 +70,9 @@ def fit_noise(array: CompressedArray) -> dict[str, float]:
 
 def _restart(fits: Sequence[PulsarFit], process: Process, values: dict[str, float]) -> dict[str, float]:
     """Maximise over one process, from the best point of a coarse grid that includes where it is."""
-    starts = [
-        dict(zip(process.priors, np.clip(point, *np.transpose([*process.priors.values()])), strict=True))
-        for amplitude in _START_AMPLITUDES
-        for point in (
-            [(amplitude, gamma) for gamma in _START_GAMMAS] if process.gamma_prior else [[amplitude]]
-        )
-    ]
+    grids = (_STARTS.get(p.name, [sum(p.bounds) / 2]) for p in process.spectrum.parameters)
+    bounds = np.transpose([*process.priors.values()])
+    starts = [dict(zip(process.priors, np.clip(point, *bounds), strict=True)) for point in product(*grids)]
     trials = [values | start for start in ({}, *starts)]
     best = max(trials, key=lambda trial: sum(fit.ln_likelihood(trial)[0] for fit in fits))
     return _maximise(fits, [process], best)[1]

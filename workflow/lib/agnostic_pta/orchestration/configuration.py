@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from agnostic_pta.data.files import input_files
 from agnostic_pta.data.text import read_mapping
 from agnostic_pta.model.envelopes import get_envelope
-from agnostic_pta.model.priors import check_prior_names
+from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.model.waveforms import get_waveform
 from agnostic_pta.orchestration.plugins import load_plugins
 from agnostic_pta.orchestration.sources import WORKFLOW

@@ -12,11 +12,11 @@ from typing import Self
 import healpy as hp
 import numpy as np
 import pandas as pd
-from scipy.linalg import solve_triangular
 from scipy.special import log_ndtr
 from scipy.stats import qmc
 
 from agnostic_pta.model.array import CompressedArray, CompressedPulsar, column_variances
+from agnostic_pta.model.gaussian import integrate_noise
 from agnostic_pta.model.physics import Array, antenna_patterns
 from agnostic_pta.products.draws import thin
 
@@ -85,11 +85,10 @@ def sinusoid_products(array: CompressedArray, null_posterior: pd.DataFrame) -> S
 
 
 def _under_noise(array: CompressedArray, pulsar: CompressedPulsar, noise: Mapping[str, float]) -> Array:
-    """The five products of one pulsar. Woodbury's identity, without the products between frequencies."""
+    """The five products of one pulsar. Those between frequencies are never formed."""
     n, gram = pulsar.n_noise_columns, pulsar.gram
-    root = np.sqrt(column_variances([array.common, *pulsar.processes], n, noise))[:, None]
-    factor = np.linalg.cholesky(np.eye(n) + root * gram[:n, :n] * root.T)
-    explained = solve_triangular(factor, root * gram[:n, n:], lower=True, check_finite=False)
+    variances = column_variances([array.common, *pulsar.processes], n, noise)
+    explained = integrate_noise(gram, variances).explained
     with_data = gram[n:-1, -1] - explained[:, -1] @ explained[:, :-1]
     squares = gram.diagonal()[n:-1] - (explained[:, :-1] ** 2).sum(axis=0)
     mixed = gram.diagonal(1)[n:-1:2] - (explained[:, :-1:2] * explained[:, 1::2]).sum(axis=0)

@@ -78,7 +78,7 @@ def made_exact(
         thinned(sampled.records, 2.5 * min_ess),
         thinned(sampled.null_records, min_ess / 2),
     )
-    null_model = Likelihood(model.array, model.settings, signal=False)
+    null_model = model.variant(signal=False)
     weights = reweight.ln_weights(model, records, journal, name)
     null_weights = reweight.ln_weights(null_model, null_records, journal, f"{name}-null")
     shift = ln_mean(weights) - ln_mean(null_weights)

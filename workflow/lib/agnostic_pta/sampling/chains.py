@@ -3,6 +3,7 @@
 import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.likelihood.workspace import new_workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import moves
 from agnostic_pta.sampling.moves import EXTRA_COLUMNS, Chain, Plan
@@ -12,7 +13,11 @@ from agnostic_pta.sampling.proposal import Proposal
 def new_chain(model: Likelihood, proposal: Proposal, plan: Plan, start: Array) -> Chain:
     x, n_components = np.array(start[: len(model.bounds)], dtype=float), len(proposal.ln_weights)
     buffers = map(np.zeros, (n_components, n_components, len(proposal.noise.archive), 2))
-    return Chain(model.problem, model.workspace, proposal, plan, x, x.copy(), *buffers)
+    common, signal = (
+        students._replace(z=students.z.copy()) for students in (proposal.common, proposal.signal)
+    )
+    own = new_workspace(model.problem, len(x)), proposal._replace(common=common, signal=signal)
+    return Chain(model.problem, *own, plan, x, x.copy(), *buffers)
 
 
 def advance(

@@ -6,10 +6,9 @@ each of the highest peaks.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.likelihood.compiled import ENVELOPE, LOG10_Q
-from agnostic_pta.likelihood.layout import Indices
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.chains import advance, ln_likelihoods
 from agnostic_pta.sampling.fit import prior_proposal
@@ -34,29 +33,36 @@ def prior_start(model: Likelihood, rng: np.random.Generator) -> Array:
 
 def explore_noise(null: Likelihood, sweeps: int, rng: np.random.Generator) -> Array:
     """Records of the model without a signal, from the second half of a chain that starts in the prior."""
-    proposal = prior_proposal(null.bounds, len(null.bounds), rng)
+    proposal = prior_proposal(null.model, rng)
     return advance(null, proposal, BLIND, prior_start(null, rng), sweeps, rng)[sweeps // 2 :]
 
 
-def _switch_off(model: Likelihood, x: Array, amplitudes: Indices, rng: np.random.Generator) -> Array:
-    x, (low, high) = x.copy(), model.bounds[amplitudes].T
-    x[amplitudes] = low + QUIET_FRACTION * (high - low) * rng.random(len(low))
+def _switch_off(model: Likelihood, x: Array, amplitudes: ArrayLike, rng: np.random.Generator) -> Array:
+    chosen = np.asarray(amplitudes, int)
+    x, (low, high) = x.copy(), model.bounds[chosen].T
+    x[chosen] = low + QUIET_FRACTION * (high - low) * rng.random(len(low))
     return x
 
 
 def quiet_start(model: Likelihood, noise: Array, rng: np.random.Generator) -> Array:
     """This noise, and a signal too faint to matter."""
     x = np.r_[noise, rng.uniform(*model.bounds[len(noise) :].T)]
-    return _switch_off(model, x, len(noise) + np.arange(LOG10_Q, ENVELOPE), rng)
+    return _switch_off(model, x, model.model.indices(*model.model.events, role="amplitude"), rng)
 
 
 def scanned_starts(model: Likelihood, null_samples: Array, rng: np.random.Generator) -> Array:
     """Starts for the explorers, in random order. `null_samples` are of the model without a signal."""
-    scan, flat_spectra = Scan(model, SKY_POINTS, rng), model.problem.first_parameter[:-1]
-    fitted, starts = np.median(null_samples, axis=0), []
-    functions = scan.eigenfunctions(fitted)
+    terms, fitted, starts = model.model, np.median(null_samples, axis=0), []
+    scans = [Scan(model, event, SKY_POINTS, rng) for event in terms.events]
+    functions = [scan.eigenfunctions(fitted) for scan in scans]
+    flat = (terms.processes_of(name)[0] for name in model.array.names)
+    flat_spectra, common = np.array(terms.indices(*flat)), terms.indices(terms.background, role="amplitude")
     for switched_off, drop, count in SCANS:
         noise = _switch_off(model, fitted, flat_spectra[rng.random(len(flat_spectra)) < switched_off], rng)
-        noise[0] = max(noise[0] - drop, model.bounds[0, 0])
-        starts.append(scan.peaks(noise, functions, count, PEAK_SEPARATION))
-    return rng.permutation(np.vstack(starts))
+        noise[common] = np.maximum(noise[common] - drop, model.bounds[common, 0])
+        first, *others = (
+            s.peaks(noise, f, count, PEAK_SEPARATION) for s, f in zip(scans, functions, strict=True)
+        )
+        # Each event is scanned alone, so all would start on the same feature unless their peaks are shuffled.
+        starts.append(np.hstack([np.tile(noise, (count, 1)), first, *map(rng.permutation, others)]))
+    return rng.permutation(np.clip(np.vstack(starts), *model.bounds.T))

@@ -4,15 +4,18 @@ A component takes its model's distribution of a noise parameter, and a model tha
 the samples show a difference. That lets jumps leave most pulsars alone, however many there are.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from agnostic_pta.model.parameters import Parameter
 from agnostic_pta.model.physics import Array
+from agnostic_pta.model.terms import Model
 from agnostic_pta.sampling.histograms import BINS, bell, bins_of, new_histograms
 from agnostic_pta.sampling.modes import PRIOR_WIDTH, fit_modes, moments, new_box
-from agnostic_pta.sampling.proposal import N_COMMON, Proposal
+from agnostic_pta.sampling.proposal import Proposal
 from agnostic_pta.sampling.students import Students, distances, ln_densities_at, logits, new_students
 
 ARCHIVE_SIZE = 128
@@ -81,11 +84,15 @@ def _refine(indicators: csr_array, weights: Array, parent: Array) -> Array:
     return best
 
 
-def _fit_common(bounds: Array, points: Array, members: Array) -> Students:
-    box = new_box(bounds[:N_COMMON], 0)
+def _common(model: Model) -> Sequence[Parameter]:
+    return model.parameters[: len(model.background.parameters)]
+
+
+def _fit_common(model: Model, points: Array, members: Array) -> Students:
+    box = new_box(_common(model), 0)
     z = logits(box, points)
     _, mean, covariance = moments(z, members.sum(axis=1, keepdims=True))
-    covariance += 1e-8 * np.eye(N_COMMON)
+    covariance += 1e-8 * np.eye(len(box.low))
     counts, means, covariances = moments(z, members)
     trust = (counts / (counts + COMMON_STRENGTH))[:, None]
     means = trust * means + (1 - trust) * mean
@@ -101,10 +108,10 @@ def _fit_common(bounds: Array, points: Array, members: Array) -> Students:
 
 
 def _fit_model(
-    bounds: Array, training: Training, edges: Array, indicators: csr_array, root: Array
+    model: Model, training: Training, edges: Array, indicators: csr_array, root: Array
 ) -> Proposal:
     points, weights, n_noise = training.points, training.weights, len(edges)
-    signal, shares = fit_modes(new_box(bounds, n_noise, points), *training)
+    signal, shares = fit_modes(new_box(model.parameters, n_noise, points), *training)
     members = weights[:, None] * shares
     masses = _refine(indicators, members, _refine(indicators, weights[:, None], root))
     cumulative = np.cumsum(weights)
@@ -113,12 +120,12 @@ def _fit_model(
     mixing = (members.sum(axis=0) + 1e-3) ** 0.8
     mixing[0] += PRIOR_SHARE * mixing.sum()
     noise = new_histograms(edges, masses, archive, smallest_step=0.1)
-    return Proposal(np.log(mixing / mixing.sum()), _fit_common(bounds, points, members), noise, signal)
+    return Proposal(np.log(mixing / mixing.sum()), _fit_common(model, points, members), noise, signal)
 
 
-def fit(bounds: Array, signal: Training, null: Training) -> tuple[Proposal, Proposal]:
+def fit(model: Model, signal: Training, null: Training) -> tuple[Proposal, Proposal]:
     """Proposals for both models, with the same bins for the noise parameters, which come first."""
-    n_noise = null.points.shape[1]
+    n_noise, bounds = null.points.shape[1], np.array([parameter.bounds for parameter in model.parameters])
     columns = np.vstack([signal.points[:, :n_noise], null.points]).T
     edges = np.array([_edges(values, *limits) for values, limits in zip(columns, bounds, strict=False)])
     in_signal, in_null = _indicators(edges, signal.points), _indicators(edges, null.points)
@@ -127,20 +134,25 @@ def fit(bounds: Array, signal: Training, null: Training) -> tuple[Proposal, Prop
     root += (0.005 * root.sum(axis=1, keepdims=True) + 10) * prior[..., None] + 0.2
     root /= root.sum(axis=1, keepdims=True)
     return (
-        _fit_model(bounds, signal, edges, in_signal, root),
-        _fit_model(bounds[:n_noise], null, edges, in_null, root),
+        _fit_model(model, signal, edges, in_signal, root),
+        _fit_model(model.without_events(), null, edges, in_null, root),
     )
 
 
-def prior_proposal(bounds: Array, n_noise: int, rng: np.random.Generator) -> Proposal:
-    """For chains that know nothing yet: draws from the prior, and steps of every length."""
+def prior_proposal(null: Model, rng: np.random.Generator) -> Proposal:
+    """For chains without events that know nothing yet: draws from the prior, and steps of every length."""
 
-    def prior(bounds: Array, first: int) -> Students:
-        size = len(bounds) - first
-        return new_students(new_box(bounds, first), np.zeros((1, size)), PRIOR_WIDTH**2 * np.eye(size)[None])
+    def prior(parameters: Sequence[Parameter], first: int) -> Students:
+        size = len(parameters) - first
+        return new_students(
+            new_box(parameters, first), np.zeros((1, size)), PRIOR_WIDTH**2 * np.eye(size)[None]
+        )
 
-    low, high = bounds[:n_noise].T
+    (low, high), n_noise = (
+        np.transpose([parameter.bounds for parameter in null.parameters]),
+        len(null.parameters),
+    )
     edges, masses = np.linspace(low, high, BINS + 1).T, np.full((n_noise, BINS, 1), 1 / BINS)
     archive = rng.uniform(low, high, (ARCHIVE_SIZE, n_noise))
     noise = new_histograms(edges, masses, archive, smallest_step=0.005)
-    return Proposal(np.zeros(1), prior(bounds[:N_COMMON], 0), noise, prior(bounds, n_noise))
+    return Proposal(np.zeros(1), prior(_common(null), 0), noise, prior(null.parameters, n_noise))

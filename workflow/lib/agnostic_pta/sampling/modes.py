@@ -1,9 +1,11 @@
 """Fits a mixture of Student-t components to samples of the signal's parameters."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import softmax
 
-from agnostic_pta.likelihood.compiled import LOG10_Q, PHI
+from agnostic_pta.model.parameters import Parameter
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.students import (
     FREEDOM,
@@ -29,16 +31,19 @@ WORTH, WORTH_EACH = 15, 2.0
 SAME_MODE = 0.05
 
 
-def new_box(bounds: Array, first: int, points: Array | None = None) -> Box:
-    """The box of the parameters from `first` on. With points, φ is cut open where they are fewest."""
-    low, width = bounds[first:, 0].copy(), np.diff(bounds[first:]).ravel()
-    cut = np.zeros(len(low))
-    if points is not None and len(low):
-        counts = np.histogram(points[:, first + PHI], 24, bounds[first + PHI])[0]
-        cut[PHI] = (
-            np.argmin(counts + np.roll(counts, 1) + (np.roll(counts, 2) + np.roll(counts, -1)) / 2) / 24
-        )
-    return Box(first, low, width, cut)
+def new_box(parameters: Sequence[Parameter], first: int, points: Array | None = None) -> Box:
+    """The box of the parameters from `first` on. With points, a periodic one is cut where they are fewest."""
+    own = parameters[first:]
+    low, high = np.array([parameter.bounds for parameter in own], float).reshape(-1, 2).T
+    periodic, cut = np.array([parameter.periodic for parameter in own], bool), np.zeros(len(own))
+    for d in np.flatnonzero(periodic).tolist():
+        if points is not None:
+            counts = np.histogram(points[:, first + d], 24, own[d].bounds)[0]
+            cut[d] = (
+                np.argmin(counts + np.roll(counts, 1) + (np.roll(counts, 2) + np.roll(counts, -1)) / 2) / 24
+            )
+    is_sky = np.array([parameter.role == "sky" for parameter in own], bool)
+    return Box(first, low.copy(), high - low, cut, periodic, is_sky)
 
 
 def moments(z: Array, members: Array) -> tuple[Array, Array, Array]:
@@ -53,7 +58,7 @@ def _maximise(box: Box, z: Array, members: Array) -> Students:
     """The first component stays the prior, so that no part of the space is out of reach."""
     counts, means, covariances = moments(z, members)
     counts, unit = counts[:, None, None], np.eye(z.shape[1])
-    guess = unit * np.where(np.arange(len(unit)) < LOG10_Q, SKY_WIDTH, OTHER_WIDTH) ** 2
+    guess = unit * np.where(box.is_sky, SKY_WIDTH, OTHER_WIDTH) ** 2
     scales = (WIDENING * counts * covariances + GUESS_STRENGTH * guess) / (counts + GUESS_STRENGTH)
     scales *= unit + (1 - unit) * counts / (counts + CORRELATION_STRENGTH)
     means[0], scales[0] = 0, PRIOR_WIDTH**2 * unit

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agnostic_pta.likelihood.compiled import LOG10_Q, PHI, ln_likelihood, set_common
+from agnostic_pta.likelihood.compiled import ln_likelihood, set_common
 from agnostic_pta.likelihood.conditional import draw_latent, pulsar_ln_likelihood, subtract_latent
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.workspace import Workspace
@@ -13,7 +13,7 @@ from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import histograms, students
 from agnostic_pta.sampling.choice import below, choose, copy
 from agnostic_pta.sampling.histograms import Block
-from agnostic_pta.sampling.proposal import N_COMMON, Proposal, given_noise, ln_density, propose_jump
+from agnostic_pta.sampling.proposal import Proposal, given_noise, ln_density, propose_jump
 from agnostic_pta.support.jit import kernel
 
 # The likelihood that a move uses, if not that of one pulsar given the latent draw.
@@ -42,6 +42,8 @@ class Plan(NamedTuple):
 
 
 class Chain(NamedTuple):
+    """All that it writes to is its own, so chains can run side by side."""
+
     problem: Problem
     work: Workspace
     proposal: Proposal
@@ -95,11 +97,14 @@ def _decide(
 
 @kernel
 def _walk(box: students.Box, x: Array, rng: np.random.Generator) -> float:
-    """A random step of the sky position, or of one other parameter. It is reflected, but φ wraps."""
+    """A random step of the sky position, or of one other parameter. It wraps or is reflected."""
     chosen, scale = below(len(box.low), rng), SHORTEST_WALK ** rng.random()
-    for d in range(0, LOG10_Q) if chosen < LOG10_Q else range(chosen, chosen + 1):
+    first = chosen - (box.is_sky[chosen] and box.periodic[chosen])
+    for d in range(first, first + 1 + box.is_sky[chosen]):
         place = ((x[box.first + d] - box.low[d]) / box.width[d] + scale * rng.standard_normal()) % 2
-        x[box.first + d] = box.low[d] + box.width[d] * (place % 1 if d == PHI else min(place, 2 - place))
+        x[box.first + d] = box.low[d] + box.width[d] * (
+            place % 1 if box.periodic[d] else min(place, 2 - place)
+        )
     return 0.0
 
 
@@ -138,7 +143,7 @@ def _move_common(chain: Chain, which: int, now: float, rng: np.random.Generator)
     noise, trial, block, choice = (
         chain.proposal.noise,
         chain.trial,
-        (np.int64(0), np.int64(N_COMMON)),
+        (np.int64(0), chain.problem.first_parameter[0]),
         rng.random(),
     )
     if choice < 0.7:
@@ -158,7 +163,7 @@ def _propose_pulsar(chain: Chain, a: int, whole: Block, component: int, rng: np.
     problem, noise, trial, choice = chain.problem, chain.proposal.noise, chain.trial, rng.random()
     first = problem.first_process[a]
     process = problem.processes[first + below(problem.first_process[a + 1] - first, rng)]
-    block = process.amplitude, max(process.amplitude, process.gamma) + 1
+    block = process.first, process.stop
     if choice < 0.08:
         return histograms.propose_from_prior(noise, whole, trial, rng)
     if choice < 0.35 or whole[1] - whole[0] == 1:

@@ -86,8 +86,8 @@ class Pair:
         self.rank, self._journal, self._tick = rank, journal, tick
         self._fitted_at = 1
         self._plan = CORRELATED if rank else UNCORRELATED
-        signal = model if rank == model.rank else Likelihood(model.array, model.settings, rank=rank)
-        null = Likelihood(model.array, model.settings, signal=False, rank=rank)
+        signal = model if rank == model.rank else model.variant(rank=rank)
+        null = model.variant(signal=False, rank=rank)
         chains = range(settings.chains)
         noise = np.array([self._step(f"noise-{i}", explore.explore_noise, null, NULL_SWEEPS) for i in chains])
         self.null = Side(null, list(noise[:, -1]), np.concatenate(noise))
@@ -119,7 +119,7 @@ class Pair:
         return np.array(records)
 
     def _fit(self, signal: Training, null: Training) -> None:
-        self.signal.proposal, self.null.proposal = fit(self.signal.model.bounds, signal, null)
+        self.signal.proposal, self.null.proposal = fit(self.signal.model.model, signal, null)
 
     def _adapt(self) -> None:
         """Refit as the chains grow, so that the adaptation dies away; and sooner if a chain is stranded."""

@@ -16,8 +16,6 @@ from agnostic_pta.sampling.histograms import Histograms
 from agnostic_pta.sampling.students import Students
 from agnostic_pta.support.jit import kernel
 
-N_COMMON = 2
-
 
 class Proposal(NamedTuple):
     ln_weights: Array
@@ -32,7 +30,7 @@ def given_noise(proposal: Proposal, x: Array, ln_shares: Array) -> None:
     """Each component's weight times its density of x's noise parameters."""
     copy(proposal.ln_weights, ln_shares)
     students.add_ln_densities(proposal.common, x, ln_shares)
-    for d in range(N_COMMON, len(proposal.noise.edges)):
+    for d in range(len(proposal.common.z), len(proposal.noise.edges)):
         ln_densities = proposal.noise.ln_density[d, histograms.bin_of(proposal.noise, d, x[d])]
         for k in range(len(ln_shares)):
             ln_shares[k] += ln_densities[k]
@@ -62,8 +60,9 @@ def _gain(old: Histograms, i: int, new: Histograms, k: int, d: int, value: float
 
 
 @kernel
-def _couple(old: Histograms, i: int, new: Histograms, k: int, x: Array, rng: np.random.Generator) -> None:
-    for d in range(N_COMMON, len(old.edges)):
+def _couple(origin: Proposal, i: int, new: Histograms, k: int, x: Array, rng: np.random.Generator) -> None:
+    old = origin.noise
+    for d in range(len(origin.common.z), len(old.edges)):
         gain = _gain(old, i, new, k, d, x[d])
         if gain < 0 and math.log(rng.random()) > gain:
             while True:
@@ -84,5 +83,5 @@ def propose_jump(
     """
     old, new = choose(ln_shares, rng), choose(target.ln_weights, rng)
     _couple_common(origin.common, old, target.common, new, x, rng)
-    _couple(origin.noise, old, target.noise, new, x, rng)
+    _couple(origin, old, target.noise, new, x, rng)
     students.draw(target.signal, new, 1.0, x, rng)

@@ -51,7 +51,7 @@ class _Chain:
         self.model, self.n_segments = model, steps // SEGMENT
         divisors = (thin for thin in range(10, SEGMENT) if SEGMENT % thin == 0)
         self.thin = next((thin for thin in divisors if steps / thin <= MOST_ROWS), SEGMENT)
-        self.failures, self.n_common = 0, model.problem.first_parameter[0]
+        self.failures, self.n_common = 0, len(model.model.background.parameters)
         self.spare = copy.copy(model)  # with a workspace of its own
 
     def ln_likelihood(self, x: Array) -> float:
@@ -84,7 +84,7 @@ class _Chain:
         )
         sampler.addProposalToCycle(jumps.draw_from_prior, PRIOR_WEIGHT)
         sampler.addProposalToCycle(jumps.differential_evolution, DIFFERENTIAL_WEIGHT * (len(history) > 1))
-        sampler.addAuxilaryJump(jumps.wrap_phi)
+        sampler.addAuxilaryJump(jumps.wrap_angles)
         # Its own adaptation and differential evolution would begin after the segment's last step.
         sampler.sample(
             history[-1].copy(),
@@ -144,7 +144,7 @@ def combine(
     posterior = as_frame(samples, names)
 
     journal = Journal(seed=zlib.crc32(samples.tobytes()))
-    null_model = Likelihood(likelihood.array, likelihood.settings, signal=False)
+    null_model = likelihood.variant(signal=False)
     null_steps = max(2 * SEGMENT, int(NULL_SHARE * settings.ptmcmc_steps))
     null_samples = _Chain(null_model, null_steps).run(journal, "no signal")
 

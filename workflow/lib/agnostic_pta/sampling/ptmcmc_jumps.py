@@ -1,7 +1,6 @@
 """What PTMCMCSampler is told of the model: groups of parameters, their covariance, and further jumps."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
@@ -19,14 +18,14 @@ FIRST_SCALE, LEAST_SCALE = 0.1, 1e-3
 
 def parameter_groups(model: Likelihood) -> list[Indices]:
     """Parameters that jump together. A group is drawn as often as it is listed."""
-    everything, first = np.arange(len(model.param_names)), model.problem.first_parameter
-    common, signal = everything[: first[0]], everything[first[-1] :]
-    pulsars = [everything[start:stop] for start, stop in pairwise(first)]
-    repeats = math.ceil(len(pulsars) / 4)
-    if not len(signal):
-        return pulsars + [common] * repeats
-    sky, amplitudes, spectrum = signal[:2], signal[2:4], signal[2:]
-    return pulsars + [common, signal, sky, amplitudes, spectrum, spectrum] * repeats
+    terms, repeats = model.model, math.ceil(len(model.array.pulsars) / 4)
+    shared = [np.array(terms.indices(terms.background))]
+    for event in terms.events:
+        whole = np.array(terms.indices(event))
+        pattern, amplitudes, envelope = event.split(whole)
+        shared += [whole, pattern, amplitudes, *[np.r_[amplitudes, envelope]] * 2]
+    pulsars = [np.array(terms.indices(*terms.processes_of(name))) for name in model.array.names]
+    return pulsars + [group for group in shared if len(group)] * repeats
 
 
 class Jumps:
@@ -35,11 +34,11 @@ class Jumps:
     def __init__(self, model: Likelihood, history: Array, rng: np.random.Generator) -> None:
         self.groups, self.history, self.rng = parameter_groups(model), history.copy(), rng
         self.low, self.width = model.bounds[:, 0], np.diff(model.bounds)[:, 0]
-        is_periodic = "phi" in model.priors and math.isclose(np.ptp(model.priors["phi"]), TURN)
-        self.phi = model.param_names.index("phi") if is_periodic else None
-        if self.phi is not None:  # A peak that straddles φ = 0 is narrow, not as wide as the prior.
-            phases = np.exp(1j * history[:, self.phi])
-            self.history[:, self.phi] = np.angle(phases * phases.mean().conjugate())
+        parameters = enumerate(model.model.parameters)
+        self.angles = [i for i, p in parameters if p.periodic and math.isclose(self.width[i], TURN)]
+        for i in self.angles:  # A peak that straddles φ = 0 is narrow, not as wide as the prior.
+            phases = np.exp(1j * history[:, i])
+            self.history[:, i] = np.angle(phases * phases.mean().conjugate())
 
     def covariance(self) -> Array:
         if len(self.history) == 1:
@@ -64,7 +63,7 @@ class Jumps:
         y[group] += scale * (one - other)[group]
         return y, 0.0
 
-    def wrap_phi(self, x: Array, y: Array, iteration: int, beta: float) -> Jump:
-        if self.phi is not None:
-            y[self.phi] %= TURN
+    def wrap_angles(self, x: Array, y: Array, iteration: int, beta: float) -> Jump:
+        for i in self.angles:
+            y[i] %= TURN
         return y, 0.0

@@ -34,9 +34,7 @@ def sufficient_pair(model: Likelihood, warm_up: Callable[[int], Pair]) -> Pair:
         tests = [(True, _thinned(pair.settled)), (False, _thinned(pair.null.explored[None]))]
 
         def values(rank: int, tests: list[tuple[bool, Array]] = tests) -> Array:
-            return np.array(
-                [ln_likelihoods(Likelihood(model.array, model.settings, s, rank), x) for s, x in tests]
-            )
+            return np.array([ln_likelihoods(model.variant(s, rank), x) for s, x in tests])
 
         exact = values(model.rank)
         candidates = (rank for rank in RANKS if pair.rank <= rank < model.rank)

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agnostic_pta.model.parameters import priors_of
+from agnostic_pta.model.recipes import paper_source
 from agnostic_pta.sampling.diagnostics import effective_size, mean_variance
 
 Bounds = Mapping[str, Sequence[float]]
 
-AMPLITUDES = ("log10_q_plus", "log10_q_cross")
+AMPLITUDES = priors_of(p for p in paper_source("flat").parameters if p.role == "amplitude")
+"""The paper's source's, with their default priors."""
 # The lowest part of a log amplitude's prior, which stands for zero: q < 1 ns by default.
 NULL_FRACTION = 0.2
 # With no success in n trials, the rate is below 3/n at 95% confidence.
@@ -34,4 +37,4 @@ def bayes_factor(posterior: pd.DataFrame, priors: Bounds, amplitudes: Sequence[s
 
 
 def signal_bayes_factor(posterior: pd.DataFrame, priors: Bounds) -> dict[str, Any]:
-    return bayes_factor(posterior, priors, AMPLITUDES)
+    return bayes_factor(posterior, priors, list(AMPLITUDES))

@@ -10,9 +10,8 @@ import numpy as np
 from scipy.stats import qmc
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.likelihood.compiled import ENVELOPE, LOG10_Q
-from agnostic_pta.model.envelopes import get_envelope
-from agnostic_pta.model.physics import Array, antenna_patterns
+from agnostic_pta.model.physics import Array
+from agnostic_pta.model.terms import Event
 from agnostic_pta.support.jit import kernel
 
 ENVELOPES = 64
@@ -36,23 +35,21 @@ def _ln_ratios(data: Array, norms: Array, variances: Array, out: Array) -> None:
 
 
 class Scan:
-    def __init__(self, model: Likelihood, n_sky: int, rng: np.random.Generator) -> None:
-        self.model, self.first = model, int(model.problem.first_parameter[-1])
-        bounds = model.bounds[self.first :]
+    """Of one event, with the others left out."""
+
+    def __init__(self, model: Likelihood, event: Event, n_sky: int, rng: np.random.Generator) -> None:
+        self.model, self.event = model, event
+        (low, high), _, shapes = event.split(model.bounds[model.model.indices(event)].T)
         lattice = np.c_[(np.arange(n_sky) + 0.5) / n_sky, (np.arange(n_sky) * GOLDEN_TURN + rng.random()) % 1]
-        self.sky = qmc.scale(lattice, *bounds[:LOG10_Q].T)
+        unit = np.hstack([lattice, rng.random((n_sky, max(len(low) - 2, 0)))])[:, : len(low)]
+        self.sky = unit * (high - low) + low
         self.envelopes = np.zeros((1, 0))
-        if len(bounds) > ENVELOPE:
-            unit = qmc.Sobol(len(bounds) - ENVELOPE, rng=rng).random(ENVELOPES)
-            self.envelopes = qmc.scale(unit, *bounds[ENVELOPE:].T)
-        shape, n = get_envelope(model.settings.envelope).shape, model.array.n_signal_frequencies
-        self.spectra = np.repeat(
-            [[shape(k + 1.0, n, p) for k in range(n)] for p in self.envelopes.tolist()], 2, axis=1
-        )
+        if shapes.size:
+            self.envelopes = qmc.scale(qmc.Sobol(shapes.shape[1], rng=rng).random(ENVELOPES), *shapes)
 
     def patterns(self, positions: Array) -> Array:
-        """(pulsars, 2 × sky): F+ at every sky position, then F×."""
-        return np.vstack(antenna_patterns(positions, *self.sky.T)).T.copy()
+        """(pulsars, components × sky): F+ at every sky position, then F×."""
+        return self.event.pattern.weights(positions, self.sky).T.reshape(len(positions), -1).copy()
 
     def eigenfunctions(self, noise: Array) -> list[Array]:
         """For each envelope, the functions that matter most under this noise, in the reduced basis."""
@@ -60,8 +57,9 @@ class Scan:
         values, vectors = np.linalg.eigh(total)
         whitener = vectors * np.sqrt(np.maximum(values, 0))
         functions = []
-        for spectrum in self.spectra:
-            mapped = (V.T * spectrum) @ V @ whitener
+        for shape in self.envelopes:
+            root = V.T @ self.event.envelope.root(self.event.n_frequencies, shape)
+            mapped = root @ root.T @ whitener
             powers, rotation = np.linalg.eigh(whitener.T @ mapped)
             kept = powers > FAINTEST * powers.sum()
             functions.append(mapped @ rotation[:, kept] / np.sqrt(powers[kept]))
@@ -87,21 +85,24 @@ class Scan:
         return 0.5 * (out[0] - np.log(out[1]))
 
     def peaks(self, noise: Array, functions: list[Array], count: int, separation: float) -> Array:
-        """The highest points that differ in polarisation, or by `separation` radians on the sky."""
+        """The event at the highest points that differ in polarisation, or by `separation` radians."""
         patterns, projections = self.patterns(self.model.array.positions), self.project(noise, functions)
         ratios = np.vstack([self.ln_ratios(projection, patterns) for projection in projections])
-        heights = ratios.max(axis=0).reshape(2, -1)
-        cos_theta, phi = self.sky.T
+        heights = ratios.max(axis=0).reshape(-1, len(self.sky))
+        on_sky = [parameter.role == "sky" for parameter in self.event.pattern.parameters]
+        cos_theta, phi = self.sky[:, on_sky].T if any(on_sky) else np.zeros((2, len(self.sky)))
         sin_theta, points = np.sqrt(1 - cos_theta**2), []
         for _ in range(count):
             polarisation, i = divmod(int(heights.argmax()), len(phi))
             envelope, amplitude = divmod(
                 int(ratios[:, polarisation * len(phi) + i].argmax()), len(SNR_SQUARED)
             )
-            log10_q = 0.5 * np.log10(projections[envelope][2][amplitude]) - (np.arange(2) != polarisation)
-            points.append(np.r_[noise, self.sky[i], log10_q, self.envelopes[envelope]])
+            log10_q = 0.5 * np.log10(projections[envelope][2][amplitude]) - (
+                np.arange(len(heights)) != polarisation
+            )
+            points.append(np.r_[self.sky[i], log10_q, self.envelopes[envelope]])
             near = cos_theta * cos_theta[i] + sin_theta * sin_theta[i] * np.cos(phi - phi[i]) > math.cos(
                 separation
             )
             heights[polarisation, near] = -np.inf
-        return np.clip(points, *self.model.bounds.T)
+        return np.array(points)

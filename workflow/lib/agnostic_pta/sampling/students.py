@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammaln, logit
 
 from agnostic_pta.model.physics import Array
@@ -25,6 +26,9 @@ class Box(NamedTuple):
     width: Array
     cut: Array
     """Where in its range each parameter is cut open, as a fraction. It keeps a mode across φ = 0 whole."""
+    periodic: NDArray[np.bool_]
+    is_sky: NDArray[np.bool_]
+    """The two parameters of a position stand side by side, and the second is periodic."""
 
 
 class Students(NamedTuple):
@@ -35,7 +39,7 @@ class Students(NamedTuple):
     whiteners: Array
     ln_norms: Array
     z: Array
-    """Scratch for one point's logits."""
+    """Scratch for one point's logits. Each chain has its own."""
 
 
 def logits(box: Box, points: Array) -> Array:

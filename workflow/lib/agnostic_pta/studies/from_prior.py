@@ -17,7 +17,7 @@ from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.array import CompressedArray
 from agnostic_pta.model.envelopes import get_envelope
 from agnostic_pta.model.physics import Array
-from agnostic_pta.model.priors import model_priors
+from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import compress
 from agnostic_pta.sampling import search
 from agnostic_pta.settings.mock import MockSettings
@@ -57,7 +57,7 @@ def with_processes(
         common = np.tensordot(np.linalg.cholesky(correlations), common, 1)
 
     envelope, n = get_envelope(model.envelope), layout.n_signal_frequencies
-    shape = [envelope.shape(k + 1.0, n, [values[name] for name in envelope.priors(n)]) for k in range(n)]
+    shape = [envelope.shape(k + 1.0, n, [values[p.name] for p in envelope.parameters(n)]) for k in range(n)]
     plus, cross = (
         10 ** values[name] * rng.normal(scale=np.sqrt(shape), size=(2, n))
         for name in ("log10_q_plus", "log10_q_cross")
@@ -80,7 +80,7 @@ def search_from_prior(settings: Mapping[str, Any], seed: int) -> Realisation:
     model, rng = ModelSettings(**settings["model"]), np.random.default_rng([seed, 1])
     white, _ = simulate(MockSettings(**settings["mock"]), seed)
     layout = compress(white, cutoffs=model.cutoffs)
-    values = {name: rng.uniform(*bounds) for name, bounds in model_priors(layout, model).items()}
+    values = {p.name: rng.uniform(*p.bounds) for p in paper_model(layout, model).parameters}
     pulsars = with_processes(white, layout, model, values, rng)
 
     likelihood = Likelihood(compress(pulsars, cutoffs=model.cutoffs), model)

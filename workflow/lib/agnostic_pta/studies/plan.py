@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from agnostic_pta.model.priors import check_prior_names
+from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.settings.config import Dataset
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings, Study
 from agnostic_pta.support.errors import InputError

@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 from platformdirs import user_cache_dir
 
 PACKAGE = Path(__file__).parents[1]
@@ -48,8 +51,30 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _compile(numba.njit, function, _nrt=False, fastmath={"contract", "reassoc"})
 
 
+@cache
 def callback(function: Callable[..., Any], signature: str) -> Any:
-    """Compile a function that kernels call by address. Users' functions are not cached."""
+    """Compile a function that kernels `call` by its address. Users' functions are not cached."""
     if function.__module__.startswith(f"{PACKAGE.name}."):
         return _compile(lambda **options: numba.cfunc(signature, **options), function)
     return numba.cfunc(signature, error_model="numpy")(function)
+
+
+def _declare_call(_: Any, *kinds: Any) -> Any:
+    """`call(address, *arguments)`, so that one cached kernel serves every spectrum, pattern and envelope.
+
+    Arrays are passed as pointers. The result means nothing if the function has none.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        address, *values = cgutils.unpack_tuple(builder, packed[0])
+        arguments = [
+            context.make_array(kind)(context, builder, value).data if hasattr(kind, "ndim") else value
+            for kind, value in zip(kinds[1:], values, strict=True)
+        ]
+        function = ir.FunctionType(ir.DoubleType(), [argument.type for argument in arguments])
+        return builder.call(builder.inttoptr(address, function.as_pointer()), arguments)
+
+    return numba.float64(numba.types.StarArgTuple.from_types(kinds)), generate
+
+
+call: Any = intrinsic(_declare_call)

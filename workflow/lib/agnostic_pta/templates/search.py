@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from agnostic_pta.model.array import CompressedArray
-from agnostic_pta.model.priors import model_priors
+from agnostic_pta.model.parameters import priors_of
+from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.model.waveforms import Waveform, get_waveform
 from agnostic_pta.noise import array_noise
 from agnostic_pta.noise.array import PAPER_NOISE
@@ -55,7 +56,7 @@ def search_template(
         raise InputError("template: start_from_agnostic and noise_values: agnostic need an agnostic result")
     noise_model = array_noise(pulsars, noise, model.cutoffs)
     array = array or compress_model(noise_model)
-    noise_priors, correlated = model_priors(array, model), model.background == "hd"
+    noise_priors, correlated = priors_of(paper_model(array, model).parameters), model.background == "hd"
     values = held_values(
         array,
         noise_priors,

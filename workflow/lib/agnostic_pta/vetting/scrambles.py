@@ -21,10 +21,10 @@ NOISE_SWEEPS = 200
 
 def scramble(likelihood: Likelihood, n: int, seed: int) -> dict[str, Any]:
     """The statistic is ln of the likelihood ratio's mean over sky, envelope, amplitude and polarisation."""
-    array, settings, rng = likelihood.array, likelihood.settings, np.random.default_rng(seed)
-    null = Likelihood(array, settings, signal=False, rank=0)
+    array, rng = likelihood.array, np.random.default_rng(seed)
+    null = likelihood.variant(signal=False, rank=0)
     noise = np.median(points_of(explore_noise(null, NOISE_SWEEPS, rng)), axis=0)
-    scan = Scan(Likelihood(array, settings, rank=0), SKY_POINTS, rng)
+    scan = Scan(likelihood.variant(rank=0), likelihood.model.events[0], SKY_POINTS, rng)
     projections, patterns = scan.project(noise, scan.eigenfunctions(noise)), scan.patterns(array.positions)
 
     def statistic(order: np.ndarray) -> float:

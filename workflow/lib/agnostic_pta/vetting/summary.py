@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from agnostic_pta.model.priors import SOURCE_PRIORS
 from agnostic_pta.results.caveats import Caveat
 from agnostic_pta.results.result import FLAT_SUFFIX, Result
 from agnostic_pta.sampling.savage_dickey import AMPLITUDES, bayes_factor, signal_bayes_factor
@@ -18,7 +17,7 @@ def _doubts(result: Result) -> Iterator[Caveat]:
     if result.bayes_factor.is_lower_bound:
         text = "ln B is only a LOWER BOUND: no sample reached the null. The blocked sampler gives its value."
         yield Caveat("bound", text)
-    if summary["method"] == "ptmcmc" and any(priors[q][0] > SOURCE_PRIORS[q][0] for q in AMPLITUDES):
+    if summary["method"] == "ptmcmc" and any(priors[q][0] > AMPLITUDES[q][0] for q in AMPLITUDES):
         text = "The prior of q was raised, so this ln B is against its faintest signals, not against none."
         yield Caveat("prior", text)
     if not result.bayes_factor.is_candidate:

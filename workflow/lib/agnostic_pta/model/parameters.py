@@ -1,0 +1,33 @@
+"""A sampled parameter, as the term that owns it describes it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+Bounds = tuple[float, float]
+Priors = dict[str, Bounds]
+Role = Literal["amplitude", "sky", "frequency", "log_width", "shape"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    bounds: Bounds
+    """Of its uniform prior."""
+    label: str = ""
+    """For a figure, in Matplotlib's mathematics. Without one, the name is shown."""
+    role: Role = "shape"
+    """An `amplitude` is a log10, and switches its term off at the low end. A `frequency` is in units of
+    1/3T, and a `log_width` is the log10 of one."""
+    periodic: bool = False
+    limits: Bounds = (-math.inf, math.inf)
+    """Beyond these it has no meaning, or double precision cannot hold the likelihood."""
+
+    def of(self, owner: str) -> Self:
+        """The same parameter in the term of this name, which may be empty."""
+        return replace(self, name=f"{owner}_{self.name}") if owner else self
+
+
+def priors_of(parameters: Iterable[Parameter]) -> Priors:
+    return {parameter.name: parameter.bounds for parameter in parameters}

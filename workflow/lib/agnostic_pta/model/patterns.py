@@ -1,0 +1,44 @@
+"""Patterns: how strongly each pulsar sees each of an event's independent waveforms.
+
+Each is one function, which NumPy evaluates for many pulsars and points at once, and Numba compiles.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agnostic_pta.model.parameters import Parameter
+from agnostic_pta.model.physics import Array, response
+
+SKY = (
+    Parameter("cos_theta", (-1.0, 1.0), r"$\cos\theta$", "sky", limits=(-1.0, 1.0)),
+    Parameter("phi", (0.0, 2 * math.pi), r"$\varphi$", "sky", periodic=True, limits=(0.0, 2 * math.pi)),
+)
+
+
+@dataclass(frozen=True)
+class Pattern:
+    fill: Callable[[Any, Any, Any, Any, Any], None]
+    """`fill(x, y, z, p, out)` puts the weights of a pulsar at that unit vector in `out[0]`, `out[1]`, ..."""
+    parameters: tuple[Parameter, ...]
+    """They are `p[0]`, `p[1]`, ..."""
+    components: dict[str, str]
+    """The name and the symbol of each waveform."""
+
+    def weights(self, positions: Array, points: ArrayLike) -> Array:
+        """(..., components, pulsars), for `points` of shape (..., parameters)."""
+        p = np.moveaxis(np.asarray(points, float), -1, 0)[..., None]
+        out = np.zeros((len(self.components), *p.shape[1:-1], len(positions)))
+        self.fill(positions[:, 0], positions[:, 1], positions[:, 2], p, out)
+        return np.moveaxis(out, 0, -2)
+
+
+def earth_term(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
+    out[0], out[1] = response(x, y, z, p[0], p[1])
+
+
+SOURCE = Pattern(earth_term, SKY, {"plus": "+", "cross": r"\times"})
