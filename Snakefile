@@ -15,7 +15,6 @@ include: "workflow/rules/evidence.smk"
 include: "workflow/rules/products.smk"
 include: "workflow/rules/paper.smk"
 include: "workflow/rules/report.smk"
-include: "workflow/rules/batches.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/docs.smk"
 include: "workflow/rules/hooks.smk"
@@ -29,5 +28,6 @@ rule all:
     default_target: True
     input:
         rules.datasets.input,
-        PAPER_FILES if SETTINGS.paper else [],
+        PAPER_FILES,
+        rules.paper_tables.output if SETTINGS.paper else [],
         rules.overview.output,

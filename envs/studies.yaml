@@ -1,5 +1,5 @@
 # Written by tests/generated.py, from the lock and from what these scripts import:
-# calibration.py, calibration_measure.py, ensemble.py, ensemble_measure.py, study_agnostic.py, study_from_prior.py, study_scrambled.py, study_template.py
+# study.py, study_batch.py
 channels: [conda-forge, nodefaults]
 dependencies:
   - python=3.11

@@ -33,8 +33,10 @@ def scripts_by_environment():
 
 def modules_imported(script):
     """The top-level modules outside the standard library that a script imports, through ours too."""
-    names = set()
-    for file in (script, *library_files(script)):
+    names, roots = set(), [script]
+    if script.name == "study_batch.py":  # It imports its kind of search by name.
+        roots += (PACKAGE / "studies").glob("*.py")
+    for file in {file for root in roots for file in (root, *library_files(root))}:
         if file == PACKAGE / "data/partim.py" and script.name != "load.py":
             continue  # Every later rule reads feather files.
         if file == PACKAGE / "results/result.py":  # No rule converts a result for ArviZ or la_forge.

@@ -61,7 +61,9 @@ def test_a_resumed_run_equals_an_unbroken_one(path, monkeypatch, background, lef
     calls.clear()
     assert_same(search(model, BRIEF, 0, path), expected)
     assert len(calls) == left
-    assert not list(path.parent.iterdir())
+    calls.clear()  # A finished run is in its checkpoint too, for a caller that is stopped later.
+    assert_same(search(model, BRIEF, 0, path), expected)
+    assert not calls
 
 
 def test_sigterm_writes_a_checkpoint(unbroken, path, monkeypatch, caplog):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from running import TEST_CONFIG, command, jobs_in
 
-from agnostic_pta import load_pulsars, load_result, save_pulsars
+from agnostic_pta import load_pulsars, load_result, save_pulsars, search
 from agnostic_pta.cli.arguments import configuration, parser
 from agnostic_pta.cli.main import main
 from agnostic_pta.orchestration.configuration import load_config
@@ -42,6 +42,26 @@ def test_a_search_ends_with_its_result(searched):
     for line in ("converged: +NO", "sky position: +RA", r"peak frequency: +[\d.]+ nHz", "figures: +results/"):
         assert re.search(line, output)
     assert "NOT CONVERGED" in (folder / RESULTS / "index.html").read_text(encoding="utf-8")
+
+
+def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path):
+    theirs, small = searched[0] / RESULTS, {"cutoffs": {"common": 4, "signal": 6}, "leave_one_out": "never"}
+    result = search(searched[0] / FOLDER, seed=3, min_ess=5000, max_sweeps=50, output=tmp_path, **small)
+
+    def files(folder):
+        paths = (path.relative_to(folder) for path in folder.rglob("[!.]*") if path.is_file())
+        return {path for path in paths if path.parts[0] != "logs"}
+
+    assert files(tmp_path) == files(theirs)
+    with_times_or_paths = ("run.json", "summary.json", "index.html")
+    for file in (file for file in files(theirs) if file.name not in with_times_or_paths):
+        assert (tmp_path / file).read_bytes() == (theirs / file).read_bytes(), file
+    expected = load_result(theirs)
+    assert (
+        load_result(tmp_path).summary == result.summary and result.summary.keys() == expected.summary.keys()
+    )
+    assert (result.bayes_factor, result.warnings) == (expected.bayes_factor, expected.warnings)
+    assert "convergence" in {warning.kind for warning in result.warnings}
 
 
 def test_a_warning_of_the_data_check_is_given_once_and_recalled_at_the_end(searched):

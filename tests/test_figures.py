@@ -12,7 +12,7 @@ from agnostic_pta.figures import style
 from agnostic_pta.figures.corner import draw_corner
 from agnostic_pta.figures.diagnostics import draw_diagnostics
 from agnostic_pta.figures.false_alarms import draw_leave_one_out, draw_scrambles
-from agnostic_pta.figures.labels import Frequency, spectrum_parameters
+from agnostic_pta.figures.labels import Frequency, shared
 from agnostic_pta.figures.panel import round_values, tick_labels
 from agnostic_pta.figures.pulsars import draw_flat_spectra
 from agnostic_pta.model.parameters import priors_of
@@ -40,6 +40,7 @@ def made_up(n_pulsars=6, envelope="lorentzian", converged=True):
     summary = {
         "converged": converged,
         "priors": priors,
+        "envelope": envelope,
         "span_seconds": 3.15e8,
         "min_ess": 30,
         "max_rhat": 1.2,
@@ -56,7 +57,7 @@ def made_up(n_pulsars=6, envelope="lorentzian", converged=True):
 
 
 def spectrum_corner(stem, result):
-    draw_corner(stem, result, spectrum_parameters(result), frequency=Frequency("injected", 2e-8))
+    draw_corner(stem, result, shared(result)[1], frequency=Frequency("injected", 2e-8))
 
 
 @pytest.fixture

@@ -11,7 +11,8 @@ from agnostic_pta.model.parameters import priors_of
 from agnostic_pta.model.recipes import paper_source
 from agnostic_pta.paper import appendix, tables
 from agnostic_pta.paper.claims import CLAIMS, evaluate_claims
-from agnostic_pta.results.result import Result, read_tsv
+from agnostic_pta.results.result import Result
+from agnostic_pta.results.tables import read_tsv
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.simulate.mock import simulate
 
@@ -39,11 +40,12 @@ def made_up(ln_b, flat=0.0, **peaks):
         "span_seconds": 3.15e8,
         "flat_spectra": {"P00": {"ln_bayes_factor": flat, "is_lower_bound": False}},
     }
-    return Result(pd.DataFrame(posterior), summary)
+    return Result(pd.DataFrame(posterior), summary, truth=TRUTH)
 
 
 def verdicts(dataset, agnostic, template=None):
-    return {row["id"]: row["verdict"] for row in evaluate_claims(dataset, agnostic, TRUTH, template)}
+    runs = {"agnostic": agnostic} | ({"template": template} if template else {})
+    return {row["id"]: row["verdict"] for row in evaluate_claims(dataset, runs)}
 
 
 def as_in_the_paper(dataset):

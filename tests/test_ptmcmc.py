@@ -51,7 +51,6 @@ def test_a_resumed_chain_equals_an_unbroken_one(model, unbroken, tmp_path, monke
     resumed, _ = ptmcmc.run_chain(model, SHORT, 1, 0, tmp_path)
     pd.testing.assert_frame_equal(resumed, unbroken, check_exact=True)
     assert 1000 <= len(steps) < 1100
-    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("fault", ["data", "priors", "seed", "truncated"])

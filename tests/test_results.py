@@ -5,8 +5,10 @@ import pytest
 from pyarrow import feather
 
 from agnostic_pta import InputError, load_result
-from agnostic_pta.results.result import read_posterior, write_posterior
+from agnostic_pta.results.tables import read_posterior, write_posterior
 from agnostic_pta.support.storage import write_json
+
+PRIORS = {"phi": [0, 6], "J1713+0747_un_log10_A": [-18, -11]}
 
 
 @pytest.fixture
@@ -19,7 +21,7 @@ def posterior():
 @pytest.fixture
 def result(posterior, tmp_path):
     write_posterior(posterior, tmp_path / "agnostic/posterior.feather")
-    write_json(tmp_path / "agnostic/summary.json", {"converged": True})
+    write_json(tmp_path / "agnostic/summary.json", {"converged": True, "priors": PRIORS})
     return load_result(tmp_path)
 
 
@@ -38,9 +40,11 @@ def test_arviz_gets_each_chain_in_order(result, posterior):
     assert arviz.summary(data).loc["J1713+0747_un_log10_A", "mean"] == pytest.approx(-15, abs=0.1)
 
 
-def test_la_forge_gets_every_sample(result, posterior):
+def test_without_ln_l_la_forge_gets_every_sample_and_no_best_fit(result, posterior):
     core = result.to_la_forge()
-    assert core.params == ["phi", "J1713+0747_un_log10_A"]
+    assert core.params[:-2] == ["phi", "J1713+0747_un_log10_A"]
+    with pytest.raises(ValueError, match="No posterior"):
+        core.get_map_dict()
     np.testing.assert_array_equal(core.get_param("phi"), posterior["phi"])
     assert core.get_param_median("phi") == posterior["phi"].median()
 

@@ -9,21 +9,18 @@ from pyarrow import feather
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.noise import compress
-from agnostic_pta.orchestration.sources import WORKFLOW, library_files
-from agnostic_pta.results.result import write_tsv
+from agnostic_pta.orchestration.sources import PACKAGE, library_files
+from agnostic_pta.results.result import Result
+from agnostic_pta.results.tables import read_tsv, write_tsv
 from agnostic_pta.settings.config import Dataset
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
 from agnostic_pta.simulate.mock import simulate
-from agnostic_pta.studies import plan
-from agnostic_pta.studies.agnostic import search_agnostic
-from agnostic_pta.studies.batches import Realisation, read_batches, run_batch
-from agnostic_pta.studies.from_prior import search_from_prior, with_processes
+from agnostic_pta.studies import agnostic, from_prior, plan, scrambled, template
+from agnostic_pta.studies.batches import read_batches, run_batch
+from agnostic_pta.studies.from_prior import with_processes
 from agnostic_pta.studies.measure import measure_calibration, measure_ensemble
-from agnostic_pta.studies.scrambled import search_scrambled
-from agnostic_pta.studies.tables import read_rows
-from agnostic_pta.studies.template import search_with_template
 from agnostic_pta.studies.write import write_calibration, write_ensemble
 from agnostic_pta.support.errors import InputError
 
@@ -45,7 +42,7 @@ ENSEMBLE = {
     "sensitivity": {"snr": [12], "realisations": 1},
     "scrambles": {"datasets": ["BURST"], "realisations": 1, "permutations": 3},
 }
-SEARCHES = {"agnostic": search_agnostic, "template": search_with_template, "scrambled": search_scrambled}
+SEARCHES = {"agnostic": agnostic.realise, "template": template.realise, "scrambled": scrambled.realise}
 
 
 def planned(**changes):
@@ -84,8 +81,8 @@ def test_sizes_leave_the_settings_of_a_realisation_alone():
 
 @pytest.mark.parametrize("search", [*SEARCHES, "from_prior"])
 def test_no_search_depends_on_the_code_of_figures_claims_or_sky_maps(search):
-    files = library_files(WORKFLOW / f"workflow/scripts/study_{search}.py")
-    assert f"{search}.py" in {file.name for file in files}
+    files = library_files(PACKAGE / f"studies/{search}.py")
+    assert "simulate" in {file.parent.name for file in files}
     assert not {"figures", "paper", "products"} & {file.parent.name for file in files}
 
 
@@ -99,7 +96,7 @@ class Counted:
         self.seeds.append(seed)
         if len(self.seeds) == self.fail_at:
             raise KeyboardInterrupt
-        return Realisation(pd.DataFrame({"x": np.random.default_rng(seed).random(3)}), {}, {})
+        return Result(pd.DataFrame({"x": np.random.default_rng(seed).random(3)}), {})
 
 
 def run(search, folder, *batches, stream="A", seed=0):
@@ -185,7 +182,7 @@ def stored(tables, folder):
     """The tables as the next rule reads them."""
     for table in tables:
         write_tsv(table, folder / "table.tsv")
-        yield read_rows(folder / "table.tsv")
+        yield read_tsv(folder / "table.tsv")
 
 
 def test_an_ensemble_in_miniature(tmp_path):
@@ -204,17 +201,21 @@ def test_an_ensemble_in_miniature(tmp_path):
     assert list(rows.dropna(subset="set_snr")["snr"]) == pytest.approx([12, 12])
     assert summary["searches"] == 6 and summary["not_converged"] >= 3
     assert "false-alarm rate of 0.5" in summary["warnings"][0] and "NOT CONVERGED" in summary["warnings"][1]
-    detected = read_rows(tmp_path / "sensitivity.tsv").query("criterion == 'false-alarm rate'")
+    detected = read_tsv(tmp_path / "sensitivity.tsv").query("criterion == 'false-alarm rate'")
     assert dict(zip(detected["search"], detected["count"], strict=True)) == {"agnostic": 1, "template": 1}
     assert verdicts.set_index("id")["ours"]["burst_template"].startswith(("B = ", "ln B = "))
-    names = [f"{name}.{kind}" for name in plan.ensemble_figures(settings) for kind in ("tsv", "png", "pdf")]
+    names = [
+        f"{name}.{kind}"
+        for name in plan.study_files(settings)["ensemble"][0]
+        for kind in ("tsv", "png", "pdf")
+    ]
     assert all((tmp_path / name).is_file() for name in names)
 
 
 def test_a_calibration_in_miniature_and_one_that_fails(tmp_path):
     settings = CalibrationSettings(realisations=2, mock=ARRAY, model=MODEL, sampler=HASTY)
     (series,) = plan.calibration_series(settings)
-    run_batch(search_from_prior, series.settings, "0-1", tmp_path / "store", tmp_path / "0-1")
+    run_batch(from_prior.realise, series.settings, "0-1", tmp_path / "store", tmp_path / "0-1")
     rows, quantiles = stored(measure_calibration([tmp_path / "0-1"]), tmp_path)
     for found in read_batches([tmp_path / "0-1"]):
         assert found.summary["priors"]["P03_un_log10_A"] == list(settings.model.priors["un_log10_A"])

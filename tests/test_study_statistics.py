@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from agnostic_pta.results.result import write_tsv
+from agnostic_pta.results.tables import read_tsv, write_tsv
 from agnostic_pta.studies import tables
 from agnostic_pta.studies.measure import quantile_of
 from agnostic_pta.studies.statistics import pointwise_band, rate, threshold, uniformity_tests
@@ -72,7 +72,7 @@ def test_detected_fractions_of_gaussian_statistics(rng, tmp_path):
         for name, snr, shift in (("1", None, 1), ("NA", None, 0), ("1", 2.0, 2))
     ]  # fmt: skip
     write_tsv(pd.concat(part.astype({"set_snr": float}) for part in series), tmp_path / "rows.tsv")
-    rows, level = tables.read_rows(tmp_path / "rows.tsv"), stats.norm.isf(0.1)
+    rows, level = read_tsv(tmp_path / "rows.tsv"), stats.norm.isf(0.1)
 
     found = tables.bayes_factor_table(rows, "NA", 0.1)
     assert list(found["dataset"]) == ["1", "1", "NA", "NA"] and set(found["not_converged"]) == {7}

@@ -1,6 +1,7 @@
 """The whole workflow in miniature, and what reruns after which change."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -30,6 +31,12 @@ def changed(folder, changes):
     path = folder / "changed.json"
     path.write_text(json.dumps(merge(yaml.safe_load(TEST_CONFIG.read_text()), changes)))
     return path
+
+
+def copy_workflow(folder):
+    for name in ("config", "envs", "profiles", "workflow"):
+        shutil.copytree(ROOT / name, folder / name)
+    shutil.copy2(ROOT / "Snakefile", folder)
 
 
 def would_run(folder, changes=None, **options):
@@ -101,9 +108,7 @@ def test_a_new_dataset_is_a_config_entry(paper, small_folder):
     [("figures/style.py", "products", False), ("likelihood/compiled.py", "sample", True)],
 )
 def test_changed_code_reruns_what_imports_it(paper, tmp_path, module, first_stage, samplers):
-    for name in ("config", "envs", "profiles", "workflow"):
-        shutil.copytree(ROOT / name, tmp_path / name)
-    shutil.copy2(ROOT / "Snakefile", tmp_path)
+    copy_workflow(tmp_path)
     with (tmp_path / "workflow/lib/agnostic_pta" / module).open("a") as file:
         file.write("CHANGED = True\n")
     jobs = would_run(paper, root=tmp_path)
@@ -111,6 +116,14 @@ def test_changed_code_reruns_what_imports_it(paper, tmp_path, module, first_stag
     assert jobs >= {f"{first_stage} {name}" for name in DATASETS}
     assert not rules & {"simulate", "compress"}
     assert bool(rules & {"sample", "scramble", "template"}) == samplers
+
+
+def test_a_comment_or_a_docstring_reruns_nothing(paper, tmp_path):
+    copy_workflow(tmp_path)
+    for path in (tmp_path / "workflow").rglob("*.py"):
+        text = re.sub(r'^( *)"""(?=\w)', r'\1"""Edited. ', path.read_text(), flags=re.M)
+        path.write_text(f"# a comment\n{text}")
+    assert not would_run(paper, root=tmp_path)
 
 
 def test_a_figure_is_no_input_of_a_sampler():

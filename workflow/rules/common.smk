@@ -1,6 +1,7 @@
 # The checked configuration, and the helpers that all rules share.
 
 import hashlib
+import os
 import re
 import sys
 from functools import cache
@@ -8,10 +9,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
-# In a checkout the library is in workflow/lib. Once installed, this workflow is inside the library.
-LIBRARY = ROOT / "workflow" / "lib" if (ROOT / "workflow" / "lib").is_dir() else ROOT.parents[1]
-if str(LIBRARY) not in sys.path:
+# A checkout's library wins over an installed one, here and in the jobs.
+if (LIBRARY := ROOT / "workflow" / "lib").is_dir():
     sys.path.insert(0, str(LIBRARY))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(LIBRARY), os.getenv("PYTHONPATH")]))
+else:  # Once installed, this workflow is inside the library.
+    sys.path.append(str(ROOT.parents[1]))
 
 from agnostic_pta.results import outputs
 from agnostic_pta.data.files import input_files
@@ -20,7 +23,7 @@ from agnostic_pta.support.errors import InputError
 from agnostic_pta.orchestration.configuration import load_config, with_envelope
 from agnostic_pta.orchestration.directory import claim_directory
 from agnostic_pta.orchestration.plugins import plugins_used
-from agnostic_pta.orchestration.sources import code_hash
+from agnostic_pta.orchestration.sources import PACKAGE, code_hash
 from agnostic_pta.support.provenance import file_hashes
 
 try:
@@ -36,6 +39,10 @@ config = SETTINGS.model_dump(mode="json")
 DATASETS = SETTINGS.datasets
 DEFAULT_DATASETS = [name for name, dataset in DATASETS.items() if not dataset.on_request]
 CAPTIONS = TemporaryDirectory()
+# The folders that hold the files of `outputs`. A search is `agnostic`, or `envelopes/NAME`.
+DATASET = "results/{dataset}/"
+SEARCH = DATASET + "{search}/"
+AGNOSTIC, TEMPLATE, NOISE = (f"{DATASET}{m}/" for m in (outputs.AGNOSTIC, outputs.TEMPLATE, outputs.NOISE))
 
 
 def one_of(names):
@@ -53,12 +60,12 @@ def sampled_by(method):
 
 wildcard_constraints:
     dataset=one_of(DATASETS),
-    search="agnostic|envelopes/[^/]+",
+    search=f"{outputs.AGNOSTIC}|{outputs.ENVELOPES}/[^/]+",
     chain=r"\d+",
 
 
 def code(script):
-    """A parameter that changes with the library code that a script uses."""
+    """A parameter that changes with a script and the library code that it uses, but not with their comments."""
     return lambda wildcards: code_hash(ROOT / "workflow" / "scripts" / script)
 
 
@@ -132,5 +139,5 @@ def shown(path, caption, category, subcategory=None):
 
 def figures(folder, captions, *categories):
     """Each figure as PDF and as PNG, which goes into the report."""
-    images = [shown(f"{folder}/{stem}.png", text, *categories) for stem, text in captions.items()]
-    return [*images, *(f"{folder}/{stem}.pdf" for stem in captions)]
+    images = [shown(f"{Path(folder, stem)}.png", text, *categories) for stem, text in captions.items()]
+    return [*images, *(f"{Path(folder, stem)}.pdf" for stem in captions)]

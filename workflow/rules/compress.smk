@@ -4,9 +4,9 @@
 rule compress:
     """Reduce each pulsar to one small Gram matrix."""
     input:
-        pulsars="results/{dataset}/pulsars",
+        pulsars=DATASET + outputs.PULSARS,
     output:
-        array="results/{dataset}/compressed.npz",
+        array=DATASET + outputs.ARRAY,
     log:
         "results/{dataset}/logs/compress.log",
     priority: 3

@@ -4,8 +4,8 @@
 rule simulate:
     """Simulate a mock array, and record what was put into it."""
     output:
-        pulsars=directory("results/{dataset}/pulsars"),
-        truth="results/{dataset}/truth.json",
+        pulsars=directory(DATASET + outputs.PULSARS),
+        truth=DATASET + outputs.TRUTH,
     log:
         "results/{dataset}/logs/simulate.log",
     wildcard_constraints:
@@ -14,9 +14,6 @@ rule simulate:
     localrule: True
     conda:
         "../../envs/data.yaml"
-    resources:
-        mem_mb=growing(500),
-        runtime=growing(10),
     params:
         settings=settings("mock", "seed"),
         code=code("simulate.py"),
@@ -29,8 +26,8 @@ rule load:
     input:
         folder=made_by_a_rule,
     output:
-        pulsars=directory("results/{dataset}/pulsars"),
-        truth="results/{dataset}/truth.json",
+        pulsars=directory(DATASET + outputs.PULSARS),
+        truth=DATASET + outputs.TRUTH,
     log:
         "results/{dataset}/logs/load.log",
     wildcard_constraints:
@@ -52,12 +49,12 @@ rule load:
 rule check:
     """Does the noise model fit each pulsar?"""
     input:
-        pulsars="results/{dataset}/pulsars",
-        array="results/{dataset}/compressed.npz",
+        pulsars=DATASET + outputs.PULSARS,
+        array=DATASET + outputs.ARRAY,
     output:
-        table="results/{dataset}/check/check.tsv",
-        summary="results/{dataset}/check/check.json",
-        text="results/{dataset}/check/check.txt",
+        table=DATASET + outputs.CHECK_TABLE,
+        summary=DATASET + outputs.CHECK_SUMMARY,
+        text=DATASET + outputs.CHECK_TEXT,
     log:
         "results/{dataset}/logs/check.log",
     priority: 2
@@ -77,11 +74,11 @@ rule check:
 rule check_figure:
     """Draw the sky and the residuals. Sampling waits for the check, so its figure is a job apart."""
     input:
-        pulsars="results/{dataset}/pulsars",
-        array="results/{dataset}/compressed.npz",
-        summary="results/{dataset}/check/check.json",
+        pulsars=DATASET + outputs.PULSARS,
+        array=DATASET + outputs.ARRAY,
+        summary=DATASET + outputs.CHECK_SUMMARY,
     output:
-        figures("results/{dataset}/check", CHECK_FIGURE, "Searches", "{dataset}"),
+        figures(DATASET + outputs.CHECK, outputs.CHECK_FIGURE, "Searches", "{dataset}"),
     log:
         "results/{dataset}/logs/check_figure.log",
     conda:

@@ -4,9 +4,9 @@
 rule scramble:
     """Rank the true pulsar positions among permuted ones."""
     input:
-        array="results/{dataset}/compressed.npz",
+        array=DATASET + outputs.ARRAY,
     output:
-        scrambles="results/{dataset}/agnostic/parts/scrambles.json",
+        scrambles=AGNOSTIC + outputs.SCRAMBLES,
     log:
         "results/{dataset}/logs/agnostic/scramble.log",
     priority: 1
@@ -25,11 +25,11 @@ rule scramble:
 rule leave_one_out:
     """Find the change in ln B without each pulsar."""
     input:
-        array="results/{dataset}/compressed.npz",
-        posterior="results/{dataset}/agnostic/posterior.feather",
-        run="results/{dataset}/agnostic/parts/run.json",
+        array=DATASET + outputs.ARRAY,
+        posterior=AGNOSTIC + outputs.POSTERIOR,
+        run=AGNOSTIC + outputs.RUN,
     output:
-        changes="results/{dataset}/agnostic/parts/leave_one_out.json",
+        changes=AGNOSTIC + outputs.LEAVE_ONE_OUT,
     log:
         "results/{dataset}/logs/agnostic/leave_one_out.log",
     priority: 1
@@ -49,20 +49,17 @@ rule summarise:
     """Gather a search's numbers, and what produced them."""
     input:
         unpack(false_alarm_tests),
-        array="results/{dataset}/compressed.npz",
-        posterior="results/{dataset}/{search}/posterior.feather",
-        run="results/{dataset}/{search}/parts/run.json",
+        array=DATASET + outputs.ARRAY,
+        posterior=SEARCH + outputs.POSTERIOR,
+        run=SEARCH + outputs.RUN,
     output:
-        summary="results/{dataset}/{search}/summary.json",
+        summary=SEARCH + outputs.SUMMARY,
     log:
         "results/{dataset}/logs/{search}/summarise.log",
     priority: 1
     localrule: True
     conda:
         "../../envs/sample.yaml"
-    resources:
-        mem_mb=growing(400, per_input_mb=5),
-        runtime=growing(5),
     params:
         settings=settings(
             *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "inject"),
@@ -78,10 +75,10 @@ rule summarise:
 rule compare_envelopes:
     """One table of a dataset's Bayes factors, by envelope."""
     input:
-        summaries=lambda wildcards: [f"{path}/summary.json" for path in searches(wildcards.dataset).values()],
+        summaries=lambda wildcards: [folder + outputs.SUMMARY for folder in searches(wildcards.dataset)],
     output:
         table=shown(
-            "results/{dataset}/envelopes.tsv",
+            DATASET + outputs.ENVELOPE_TABLE,
             "ln B of each envelope, against no signal and against the best envelope.",
             "Searches",
             "{dataset}",
@@ -91,9 +88,6 @@ rule compare_envelopes:
     localrule: True
     conda:
         "../../envs/report.yaml"
-    resources:
-        mem_mb=growing(200),
-        runtime=growing(5),
     params:
         code=code("compare_envelopes.py"),
     script:

@@ -1,6 +1,9 @@
 # The files that rules and targets read, where those depend on a dataset's settings.
 
-CHECK_FIGURE = {"residuals": "The data check: the pulsars on the sky, and each one's post-fit residuals."}
+
+def of(name, *files):
+    """Patterns of files, for one dataset."""
+    return [file.replace("{dataset}", name) for file in files]
 
 
 def made_by_a_rule(wildcards):
@@ -11,83 +14,75 @@ def made_by_a_rule(wildcards):
 def data_check(wildcards):
     """Real data are checked before they are sampled."""
     # Not ancient(): while the job behind such an input must rerun, Snakemake overlooks this job's own reasons.
-    return [] if DATASETS[wildcards.dataset].mock else f"results/{wildcards.dataset}/check/check.json"
+    return [] if DATASETS[wildcards.dataset].mock else of(wildcards.dataset, DATASET + outputs.CHECK_SUMMARY)
 
 
 def chain_files(wildcards):
-    parts = f"results/{wildcards.dataset}/{wildcards.search}/parts"
     chains = range(DATASETS[wildcards.dataset].sampler.chains)
-    return {
-        "samples": [f"{parts}/chain_{chain}.feather" for chain in chains],
-        "costs": [f"{parts}/chain_{chain}.json" for chain in chains],
-    }
+    files = {"samples": outputs.CHAIN_SAMPLES, "costs": outputs.CHAIN_COST}
+    return {key: expand(SEARCH + file, chain=chains, **wildcards) for key, file in files.items()}
 
 
 def agnostic_start(wildcards):
-    template = DATASETS[wildcards.dataset].template
-    return f"results/{wildcards.dataset}/agnostic/posterior.feather" if template.needs_agnostic else []
+    needed = DATASETS[wildcards.dataset].template.needs_agnostic
+    return (AGNOSTIC + outputs.POSTERIOR).format(**wildcards) if needed else []
 
 
 def false_alarm_tests(wildcards):
-    values, parts = entry(wildcards), f"results/{wildcards.dataset}/agnostic/parts"
-    wanted = {"scrambles": values["scrambles"], "leave_one_out": values["leave_one_out"] != "never"}
-    return {test: f"{parts}/{test}.json" for test in wanted if wanted[test]}
+    values = entry(wildcards)
+    tests = {"scrambles": outputs.SCRAMBLES} if values["scrambles"] else {}
+    tests |= {"leave_one_out": outputs.LEAVE_ONE_OUT} if values["leave_one_out"] != "never" else {}
+    return {test: (AGNOSTIC + file).format(**wildcards) for test, file in tests.items()}
 
 
 def searches(name):
-    """Each envelope of a dataset, and the folder of its search."""
+    """The folder of a dataset's search with each envelope."""
     dataset = DATASETS[name]
     others = [envelope for envelope in dataset.compare_envelopes if envelope != dataset.model.envelope]
-    return {dataset.model.envelope: f"results/{name}/agnostic"} | {
-        envelope: f"results/{name}/envelopes/{envelope}" for envelope in others
-    }
+    return of(
+        name, AGNOSTIC, *(f"{DATASET}{outputs.ENVELOPES}/{envelope}/" for envelope in dict.fromkeys(others))
+    )
+
+
+def template_folder(name):
+    return of(name, TEMPLATE) if DATASETS[name].template else []
 
 
 def run_files(name):
     """What a dataset's runs found, and what was put in."""
-    models = ["agnostic", "template"] if DATASETS[name].template else ["agnostic"]
-    files = [f"{model}/{file}" for model in models for file in ("summary.json", "posterior.feather")]
-    return [f"results/{name}/{file}" for file in ("truth.json", *files)]
+    models = of(name, AGNOSTIC) + template_folder(name)
+    files = [model + file for model in models for file in (outputs.SUMMARY, outputs.POSTERIOR)]
+    return files + of(name, DATASET + outputs.TRUTH)
 
 
-def search_figures(name):
-    """The caption of each of a dataset's figures, by the path of its image."""
-    dataset, folder = DATASETS[name], f"results/{name}"
-    search = outputs.SEARCH_FIGURES | (outputs.SCRAMBLE_FIGURE if dataset.scrambles else {})
-    check = {} if dataset.mock else CHECK_FIGURE
-    return {f"{folder}/agnostic/{stem}.png": caption for stem, caption in search.items()} | {
-        f"{folder}/check/{stem}.png": caption for stem, caption in check.items()
-    }
+def check_files(name):
+    images = [f"{outputs.CHECK}/{stem}.png" for stem in outputs.CHECK_FIGURE]
+    files = [outputs.CHECK_TABLE, outputs.CHECK_SUMMARY, outputs.CHECK_TEXT, *images]
+    return of(name, *(DATASET + file for file in files))
 
 
 def stage_files(name):
     """An output of every job of a dataset but its page."""
-    dataset, folder = DATASETS[name], f"results/{name}"
-    files = [
-        "pulsars",
-        "truth.json",
-        "compressed.npz",
-        *(f"agnostic/{file}" for file in outputs.PRODUCT_FILES),
+    dataset = DATASETS[name]
+    files = [DATASET + file for file in (outputs.PULSARS, outputs.TRUTH, outputs.ARRAY)]
+    files += [
+        AGNOSTIC + file for file in (*outputs.PRODUCT_FILES, *outputs.figure_files(outputs.SEARCH_FIGURES))
     ]
-    files += [] if dataset.mock else ["check/check.tsv", "check/check.json"]
-    files += ["agnostic/parts/scrambles.json"] if dataset.scrambles else []
-    files += ["agnostic/parts/leave_one_out.json"] if dataset.leave_one_out != "never" else []
-    files += ["template/summary.json", "noise/summary.json"] if dataset.template else []
-    files += ["envelopes.tsv"] if dataset.compare_envelopes else []
-    parts = ["posterior.feather", "summary.json"]
+    files += [TEMPLATE + outputs.SUMMARY, NOISE + outputs.SUMMARY] if dataset.template else []
+    files += [DATASET + outputs.ENVELOPE_TABLE] if dataset.compare_envelopes else []
+    files += [AGNOSTIC + outputs.SCRAMBLES] if dataset.scrambles else []
+    files += [AGNOSTIC + outputs.LEAVE_ONE_OUT] if dataset.leave_one_out != "never" else []
+    parts = [outputs.POSTERIOR, outputs.SUMMARY]
     if dataset.sampler.method == "ptmcmc":
-        parts += [f"parts/chain_{chain}.feather" for chain in range(dataset.sampler.chains)]
-    return [
-        *(f"{folder}/{file}" for file in files),
-        *(f"{search}/{part}" for search in searches(name).values() for part in parts),
-        *search_figures(name),
-    ]
+        parts += expand(outputs.CHAIN_SAMPLES, chain=range(dataset.sampler.chains))
+    files += [search + part for search in searches(name) for part in parts]
+    return of(name, *files) + ([] if dataset.mock else check_files(name))
 
 
-def missing_stages(name):
+def missing_stages(wildcards):
     """What a failed job left missing. As a parameter of the page, this has it made again.
 
     Snakemake records a failed job's new parameters, and makes a missing file only for a job that must run.
     Without this, results from before the failure would pass as up to date.
     """
-    return [file for file in stage_files(name) if not Path(file).exists()]
+    return [file for file in stage_files(wildcards.dataset) if not Path(file).exists()]

@@ -35,7 +35,7 @@ onstart:
 onsuccess:
     made = {str(file) for job in workflow.dag.finished_jobs for file in job.output}
     for name in CHANGED:
-        if f"results/{name}/index.html" in made:
+        if f"results/{name}/{outputs.PAGE}" in made:
             drop_earlier(Path("results", name))
             dataset = DATASETS[name]
             logger.info(

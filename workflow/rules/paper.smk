@@ -1,34 +1,25 @@
 # The paper's 16 figures, its two tables, and its claims beside our results.
 
-PAPER = list(outputs.PAPER_FIGURES)
-PAPER_FILES = [
-    *(
-        f"results/figures/{file}"
-        for stems in (*outputs.PAPER_FIGURES.values(), outputs.APPENDIX_FIGURE)
-        for file in outputs.figure_files(stems)
-    ),
-    *(f"results/tables/{file}" for file in (*outputs.PAPER_TABLES, "claims.tsv")),
-]
+FIGURES, TABLES = "results/figures/", "results/tables/"
+# The appendix belongs to no dataset.
+PAPER_FIGURES = outputs.PAPER_FIGURES | {None: outputs.APPENDIX_FIGURE} if SETTINGS.paper else {}
+PAPER_FILES = [FIGURES + file for stems in PAPER_FIGURES.values() for file in outputs.figure_files(stems)]
 
 
-for paper_dataset in PAPER if SETTINGS.paper else []:
+for paper_dataset, captions in PAPER_FIGURES.items():
 
     rule:
         name:
-            f"figures_{paper_dataset}"
+            f"figures_{paper_dataset}" if paper_dataset else "appendix"
         input:
-            run_files(paper_dataset),
-            expand(rules.products.output, dataset=paper_dataset),
+            run_files(paper_dataset) + of(paper_dataset, *rules.products.output) if paper_dataset else [],
         output:
-            figures("results/figures", outputs.PAPER_FIGURES[paper_dataset], "Paper", "Figures"),
+            figures(FIGURES, captions, "Paper", "Figures"),
         log:
-            f"results/logs/figures_{paper_dataset}.log",
+            f"results/logs/figures_{paper_dataset or 'appendix'}.log",
         localrule: True
         conda:
-            "../../envs/figures.yaml"
-        resources:
-            mem_mb=growing(600),
-            runtime=growing(5),
+            "../../envs/products.yaml"
         params:
             dataset=paper_dataset,
             code=code("paper_figures.py"),
@@ -38,43 +29,24 @@ for paper_dataset in PAPER if SETTINGS.paper else []:
 
 if SETTINGS.paper:
 
-    rule appendix:
-        """The appendix's figure, which needs no data."""
-        output:
-            figures("results/figures", outputs.APPENDIX_FIGURE, "Paper", "Figures"),
-        log:
-            "results/logs/appendix.log",
-        localrule: True
-        conda:
-            "../../envs/figures.yaml"
-        resources:
-            mem_mb=growing(500),
-            runtime=growing(5),
-        params:
-            code=code("appendix.py"),
-        script:
-            "../scripts/appendix.py"
-
     rule paper_tables:
         """Both of the paper's tables, and the verdict on each of its claims."""
         input:
-            [run_files(name) for name in PAPER],
+            [run_files(name) for name in outputs.PAPER_FIGURES],
         output:
-            "results/tables/injected.tex",
-            "results/tables/priors.tex",
-            shown("results/tables/injected.tsv", "What was put into each mock dataset.", "Paper", "Tables"),
-            shown("results/tables/priors.tsv", "The priors of the agnostic model.", "Paper", "Tables"),
-            claims="results/tables/claims.tsv",
+            [f"{TABLES}{stem}.tex" for stem in outputs.PAPER_TABLES],
+            [
+                shown(f"{TABLES}{stem}.tsv", text, "Paper", "Tables")
+                for stem, text in outputs.PAPER_TABLES.items()
+            ],
+            claims=TABLES + outputs.CLAIMS,
         log:
             "results/logs/paper_tables.log",
         localrule: True
         conda:
-            "../../envs/figures.yaml"
-        resources:
-            mem_mb=growing(500),
-            runtime=growing(5),
+            "../../envs/products.yaml"
         params:
-            mocks={name: config["datasets"][name]["mock"] for name in PAPER},
+            mocks={name: config["datasets"][name]["mock"] for name in outputs.PAPER_FIGURES},
             code=code("paper_tables.py"),
         script:
             "../scripts/paper_tables.py"

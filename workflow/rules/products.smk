@@ -4,15 +4,15 @@
 rule products:
     """Draw waveforms from the posterior, and write the tables and figures that come of them."""
     input:
-        pulsars="results/{dataset}/pulsars",
-        truth="results/{dataset}/truth.json",
-        array="results/{dataset}/compressed.npz",
-        posterior="results/{dataset}/agnostic/posterior.feather",
-        null_posterior="results/{dataset}/agnostic/null_posterior.feather",
-        summary="results/{dataset}/agnostic/summary.json",
+        pulsars=DATASET + outputs.PULSARS,
+        truth=DATASET + outputs.TRUTH,
+        array=DATASET + outputs.ARRAY,
+        posterior=AGNOSTIC + outputs.POSTERIOR,
+        null_posterior=AGNOSTIC + outputs.NULL_POSTERIOR,
+        summary=AGNOSTIC + outputs.SUMMARY,
     output:
-        [f"results/{{dataset}}/agnostic/{name}" for name in outputs.PRODUCT_FILES],
-        figures("results/{dataset}/agnostic", outputs.SEARCH_FIGURES, "Searches", "{dataset}"),
+        [AGNOSTIC + name for name in outputs.PRODUCT_FILES],
+        figures(AGNOSTIC, outputs.SEARCH_FIGURES, "Searches", "{dataset}"),
     log:
         "results/{dataset}/logs/agnostic/products.log",
     priority: 1
@@ -26,23 +26,3 @@ rule products:
         code=code("products.py"),
     script:
         "../scripts/products.py"
-
-
-rule scramble_figure:
-    """Draw the true statistic among the scrambled ones."""
-    input:
-        summary="results/{dataset}/agnostic/summary.json",
-    output:
-        figures("results/{dataset}/agnostic", outputs.SCRAMBLE_FIGURE, "Searches", "{dataset}"),
-    log:
-        "results/{dataset}/logs/agnostic/scramble_figure.log",
-    localrule: True
-    conda:
-        "../../envs/figures.yaml"
-    resources:
-        mem_mb=growing(500),
-        runtime=growing(5),
-    params:
-        code=code("scramble_figure.py"),
-    script:
-        "../scripts/scramble_figure.py"

@@ -1,17 +1,15 @@
-# The agnostic samplers. `search` is `agnostic`, or `envelopes/NAME` for a compared envelope.
-
-# Checkpoints are side files in results/{dataset}/checkpoints: Snakemake deletes a failed job's outputs.
+# The agnostic samplers.
 
 
 rule sample:
     """Run the blocked sampler's chains until they converge or their budget is spent."""
     input:
-        array="results/{dataset}/compressed.npz",
+        array=DATASET + outputs.ARRAY,
         check=data_check,
     output:
-        posterior="results/{dataset}/{search}/posterior.feather",
-        null_posterior="results/{dataset}/{search}/null_posterior.feather",
-        run="results/{dataset}/{search}/parts/run.json",
+        posterior=SEARCH + outputs.POSTERIOR,
+        null_posterior=SEARCH + outputs.NULL_POSTERIOR,
+        run=SEARCH + outputs.RUN,
     log:
         "results/{dataset}/logs/{search}/sample.log",
     wildcard_constraints:
@@ -32,11 +30,11 @@ rule sample:
 rule ptmcmc_chain:
     """Run one chain of PTMCMCSampler."""
     input:
-        array="results/{dataset}/compressed.npz",
+        array=DATASET + outputs.ARRAY,
         check=data_check,
     output:
-        samples="results/{dataset}/{search}/parts/chain_{chain}.feather",
-        cost="results/{dataset}/{search}/parts/chain_{chain}.json",
+        samples=SEARCH + outputs.CHAIN_SAMPLES,
+        cost=SEARCH + outputs.CHAIN_COST,
     log:
         "results/{dataset}/logs/{search}/chain_{chain}.log",
     priority: 2
@@ -56,11 +54,11 @@ rule ptmcmc_combine:
     """Pool the chains, and judge their convergence."""
     input:
         unpack(chain_files),
-        array="results/{dataset}/compressed.npz",
+        array=DATASET + outputs.ARRAY,
     output:
-        posterior="results/{dataset}/{search}/posterior.feather",
-        null_posterior="results/{dataset}/{search}/null_posterior.feather",
-        run="results/{dataset}/{search}/parts/run.json",
+        posterior=SEARCH + outputs.POSTERIOR,
+        null_posterior=SEARCH + outputs.NULL_POSTERIOR,
+        run=SEARCH + outputs.RUN,
     log:
         "results/{dataset}/logs/{search}/combine.log",
     wildcard_constraints:

@@ -4,15 +4,15 @@
 rule template:
     """Find the posteriors and evidences of the template model and of noise alone."""
     input:
-        pulsars="results/{dataset}/pulsars",
-        array="results/{dataset}/compressed.npz",
+        pulsars=DATASET + outputs.PULSARS,
+        array=DATASET + outputs.ARRAY,
         agnostic=agnostic_start,
         check=data_check,
     output:
-        template="results/{dataset}/template/summary.json",
-        template_posterior="results/{dataset}/template/posterior.feather",
-        noise="results/{dataset}/noise/summary.json",
-        noise_posterior="results/{dataset}/noise/posterior.feather",
+        template=TEMPLATE + outputs.SUMMARY,
+        template_posterior=TEMPLATE + outputs.POSTERIOR,
+        noise=NOISE + outputs.SUMMARY,
+        noise_posterior=NOISE + outputs.POSTERIOR,
     log:
         "results/{dataset}/logs/template.log",
     wildcard_constraints:

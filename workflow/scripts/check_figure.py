@@ -1,6 +1,8 @@
 from pathlib import Path
 
-from harness import job, settings
+from harness import Job
+
+job = Job(snakemake)
 
 from agnostic_pta.data import load_pulsars
 from agnostic_pta.figures.data_check import draw_data_check
@@ -10,7 +12,7 @@ from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.support.storage import read_json
 
-noise, cutoffs = NoiseSettings(**settings["noise"]), Cutoffs(**settings["cutoffs"])
+noise, cutoffs = NoiseSettings(**job.settings["noise"]), Cutoffs(**job.settings["cutoffs"])
 pulsars, array = load_pulsars(job.input.pulsars), load_compressed(job.input.array)
 check = check_data(pulsars, noise, cutoffs, array, read_json(job.input.summary)["fitted_noise"])
 draw_data_check(check, Path(job.output[0]).with_suffix(""))

@@ -1,4 +1,6 @@
-from harness import job
+from harness import Job
+
+job = Job(snakemake)
 
 from agnostic_pta.report.tables import envelope_rows, write_rows
 from agnostic_pta.support.storage import read_json

@@ -1,4 +1,6 @@
-from harness import job, settings, warn
+from harness import Job
+
+job = Job(snakemake)
 
 from agnostic_pta.data import load_pulsars
 from agnostic_pta.model.array_io import save_compressed
@@ -8,7 +10,7 @@ from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings
 
 pulsars = load_pulsars(job.input.pulsars)
-model = array_noise(pulsars, NoiseSettings(**settings["noise"]), Cutoffs(**settings["cutoffs"]))
-if job.config["datasets"][job.wildcards.dataset]["mock"]:  # Other data get them from their check.
-    warn(model.warnings)
+model = array_noise(pulsars, NoiseSettings(**job.settings["noise"]), Cutoffs(**job.settings["cutoffs"]))
+if job.dataset["mock"]:  # Other data get them from their check.
+    job.warn(model.warnings)
 save_compressed(compress_model(model), job.output.array)

@@ -1,7 +1,9 @@
 import shutil
 from pathlib import Path
 
-from harness import job, warn
+from harness import Job
+
+job = Job(snakemake)
 
 from agnostic_pta.support.storage import atomic
 
@@ -10,4 +12,4 @@ for target, source in job.params.copies.items():
         with atomic(target) as aside:
             shutil.copyfile(source, aside)
     else:
-        warn([f"{source} has not been made, so {target} is as it was"])
+        job.warn([f"{source} has not been made, so {target} is as it was"])

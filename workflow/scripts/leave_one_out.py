@@ -1,15 +1,18 @@
-from harness import checkpoint_folder, drop_checkpoints, job, settings
+from pathlib import Path
 
-from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.model.array_io import load_compressed
-from agnostic_pta.results.result import Result, read_posterior
-from agnostic_pta.settings.model import ModelSettings
-from agnostic_pta.support.storage import read_json, write_json
+from harness import Job
+
+job = Job(snakemake)
+
+from agnostic_pta.results import outputs
+from agnostic_pta.results.likelihood import load_likelihood
+from agnostic_pta.results.result import read_result
+from agnostic_pta.support.storage import write_json
 from agnostic_pta.vetting.leave_one_out import leave_one_out
 
-likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settings["model"]))
-run = Result(read_posterior(job.input.posterior), read_json(job.input.run))
-checkpoint = checkpoint_folder() / "checkpoint.npz"
-changes = leave_one_out(likelihood, run, settings["leave_one_out"], settings["seed"], checkpoint)
-write_json(job.output.changes, changes)
-drop_checkpoints()
+likelihood = load_likelihood(job.input.array, job.settings["model"])
+run = read_result(Path(job.input.posterior).parent, outputs.RUN)
+when, seed = job.settings["leave_one_out"], job.settings["seed"]
+with job.checkpoints() as kept:
+    changes = leave_one_out(likelihood, run, when, seed, kept / outputs.CHECKPOINT, job.threads)
+    write_json(job.output.changes, changes)

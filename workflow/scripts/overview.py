@@ -1,6 +1,8 @@
 from pathlib import Path
 
-from harness import job
+from harness import Job
+
+job = Job(snakemake)
 
 from agnostic_pta.report.pages import write_overview
 

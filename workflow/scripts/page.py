@@ -1,7 +1,9 @@
 from pathlib import Path
 
-from harness import job
+from harness import Job
+
+job = Job(snakemake)
 
 from agnostic_pta.report.pages import write_search_page
 
-write_search_page(Path(job.output.page), job.params.captions, [Path(file) for file in job.input])
+write_search_page(Path(job.output.page), [Path(file) for file in job.input])

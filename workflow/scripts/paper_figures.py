@@ -1,9 +1,14 @@
 from pathlib import Path
 
-from harness import job
+from harness import Job
 
+job = Job(snakemake)
+
+from agnostic_pta.paper.appendix import draw_appendix
 from agnostic_pta.paper.figures import draw_paper_figures
-from agnostic_pta.support.storage import read_json
+from agnostic_pta.results.result import load_runs
 
-truth = Path(job.input[0])
-draw_paper_figures(job.params.dataset, truth.parent, read_json(truth), Path(job.output[0]).parent)
+if name := job.params.dataset:
+    draw_paper_figures(name, load_runs(job.input, name), Path(job.output[0]).parent)
+else:
+    draw_appendix(Path(job.output[0]).parent)

@@ -1,20 +1,21 @@
 from pathlib import Path
 
-from harness import job
+from harness import Job
+
+job = Job(snakemake)
 
 from agnostic_pta.paper.claims import write_claims
 from agnostic_pta.paper.tables import write_tables
+from agnostic_pta.results.result import load_runs
 from agnostic_pta.settings.mock import MockSettings
-from agnostic_pta.support.storage import read_json
 
-tables = Path(job.output.claims).parent
-folders = {name: tables.parent / name for name in job.params.mocks}
-template = folders["BURST"] / "template" / "summary.json"
+runs = {name: load_runs(job.input, name) for name in job.params.mocks}
+template = runs["BURST"].get("template")
 write_tables(
     {name: MockSettings(**mock) for name, mock in job.params.mocks.items()},
-    {name: read_json(folder / "truth.json") for name, folder in folders.items()},
-    read_json(folders["SINC"] / "agnostic" / "summary.json")["priors"],
-    read_json(template)["priors"] if str(template) in job.input else None,
-    tables,
+    {name: models["agnostic"].truth or {} for name, models in runs.items()},
+    runs["SINC"]["agnostic"].summary["priors"],
+    template.summary["priors"] if template else None,
+    Path(job.output.claims).parent,
 )
-write_claims(folders, job.output.claims)
+write_claims(runs, job.output.claims)

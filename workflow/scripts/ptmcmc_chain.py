@@ -1,18 +1,17 @@
-from harness import checkpoint_folder, checkpoint_seconds, drop_checkpoints, job, settings
+from harness import Job
 
-from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.model.array_io import load_compressed
-from agnostic_pta.results.result import write_posterior
+job = Job(snakemake)
+
+from agnostic_pta.results.likelihood import load_likelihood
+from agnostic_pta.results.tables import write_posterior
 from agnostic_pta.sampling.ptmcmc import run_chain
-from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.support.storage import write_json
 
-likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settings["model"]))
-sampler = SamplerSettings(**settings["sampler"], checkpoint_seconds=checkpoint_seconds())
-samples, seconds = run_chain(
-    likelihood, sampler, settings["seed"], int(job.wildcards.chain), checkpoint_folder()
-)
-write_posterior(samples, job.output.samples)
-write_json(job.output.cost, {"cpu_seconds": seconds})
-drop_checkpoints()
+likelihood = load_likelihood(job.input.array, job.settings["model"])
+every = job.dataset["sampler"]["checkpoint_seconds"]
+sampler = SamplerSettings(**job.settings["sampler"], checkpoint_seconds=every)
+with job.checkpoints() as kept:
+    samples, seconds = run_chain(likelihood, sampler, job.settings["seed"], int(job.wildcards.chain), kept)
+    write_posterior(samples, job.output.samples)
+    write_json(job.output.cost, {"cpu_seconds": seconds})

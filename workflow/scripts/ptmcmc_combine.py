@@ -1,20 +1,19 @@
-from harness import drop_old_summary, job, settings
+from pathlib import Path
 
-from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.model.array_io import load_compressed
-from agnostic_pta.results.result import read_posterior, write_posterior
+from harness import Job
+
+job = Job(snakemake)
+
+from agnostic_pta.results import outputs
+from agnostic_pta.results.likelihood import load_likelihood
+from agnostic_pta.results.result import write_result
+from agnostic_pta.results.tables import read_posterior
 from agnostic_pta.sampling.ptmcmc import combine
-from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.support.storage import read_json, write_json
+from agnostic_pta.support.storage import read_json
 
-likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settings["model"]))
-chains = [
-    (read_posterior(samples), read_json(cost)["cpu_seconds"])
-    for samples, cost in zip(job.input.samples, job.input.costs, strict=True)
-]
-run = combine(likelihood, SamplerSettings(**settings["sampler"]), chains)
-drop_old_summary()
-write_posterior(run.posterior, job.output.posterior)
-write_posterior(run.null_posterior, job.output.null_posterior)
-write_json(job.output.run, run.summary)
+likelihood = load_likelihood(job.input.array, job.settings["model"])
+seconds = [read_json(cost)["cpu_seconds"] for cost in job.input.costs]
+chains = list(zip(map(read_posterior, job.input.samples), seconds, strict=True))
+run = combine(likelihood, SamplerSettings(**job.settings["sampler"]), chains)
+write_result(run, Path(job.output.posterior).parent, outputs.RUN)

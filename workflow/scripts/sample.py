@@ -1,18 +1,18 @@
-from harness import checkpoint_folder, checkpoint_seconds, drop_checkpoints, drop_old_summary, job, settings
+from pathlib import Path
 
-from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.model.array_io import load_compressed
-from agnostic_pta.results.result import write_posterior
+from harness import Job
+
+job = Job(snakemake)
+
+from agnostic_pta.results import outputs
+from agnostic_pta.results.likelihood import load_likelihood
+from agnostic_pta.results.result import write_result
 from agnostic_pta.sampling import search
-from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.support.storage import write_json
 
-likelihood = Likelihood(load_compressed(job.input.array), ModelSettings(**settings["model"]))
-sampler = SamplerSettings(**settings["sampler"], checkpoint_seconds=checkpoint_seconds())
-run = search(likelihood, sampler, settings["seed"], checkpoint_folder() / "checkpoint.npz")
-drop_old_summary()
-write_posterior(run.posterior, job.output.posterior)
-write_posterior(run.null_posterior, job.output.null_posterior)
-write_json(job.output.run, run.summary)
-drop_checkpoints()
+likelihood = load_likelihood(job.input.array, job.settings["model"])
+every = job.dataset["sampler"]["checkpoint_seconds"]
+sampler = SamplerSettings(**job.settings["sampler"], checkpoint_seconds=every)
+with job.checkpoints() as kept:
+    run = search(likelihood, sampler, job.settings["seed"], kept / outputs.CHECKPOINT)
+    write_result(run, Path(job.output.posterior).parent, outputs.RUN)

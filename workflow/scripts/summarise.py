@@ -1,10 +1,15 @@
-from harness import job, origin, warn
+from pathlib import Path
 
-from agnostic_pta.results.result import Result, read_posterior
+from harness import Job
+
+job = Job(snakemake)
+
+from agnostic_pta.results import outputs
+from agnostic_pta.results.result import read_result
 from agnostic_pta.support.storage import read_json, write_json
 from agnostic_pta.vetting import summarise
 
 tests = [read_json(path) if (path := job.input.get(key)) else None for key in ("scrambles", "leave_one_out")]
-summary = summarise(Result(read_posterior(job.input.posterior), read_json(job.input.run)), *tests).summary
-write_json(job.output.summary, summary | origin())
-warn(summary["warnings"])
+result = summarise(read_result(Path(job.input.posterior).parent, outputs.RUN), *tests)
+write_json(job.output.summary, result.summary | job.origin())
+job.warn(result.warnings)

@@ -8,35 +8,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from agnostic_pta.api import AgnosticModel
+    from agnostic_pta.api import AgnosticModel, search
     from agnostic_pta.data import load_pulsars, save_pulsars
     from agnostic_pta.model.envelopes import register_envelope
     from agnostic_pta.model.waveforms import register_waveform
     from agnostic_pta.orchestration.sources import SNAKEFILE
-    from agnostic_pta.results.result import load_result
+    from agnostic_pta.results.result import Result, load_result
     from agnostic_pta.support.errors import InputError
 
 __version__ = "0.1.0"
-__all__ = [
-    "SNAKEFILE",
-    "AgnosticModel",
-    "InputError",
-    "load_pulsars",
-    "load_result",
-    "register_envelope",
-    "register_waveform",
-    "save_pulsars",
-]
 _MODULES = {
     "SNAKEFILE": "orchestration.sources",
     "AgnosticModel": "api",
     "InputError": "support.errors",
+    "Result": "results.result",
     "load_pulsars": "data",
     "load_result": "results.result",
     "register_envelope": "model.envelopes",
     "register_waveform": "model.waveforms",
     "save_pulsars": "data",
+    "search": "api",
 }
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:

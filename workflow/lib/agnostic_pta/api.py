@@ -1,15 +1,28 @@
-"""The agnostic model on a list of pulsars: the entry point for scripts."""
+"""The entry points for scripts and notebooks: a whole search, and the model alone."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.noise import compress
-from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.results.result import Result
+from agnostic_pta.settings.config import Analysis
+from agnostic_pta.settings.mock import InjectionSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.parse import parse
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.progress import SHOWN
 from agnostic_pta.support.storage import PathLike
+
+Noise = PathLike | list[PathLike] | Mapping[str, Any] | NoiseSettings | None
+Priors = Mapping[str, tuple[float, float]] | None
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
 
 
 class AgnosticModel(Likelihood):
@@ -22,20 +35,82 @@ class AgnosticModel(Likelihood):
     envelope: the shape of the signal's spectrum.
     priors: bounds of uniform priors by parameter, such as `{"log10_q_plus": (-9, -6)}`.
     cutoffs: highest frequencies, such as `{"common": 14, "signal_nhz": 60}`.
+
+    >>> model = AgnosticModel(load_pulsars("folder"), noise="nanograv15")
+    >>> model.get_lnlikelihood([parameter.sample() for parameter in model.params])
     """
 
     def __init__(
         self,
         pulsars: Iterable[Any],
         *,
-        noise: PathLike | list[PathLike] | Mapping[str, Any] | NoiseSettings | None = None,
+        noise: Noise = None,
         background: str = "uncorrelated",
         envelope: str = "lorentzian",
-        priors: Mapping[str, tuple[float, float]] | None = None,
+        priors: Priors = None,
         cutoffs: Mapping[str, float] | None = None,
     ) -> None:
-        given = {"background": background, "envelope": envelope, "priors": priors, "cutoffs": cutoffs}
-        settings = parse(ModelSettings, {k: v for k, v in given.items() if v is not None}, "model")
-        check_prior_names(settings)  # before the compression, which can take a while
-        noise = parse(NoiseSettings, {} if noise is None else noise, "noise")
-        super().__init__(compress(pulsars, noise, settings.cutoffs), settings)
+        model = _given(background=background, envelope=envelope, priors=priors, cutoffs=cutoffs)
+        settings = parse(Analysis, _given(noise=noise, model=model))
+        check_prior_names(settings.model)  # before the compression, which can take a while
+        super().__init__(compress(pulsars, settings.noise, settings.model.cutoffs), settings.model)
+
+    @cached_property
+    def params(self) -> list[Any]:
+        """enterprise's uniform `Parameter` for each of `param_names`, in that order."""
+        from enterprise.signals.parameter import Uniform
+
+        return [Uniform(*bounds)(name) for name, bounds in self.priors.items()]
+
+
+def search(
+    pulsars: PathLike | Iterable[Any],
+    *,
+    noise: Noise = None,
+    background: str = "uncorrelated",
+    envelope: str = "lorentzian",
+    priors: Priors = None,
+    cutoffs: Mapping[str, float] | None = None,
+    inject: Mapping[str, Any] | None = None,
+    scrambles: int = 0,
+    leave_one_out: str = "candidates",
+    seed: int = 0,
+    cores: int = 1,
+    output: PathLike | None = None,
+    progress: bool = True,
+    sampler: Mapping[str, Any] | None = None,
+    **sampler_keys: Any,
+) -> Result:
+    """Check and search an array as `agnostic-pta search` does, with the same samples for the same seed.
+
+    pulsars: a folder of feather files or of par and tim files, or a list of enterprise pulsars.
+    noise, background, envelope, priors, cutoffs: as for `AgnosticModel`.
+    inject: a signal to add first, such as `{"waveform": "sinc", "snr": 10}`. Your pulsars are not changed.
+    scrambles: how many permutations of the pulsars' positions give a p-value.
+    leave_one_out: when to find ln B without each pulsar: `candidates`, `always` or `never`.
+    cores: processes for leave-one-out and for PTMCMC's chains, on Linux. No result depends on it.
+    output: a folder for what the workflow writes in `results/NAME`. An interrupted search then goes on from
+        its checkpoint. Without one, nothing is written.
+    progress: whether to show the stages and their bars, on standard error. Warnings are logged either way.
+    sampler: the sampler's settings, such as `{"min_ess": 2000}`. Each may be a keyword too: `min_ess=2000`.
+
+    Raises `InputError`, which names the cause, for bad data or settings.
+
+    >>> result = search("folder", noise="nanograv15", background="hd", seed=1, output="results/mine")
+    >>> print(result.bayes_factor, result.sky_map.peak)
+    """
+    from agnostic_pta.orchestration.stages import run_stages  # AgnosticModel needs no sampler or figure
+
+    model = _given(background=background, envelope=envelope, priors=priors, cutoffs=cutoffs)
+    tests = {"scrambles": scrambles, "leave_one_out": leave_one_out}
+    sampler = dict(sampler or {}) | sampler_keys
+    settings = parse(Analysis, _given(noise=noise, model=model, sampler=sampler, seed=seed, **tests))
+    check_prior_names(settings.model)
+    injection = None if inject is None else parse(InjectionSettings, inject, "inject")
+    if not isinstance(cores, int) or cores < 1:
+        raise InputError(f"cores: give a whole number above 0 (got {cores!r})")
+    shown = SHOWN.set(progress)
+    try:
+        return run_stages(pulsars, settings, injection, cores, None if output is None else Path(output))
+    finally:
+        SHOWN.reset(shown)

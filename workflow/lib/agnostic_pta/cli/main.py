@@ -11,6 +11,7 @@ from agnostic_pta.cli.workflow import run_snakemake
 from agnostic_pta.orchestration.configuration import load_config
 from agnostic_pta.orchestration.sources import WORKFLOW
 from agnostic_pta.report.findings import terminal_lines
+from agnostic_pta.results import outputs
 from agnostic_pta.support.errors import InputError
 
 TARGETS = {"search": "datasets", "check": "checks", "paper": "all"}
@@ -58,8 +59,8 @@ def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     name = dataset_name(arguments)
     folder = Path("results", name)
     if arguments.command == "check":
-        print((folder / "check" / "check.txt").read_text(encoding="utf-8"), end="")
-        print(f"The full table and the figure are in {folder / 'check'}.")
+        print((folder / outputs.CHECK_TEXT).read_text(encoding="utf-8"), end="")
+        print(f"The full table and the figure are in {folder / outputs.CHECK}.")
     else:
         print(*terminal_lines(folder, bool(config.datasets[name].template), with_check=True), sep="\n")
     return 0

@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 
 from agnostic_pta.figures.labels import Frequency, symbol
 from agnostic_pta.figures.panel import Bounds, round_values
-from agnostic_pta.figures.style import BLUE, COLUMN, ORANGE, PAGE, RED, figure_file
+from agnostic_pta.figures.style import BLUE, COLUMN, ORANGE, PAGE, RED, Target, figure_file
+from agnostic_pta.model.parameters import Parameter
 from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array
 from agnostic_pta.results.result import Result
-from agnostic_pta.support.storage import PathLike
 
 MAX_CORNER_PARAMETERS = 10
 # In inches.
@@ -22,9 +22,9 @@ MARGIN, TOP, LABEL_DISTANCE = 0.65, 0.08, 0.42
 
 
 def draw_corner(
-    stem: PathLike,
+    stem: Target,
     result: Result,
-    names: Sequence[str],
+    parameters: Sequence[Parameter],
     injected: Mapping[str, float] | None = None,
     frequency: Frequency | None = None,
     template: Result | None = None,
@@ -34,23 +34,25 @@ def draw_corner(
     `injected` values get blue lines. `frequency` gets a red dashed one in the envelope's
     frequencies. A `template` search is overlaid in orange.
     """
-    names, left_out = list(names[:MAX_CORNER_PARAMETERS]), len(names[MAX_CORNER_PARAMETERS:])
+    shown, left_out = parameters[:MAX_CORNER_PARAMETERS], len(parameters[MAX_CORNER_PARAMETERS:])
+    names = [parameter.name for parameter in shown]
     runs = [(result.posterior, "black"), *([(template.posterior, ORANGE)] if template else [])]
     marks = {name: (value, BLUE, "-") for name, value in (injected or {}).items() if name in names}
     legend = [Line2D([], [], color=BLUE, label="injected")] if marks else []
     unit = 1 / (SIGNAL_PERIOD_IN_SPANS * result.summary["span_seconds"])
-    if frequency and "f_c" in names:
-        marks["f_c"] = (frequency.hertz / unit, RED, "--")
-        if frequency.is_bandwidth:
-            marks["log10_f_w"] = (np.log10(frequency.hertz / unit), RED, "--")
+    if frequency and any(parameter.role == "frequency" for parameter in shown):
+        in_bins = frequency.hertz / unit
+        by_role = {"frequency": in_bins} | (
+            {"log_width": np.log10(in_bins)} if frequency.is_bandwidth else {}
+        )
+        marks |= {p.name: (by_role[p.role], RED, "--") for p in shown if p.role in by_role}
         legend.append(Line2D([], [], color=RED, linestyle="--", label=frequency.label))
     if template:
         legend += [Line2D([], [], color=c, label=n) for c, n in (("black", "agnostic"), (ORANGE, "template"))]
 
-    priors = result.summary["priors"]
     limits = {
-        name: _limits([run[name].to_numpy() for run, _ in runs], priors[name], marks.get(name, (None,))[0])
-        for name in names
+        p: _limits([run[p.name].to_numpy() for run, _ in runs], p.bounds, marks.get(p.name, (None,))[0])
+        for p in shown
     }
     width = COLUMN + 0.6 if len(names) == 4 else min(PAGE, max(COLUMN, MARGIN + len(names)))
     converged = result.converged and (template is None or template.converged)
@@ -104,32 +106,32 @@ def _contours(figure: Figure, samples: Array, limits: list[Bounds], colour: str)
     )
 
 
-def _arrange(figure: Figure, limits: Mapping[str, Bounds], unit_nhz: float) -> None:
+def _arrange(figure: Figure, limits: Mapping[Parameter, Bounds], unit_nhz: float) -> None:
     """Margins, ticks and labels at the size of a journal's page."""
     n, width = len(limits), figure.get_figwidth()
     low, high, side = MARGIN / width, 1 - TOP / width, (width - MARGIN - TOP) / n
     figure.subplots_adjust(low, low, high, high, wspace=0.06, hspace=0.06)
     grid: Any = np.array(figure.axes).reshape(n, n)
-    for i, (name, bounds) in enumerate(limits.items()):
+    for i, (parameter, bounds) in enumerate(limits.items()):
         ticks, size = round_values(bounds, 4 if side > 0.8 else 3), 9 if n <= 8 else 7
         for axis in [*(axes.xaxis for axes in grid[i:, i]), *(axes.yaxis for axes in grid[i, :i])]:
             axis.set_ticks(ticks)
-        grid[-1, i].set_xlabel(symbol(name), size=size)
+        grid[-1, i].set_xlabel(symbol(parameter), size=size)
         grid[-1, i].xaxis.set_label_coords(0.5, -LABEL_DISTANCE / side)
         if i:
-            grid[i, 0].set_ylabel(symbol(name), size=size)
+            grid[i, 0].set_ylabel(symbol(parameter), size=size)
             grid[i, 0].yaxis.set_label_coords(-LABEL_DISTANCE / side, 0.5)
         # Each marginal peaks at 1, so that a narrow one does not flatten another.
         for outline in grid[i, i].patches:
             outline.set_xy(outline.get_xy() / [1, outline.get_xy()[:, 1].max()])
         grid[i, i].set_ylim(0, 1.1)
-        if name in ("f_c", "log10_f_w"):
-            _nanohertz_axis(grid[i, i], name, bounds, unit_nhz)
+        if parameter.role in ("frequency", "log_width"):
+            _nanohertz_axis(grid[i, i], parameter, bounds, unit_nhz)
 
 
-def _nanohertz_axis(axes: Axes, name: str, limits: Bounds, unit_nhz: float) -> None:
+def _nanohertz_axis(axes: Axes, parameter: Parameter, limits: Bounds, unit_nhz: float) -> None:
     low, high = limits
-    if name == "f_c":
+    if parameter.role == "frequency":
         values = round_values((low * unit_nhz, high * unit_nhz))
         positions = values / unit_nhz
     else:
@@ -140,4 +142,4 @@ def _nanohertz_axis(axes: Axes, name: str, limits: Bounds, unit_nhz: float) -> N
         positions = np.log10(values / unit_nhz)
     top = axes.secondary_xaxis("top")
     top.set_ticks(positions, [f"{value:g}" for value in values])
-    top.set_xlabel(f"${name[-3:]}$ [nHz]", labelpad=3)
+    top.set_xlabel(f"${parameter.name.removeprefix('log10_')}$ [nHz]", labelpad=3)

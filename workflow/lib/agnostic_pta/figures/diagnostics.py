@@ -5,13 +5,13 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from agnostic_pta.figures.labels import BACKGROUND_AND_SKY, spectrum_parameters, symbol
+from agnostic_pta.figures.labels import shared, symbol
 from agnostic_pta.figures.panel import Bounds, Panel, round_values, tick_labels
-from agnostic_pta.figures.style import GREY, PAGE, figure_file
+from agnostic_pta.figures.style import GREY, PAGE, Target, figure_file, plain
 from agnostic_pta.model.physics import Array
 from agnostic_pta.products.draws import thin
+from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.results.result import Result
-from agnostic_pta.support.storage import PathLike
 
 RANK_BINS = 10
 MAX_SHARED = 12
@@ -21,11 +21,12 @@ COLOURS = colormaps["tab10"]
 ROW, LEFT, TRACE_WIDTH, FOOT, HEAD = 0.62, 0.7, 4.6, 1.6, 0.45
 
 
-def draw_diagnostics(stem: PathLike, result: Result) -> None:
+def draw_diagnostics(stem: Target, result: Result) -> None:
     """Of the shared parameters, and of the pulsar parameter on which the chains agree least."""
     posterior, summary = result.posterior, result.summary
     ranks = posterior[result.param_names].rank(pct=True)
-    names = (BACKGROUND_AND_SKY + spectrum_parameters(result))[:MAX_SHARED]
+    parameters = [parameter for group in shared(result) for parameter in group][:MAX_SHARED]
+    names = [parameter.name for parameter in parameters]
     worst = ranks.drop(columns=names).groupby(posterior["chain"]).mean().var().idxmax()
     chains = [chain for _, chain in posterior[["draw", *names, worst]].groupby(posterior["chain"])]
 
@@ -39,9 +40,9 @@ def draw_diagnostics(stem: PathLike, result: Result) -> None:
                 trace.label("top", "traces, a colour for each chain", 0.04)
                 rank.label("top", "ranks (flat if well mixed)", 0.04)
             if name != worst:
-                trace.label("left", symbol(name), 0.45, size=7)
+                trace.label("left", symbol(parameters[row]), 0.45, size=7)
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
-        trace.text(LEFT + 0.07, FOOT + 0.06, symbol(worst), size=8, bbox=box, zorder=4)
+        trace.text(LEFT + 0.07, FOOT + 0.06, plain(worst), size=8, bbox=box, zorder=4)
         draws = round_values((0, posterior["draw"].max()), 6)
         trace.ticks("bottom", draws, tick_labels(draws))
         trace.label("bottom", "draw", 0.18)
@@ -80,15 +81,13 @@ def _ranks(figure: Figure, bottom: float, ranks: list[Array]) -> Panel:
 
 
 def _bayes_factors(figure: Figure, result: Result) -> None:
-    summary = result.summary
-    chains, pooled = summary["chain_ln_bayes_factors"], summary["ln_bayes_factor"]
-    values, errors = np.array([(chain["ln_bayes_factor"], chain["error"] or 0) for chain in chains]).T
-    error, ends = summary["ln_bayes_factor_error"] or 0, (-0.5, len(chains) - 0.5)
+    chains = [BayesFactor.of(chain) for chain in result.summary["chain_ln_bayes_factors"]]
+    values, errors, bounds = np.array([(chain.ln, chain.error, chain.is_lower_bound) for chain in chains]).T
+    pooled, error, ends = result.bayes_factor.ln, result.bayes_factor.error, (-0.5, len(chains) - 0.5)
     limits = _around(np.r_[values - errors, values + errors, pooled - error, pooled + error])
     panel = Panel(figure, (LEFT, 0.4, PAGE - LEFT - 0.1, 0.75), ends, limits)
     for offset, dashes in ((0, "-"), (-error, ":"), (error, ":")):
         panel.plot(ends, [pooled + offset] * 2, color=GREY, linestyle=dashes)
-    bounds = [chain.get("is_lower_bound", summary["ln_bayes_factor_is_lower_bound"]) for chain in chains]
     for index, (value, own_error, bound) in enumerate(zip(values, errors, bounds, strict=True)):
         colour = COLOURS(index % 10)
         panel.plot([index] * 2, [value - own_error, value + own_error], color=colour)
@@ -97,5 +96,5 @@ def _bayes_factors(figure: Figure, result: Result) -> None:
     panel.ticks("bottom", numbers, tick_labels(numbers))
     panel.ticks("left", round_values(limits), tick_labels(round_values(limits)))
     panel.label("left", "ln $B$", 0.45)
-    together = "a lower bound from all" if summary["ln_bayes_factor_is_lower_bound"] else "all together"
+    together = "a lower bound from all" if result.bayes_factor.is_lower_bound else "all together"
     panel.label("bottom", f"chain (grey: {together}{'; triangles: lower bounds' * any(bounds)})", 0.18)

@@ -4,16 +4,21 @@ import numpy as np
 from matplotlib.patches import Patch, Rectangle
 
 from agnostic_pta.figures.panel import Panel, round_values, tick_labels
-from agnostic_pta.figures.style import COLUMN, GREY, RED, figure_file, plain
+from agnostic_pta.figures.style import COLUMN, GREY, RED, Target, figure_file, plain
 from agnostic_pta.results.result import Result
-from agnostic_pta.support.storage import PathLike
 
 ROW_HEIGHT = 0.125
 """In inches."""
 
 
-def draw_scrambles(stem: PathLike, result: Result) -> None:
-    scrambles = result.summary["scrambles"]
+def _say_skipped(stem: Target, result: Result, text: str) -> None:
+    with figure_file(stem, (COLUMN, 0.6), converged=result.converged, auto_layout=False) as figure:
+        figure.text(0.5, 0.5, text, ha="center", va="center")
+
+
+def draw_scrambles(stem: Target, result: Result) -> None:
+    if not (scrambles := result.summary.get("scrambles")):
+        return _say_skipped(stem, result, "No positions were scrambled: see the setting scrambles.")
     scrambled, true = scrambles["scrambled_statistics"], scrambles["statistic"]
     with figure_file(stem, (COLUMN, 2.5), converged=result.converged, auto_layout=False) as figure:
         axes = figure.add_axes((0.15, 0.17, 0.82, 0.72))
@@ -25,13 +30,10 @@ def draw_scrambles(stem: PathLike, result: Result) -> None:
         figure.legend(loc="upper center", ncols=2, borderaxespad=0.1)
 
 
-def draw_leave_one_out(stem: PathLike, result: Result) -> None:
+def draw_leave_one_out(stem: Target, result: Result) -> None:
     """Sorted by how much ln B falls. If the test was skipped, the figure says so."""
     if not (test := result.summary.get("leave_one_out")):
-        with figure_file(stem, (COLUMN, 0.6), converged=result.converged, auto_layout=False) as figure:
-            text = "No pulsar was left out: see the setting leave_one_out."
-            figure.text(0.5, 0.5, text, ha="center", va="center")
-        return
+        return _say_skipped(stem, result, "No pulsar was left out: see the setting leave_one_out.")
     rows = [([name], entry) for name, entry in test["pulsars"].items()]
     if pair := test.get("strongest_two"):
         rows.append((pair["pulsars"], pair))

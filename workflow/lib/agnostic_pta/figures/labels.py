@@ -1,6 +1,5 @@
 """Symbols of the parameters, and their groups."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,33 +7,21 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from agnostic_pta.figures.style import plain
+from agnostic_pta.model.parameters import Parameter
+from agnostic_pta.model.recipes import shared_parameters
 from agnostic_pta.results.result import Result
 
-SYMBOLS = {
-    "crn_gamma": r"$\gamma_\mathrm{crn}$",
-    "crn_log10_A": r"$\log_{10}A_\mathrm{crn}$",
-    "cos_theta": r"$\cos\theta$",
-    "phi": r"$\varphi$",
-    "log10_q_plus": r"$\log_{10}(q_+/\mathrm{s})$",
-    "log10_q_cross": r"$\log_{10}(q_{\times}/\mathrm{s})$",
-    "f_c": r"$3Tf_c$",
-    "log10_f_w": r"$\log_{10}(3Tf_w)$",
-    "signal_gamma": r"$\gamma_\mathrm{signal}$",
-}
-BACKGROUND_AND_SKY = ["crn_gamma", "crn_log10_A", "cos_theta", "phi"]
-AMPLITUDES = ["log10_q_plus", "log10_q_cross"]
+
+def symbol(parameter: Parameter) -> str:
+    return parameter.label or plain(parameter.name)
 
 
-def symbol(name: str) -> str:
-    if knot := re.fullmatch(r"log10_knot_(\d+)", name):
-        return rf"$\log_{{10}}$ knot {knot[1]}"
-    return SYMBOLS.get(name, plain(name))
-
-
-def spectrum_parameters(result: Result) -> list[str]:
-    """The amplitudes, and the parameters of whichever envelope was used."""
-    names = result.param_names
-    return names[names.index(AMPLITUDES[0]) :]
+def shared(result: Result) -> tuple[list[Parameter], list[Parameter]]:
+    """The background's and the sky's, in the paper's order; and the source's amplitudes and envelope's."""
+    parameters = shared_parameters(result.summary["priors"], result.summary["envelope"])
+    sky = [i for i, parameter in enumerate(parameters) if parameter.role == "sky"]
+    background = sorted(parameters[: sky[0]], key=lambda parameter: parameter.role == "amplitude")
+    return background + [parameters[i] for i in sky], parameters[sky[-1] + 1 :]
 
 
 class Frequency(NamedTuple):
@@ -43,8 +30,10 @@ class Frequency(NamedTuple):
     is_bandwidth: bool = False
 
 
-def injected_frequency(truth: Mapping[str, Any]) -> Frequency | None:
+def injected_frequency(truth: Mapping[str, Any] | None) -> Frequency | None:
     """The signal's, or else the one that all transients share."""
+    if not truth:
+        return None
     if signal := truth["signal"]:
         if "log10_f" not in signal["parameters"]:
             return None

@@ -1,7 +1,7 @@
 """Figures with a part for each pulsar: the reconstructed signal and the flat spectra."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Polygon
 
 from agnostic_pta.figures.panel import Panel, round_values, tick_labels
-from agnostic_pta.figures.style import BLUE, COLUMN, PAGE, PURPLE, RED, figure_file, plain
+from agnostic_pta.figures.style import BLUE, COLUMN, PAGE, PURPLE, RED, Target, figure_file, plain
 from agnostic_pta.results.result import FLAT_SUFFIX, Result
-from agnostic_pta.support.storage import PathLike
 
 MICROSECONDS = 1e6
 LONGEST_NAME = 16
@@ -20,10 +19,11 @@ ROW_HEIGHT = 0.27
 """In inches."""
 
 
-def draw_reconstruction(stem: PathLike, table: pd.DataFrame, names: Sequence[str], converged: bool) -> None:
-    """`table` is the content of reconstruction.feather."""
+def draw_reconstruction(stem: Target, result: Result, names: Sequence[str] = ()) -> None:
+    """By default of the three pulsars in which the signal is strongest."""
+    table, names = result.products.reconstruction, names or result.products.overview["strongest_pulsars"][:3]
     height = 0.8 + 1.3 * len(names)
-    with figure_file(stem, (COLUMN, height), converged=converged, auto_layout=False) as figure:
+    with figure_file(stem, (COLUMN, height), converged=result.converged, auto_layout=False) as figure:
         box = {"left": 0.15, "right": 0.98, "top": 1 - 0.4 / height, "bottom": 0.4 / height, "hspace": 0.06}
         panels = figure.subplots(len(names), sharex=True, squeeze=False, gridspec_kw=box)[:, 0]
         legend: dict[str, Any] = {}
@@ -64,9 +64,9 @@ def _one_pulsar(axes: Axes, rows: pd.DataFrame) -> None:
     axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
 
 
-def draw_flat_spectra(stem: PathLike, result: Result, with_transient: Collection[str] = ()) -> None:
+def draw_flat_spectra(stem: Target, result: Result) -> None:
     """A histogram for each pulsar, scaled to its peak, beside its Savage-Dickey Bayes factor."""
-    names = result.pulsars
+    names, with_transient = result.pulsars, result.truth["transients"] if result.truth else ()
     labels = [plain(name, LONGEST_NAME) for name in names]
     name_width = 0.12 + 0.068 * max(map(len, labels))
     n_columns = min(len(names), 2 if len(names) <= 24 else 4 if name_width < 0.55 else 3)

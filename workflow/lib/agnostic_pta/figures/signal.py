@@ -1,23 +1,19 @@
 """The waveform, its spectrum and its S/N."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from agnostic_pta.figures.style import BLUE, COLUMN, GREY, PAGE, RED, figure_file
-from agnostic_pta.model.physics import Array
+from agnostic_pta.figures.style import BLUE, COLUMN, GREY, PAGE, RED, Target, figure_file
 from agnostic_pta.products.draws import POLARISATIONS, band
-from agnostic_pta.support.storage import PathLike
+from agnostic_pta.results.result import Result
 
 TITLES = ("plus polarisation", "cross polarisation")
 
 
-def draw_waveform(
-    stem: PathLike, table: pd.DataFrame, absorbed_terms: Sequence[str], converged: bool
-) -> None:
-    with figure_file(stem, (PAGE, 3.9), converged=converged, auto_layout=False) as figure:
+def draw_waveform(stem: Target, result: Result) -> None:
+    table, absorbed_terms = result.waveform, result.products.overview["absorbed_terms"]
+    with figure_file(stem, (PAGE, 3.9), converged=result.converged, auto_layout=False) as figure:
         box = {"left": 0.08, "right": 0.99, "top": 0.84, "bottom": 0.11, "wspace": 0.08, "hspace": 0.07}
         grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=box)
         strain = table.filter(regex="^(plus|cross)_strain_").abs().max(axis=None)
@@ -43,9 +39,10 @@ def draw_waveform(
         figure.text(0.5, 0.915, note + (", ".join(absorbed_terms) or "no") + " terms", ha="center", size=8)
 
 
-def draw_spectrum(stem: PathLike, table: pd.DataFrame, converged: bool) -> None:
+def draw_spectrum(stem: Target, result: Result) -> None:
+    table = result.products.spectrum
     frequency = table["frequency_nhz"]
-    with figure_file(stem, (PAGE, 4.2), converged=converged, auto_layout=False) as figure:
+    with figure_file(stem, (PAGE, 4.2), converged=result.converged, auto_layout=False) as figure:
         box = {"left": 0.08, "right": 0.99, "top": 0.89, "bottom": 0.1, "wspace": 0.08, "hspace": 0.07}
         grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=box)
         strain = table.filter(like="_strain_").max(axis=None)
@@ -82,14 +79,15 @@ def _band(axes: Axes, x: pd.Series, table: pd.DataFrame, prefix: str) -> None:
     )
 
 
-def draw_signal_to_noise(stem: PathLike, draws: Array, injected: float | None, converged: bool) -> None:
+def draw_signal_to_noise(stem: Target, result: Result) -> None:
+    draws = result.products.signal_to_noise["signal_to_noise"].to_numpy()
     low, median, high = map(float, band(draws).values())
-    with figure_file(stem, (COLUMN, 2.4), converged=converged, auto_layout=False) as figure:
+    with figure_file(stem, (COLUMN, 2.4), converged=result.converged, auto_layout=False) as figure:
         axes = figure.add_axes((0.15, 0.17, 0.82, 0.72))
         axes.stairs(*np.histogram(draws, 18, density=True), color="black")
         axes.axvspan(low, high, color=RED, alpha=0.15, linewidth=0, label=f"90%: {low:.1f} to {high:.1f}")
         axes.axvline(median, color=RED, label=f"median {median:.1f}")
-        if injected is not None:
-            axes.axvline(injected, color=BLUE, label=f"injected {injected:.1f}")
+        if signal := result.truth and result.truth["signal"]:
+            axes.axvline(signal["snr"], color=BLUE, label=f"injected {signal['snr']:.1f}")
         axes.set(xlabel="optimal S/N of the signal", ylabel="posterior density")
         figure.legend(loc="upper center", ncols=3, borderaxespad=0.1, columnspacing=0.8, handlelength=1)

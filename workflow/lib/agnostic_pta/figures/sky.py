@@ -1,6 +1,5 @@
 """Mollweide maps in equatorial coordinates, with right ascension growing to the left from 0h to 24h."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,29 +10,27 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
-from agnostic_pta.figures.style import BLUE, GREY, PAGE, figure_file
+from agnostic_pta.figures.style import BLUE, GREY, PAGE, Target, figure_file
 from agnostic_pta.model.physics import Array
-from agnostic_pta.products.skymap import SkyMap
-from agnostic_pta.support.storage import PathLike
+from agnostic_pta.products.skymap import position
+from agnostic_pta.results.result import Result
 
 REGIONS = {0.9: "--", 0.5: "-"}
 CLOSE_UP_RADIUS = 30.0
 """A 90% region within this many degrees of the peak gets a panel of its own."""
 
 
-def draw_skymap(
-    stem: PathLike, sky: SkyMap, positions: Array, injected: Mapping[str, float], converged: bool
-) -> None:
+def draw_skymap(stem: Target, result: Result) -> None:
+    sky, positions = result.products.skymap, result.products.pulsar_positions
     density = sky.probability / hp.nside2pixarea(sky.nside, degrees=True)
     thresholds = [sky.threshold(level) / hp.nside2pixarea(sky.nside, degrees=True) for level in REGIONS]
     region = np.flatnonzero(sky.probability >= sky.threshold(0.9))
     closeness = hp.ang2vec(*sky.peak, lonlat=True) @ hp.pix2vec(sky.nside, region)
     radius = np.degrees(np.arccos(np.clip(closeness.min(), -1, 1)))
     close_up = radius < CLOSE_UP_RADIUS
+    size = (PAGE, 3.0 if close_up else 3.7)
 
-    with figure_file(
-        stem, (PAGE, 3.0 if close_up else 3.7), converged=converged, auto_layout=False
-    ) as figure:
+    with figure_file(stem, size, converged=result.converged, auto_layout=False) as figure:
         whole = figure.add_axes((0.05, 0.1, 0.6, 0.88) if close_up else (0.05, 0.1, 0.8, 0.88))
         views = [(whole, mollweide(whole, positions))]
         if close_up:
@@ -51,8 +48,8 @@ def draw_skymap(
                     "linewidths": 0.6,
                 }
                 axes.contour(pixels, thresholds, extent=image.get_extent(), origin="lower", **style)
-            if "cos_theta" in injected:
-                place = projection.ang2xy(np.arccos(injected["cos_theta"]), injected["phi"])
+            if true := position(result.injected):
+                place = projection.ang2xy(np.arccos(true[0]), true[1])
                 axes.plot(*place, "+", color=BLUE, markersize=8, mew=0.9, label="injected")
         bar = figure.colorbar(image, figure.add_axes((0.9, 0.25, 0.015, 0.6)))
         bar.set_label("probability per deg²")

@@ -1,6 +1,7 @@
 """The look of every figure, and the one way to save it."""
 
-from collections.abc import Iterator
+import io
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from agnostic_pta.support.storage import PathLike, atomic
 COLUMN, PAGE = 3.4, 7.0
 BLUE, RED, ORANGE, PURPLE, GREEN, GREY = "#2b7bba", "#d1262b", "#f08a1c", "#8e44ad", "#1b9e77", "#7f7f7f"
 STAMP = "NOT CONVERGED"
+Target = PathLike | Callable[[Figure], None]
+"""The stem of a figure's files, or a function that takes the figure instead."""
 
 STYLE: dict[str, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -53,16 +56,28 @@ def journal_style() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", STYLE])
 
 
+class JournalFigure(Figure):
+    """Keeps its look wherever it is saved, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with journal_style():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=120)
+        return image.getvalue()
+
+
 @contextmanager
 def figure_file(
-    stem: PathLike, size: tuple[float, float], *, converged: bool = True, auto_layout: bool = True
+    stem: Target, size: tuple[float, float], *, converged: bool = True, auto_layout: bool = True
 ) -> Iterator[Figure]:
     """Yield a figure of `size` inches, then write `stem`.pdf and `stem`.png, the same bytes every time.
 
     With `auto_layout` off the caller places the axes, which is much faster when there are many.
     """
     with journal_style():
-        figure = Figure(figsize=size, layout="constrained" if auto_layout else None)
+        figure = JournalFigure(figsize=size, layout="constrained" if auto_layout else None)
         FigureCanvasAgg(figure)
         yield figure
         if (engine := figure.get_layout_engine()) and figure.axes:
@@ -74,6 +89,8 @@ def figure_file(
                     axis.set_label_coords(0, 0)  # or Matplotlib measures every tick to place an empty label
         if not converged:
             _stamp(figure)
+        if callable(stem):
+            return stem(figure)
         with atomic(Path(f"{stem}.pdf")) as aside:
             figure.savefig(aside, metadata={"CreationDate": None})
         with atomic(Path(f"{stem}.png")) as aside:

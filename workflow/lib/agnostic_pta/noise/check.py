@@ -102,11 +102,14 @@ def check_data(
 
 
 def write_check(check: DataCheck, folder: PathLike) -> None:
-    """Write check.tsv and check.json."""
+    """Write check.tsv, check.json and check.txt."""
     with atomic(Path(folder) / "check.tsv") as aside:
         check.table.to_csv(aside, sep="\t", index=False, float_format="%.7g")
     content = {"warnings": check.warnings, "fitted_noise": check.fitted_noise}
     write_json(Path(folder) / "check.json", content | {"pulsars": check.table.to_dict("records")})
+    lines = [*check.lines(), *(f"warning: {line}" for line in check.warnings)]
+    with atomic(Path(folder) / "check.txt") as aside:
+        aside.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def _description(noise: PulsarNoise) -> dict[str, Any]:

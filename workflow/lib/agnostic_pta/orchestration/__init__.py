@@ -1,1 +1,1 @@
-"""What the Snakefile needs beside the science: rerun triggers, plugins, and care of the working directory."""
+"""What runs the science: a search's stages, and the Snakefile's rerun triggers, plugins and locks."""

@@ -1,6 +1,5 @@
 """From layers of YAML to a checked configuration. Every refusal names its key."""
 
-import difflib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -18,9 +17,8 @@ from agnostic_pta.results.outputs import PAPER_FIGURES
 from agnostic_pta.settings.config import Config, Dataset
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
+from agnostic_pta.settings.parse import parse
 from agnostic_pta.support.errors import InputError
-
-MAX_PROBLEMS_SHOWN = 10
 
 
 def merge(below: Any, above: Any) -> Any:
@@ -51,17 +49,17 @@ def load_config(overrides: Mapping[str, Any]) -> Config:
 
 
 def _wants_paper(layers: Mapping[str, Any]) -> bool:
-    return _validate({"paper": layers.get("paper", True)}).paper
+    return parse(Config, {"paper": layers.get("paper", True)}).paper
 
 
 def check_config(content: Mapping[str, Any]) -> Config:
     """Fill each dataset in from `defaults`, load the plugins, and refuse all that needs no data to refuse."""
-    shared = _validate({key: value for key, value in content.items() if key != "datasets"})
+    shared = parse(Config, {key: value for key, value in content.items() if key != "datasets"})
     datasets = content.get("datasets") or {}
     if isinstance(datasets, Mapping):
         defaults = spell_out(content.get("defaults", {}))
         datasets = {name: merge(defaults, spell_out(entry)) for name, entry in datasets.items()}
-    config = _validate({**content, "datasets": datasets})
+    config = parse(Config, {**content, "datasets": datasets})
     load_plugins(shared.plugins)
     if config.paper and (missing := [name for name in PAPER_FIGURES if name not in config.datasets]):
         raise InputError(f"datasets.{missing[0]}: the paper needs it; or set `paper: false`")
@@ -72,30 +70,6 @@ def check_config(content: Mapping[str, Any]) -> Config:
         with _under(f"datasets.{name}."):
             _check_dataset(dataset)
     return config
-
-
-def _validate(content: Mapping[str, Any]) -> Config:
-    try:
-        return Config.model_validate(content)
-    except ValidationError as error:
-        problems = [_describe(problem) for problem in error.errors()[:MAX_PROBLEMS_SHOWN]]
-        raise InputError("\n".join(problems)) from None
-
-
-def _describe(problem: Mapping[str, Any]) -> str:
-    # pydantic names the branches of a union too, as in `log10_A.function-after[...]`.
-    key = ".".join(str(part) for part in problem["loc"] if not str(part).endswith("]"))
-    if problem["type"] == "extra_forbidden":
-        sections = [schema := Config.model_json_schema(), *schema["$defs"].values()]
-        known = {name for section in sections for name in section.get("properties", ())}
-        close = difflib.get_close_matches(str(problem["loc"][-1]), sorted(known), 1, 0.75)
-        if close == [problem["loc"][-1]]:
-            return f"{key}: this key belongs in another section"
-        return f"{key}: unknown key" + (f" (did you mean {close[0]}?)" if close else "")
-    if problem["type"] == "model_type":
-        return f"{key}: should be a mapping of keys to values"
-    given = "" if isinstance(problem["input"], Mapping) else f" (got {problem['input']!r:.60})"
-    return f"{key}: {problem['msg'].removeprefix('Value error, ')}{given}"
 
 
 @contextmanager

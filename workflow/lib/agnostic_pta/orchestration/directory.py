@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import IO
 
+from agnostic_pta.results import outputs
 from agnostic_pta.support.errors import InputError
 
 EARLIER = "earlier"
@@ -52,11 +53,11 @@ def _link_or_copy(source: str, target: str) -> None:
 
 def keep_earlier(dataset: Path) -> None:
     """Keep a dataset's finished results in `earlier/`, since Snakemake deletes what it is about to redo."""
-    if (dataset / EARLIER).exists() or not any(dataset.glob("*/summary.json")):
+    if (dataset / EARLIER).exists() or not any(dataset.glob(f"*/{outputs.SUMMARY}")):
         return
     aside = dataset / f".{EARLIER}"
     shutil.rmtree(aside, ignore_errors=True)
-    ignore = shutil.ignore_patterns(".*", "logs", "checkpoints")
+    ignore = shutil.ignore_patterns(".*", "logs", outputs.CHECKPOINTS)
     shutil.copytree(dataset, aside, ignore=ignore, copy_function=_link_or_copy)
     aside.rename(dataset / EARLIER)
 

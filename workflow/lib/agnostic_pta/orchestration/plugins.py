@@ -10,8 +10,8 @@ from typing import Any
 
 from agnostic_pta.model.envelopes import envelope_names
 from agnostic_pta.model.waveforms import waveform_names
+from agnostic_pta.orchestration.sources import digest_of
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.provenance import file_hashes
 
 
 @cache
@@ -38,6 +38,5 @@ def load_plugins(paths: Iterable[str]) -> None:
 def plugins_used(paths: Iterable[str], settings: Mapping[str, Any]) -> dict[str, str]:
     """The hashes of those plugins whose waveforms or envelopes `settings` names."""
     text = json.dumps(settings)
-    return file_hashes(
-        path for path in paths if any(json.dumps(name) in text for name in _load(Path(path).resolve()))
-    )
+    used = (path for path in paths if any(json.dumps(name) in text for name in _load(Path(path).resolve())))
+    return {path: digest_of(Path(path).resolve()) for path in used}

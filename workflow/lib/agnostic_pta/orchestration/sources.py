@@ -8,11 +8,31 @@ import hashlib
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 PACKAGE = Path(__file__).resolve().parents[1]
 WORKFLOW = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parents[2]
 """Inside an installed package, or else the repository's root."""
 SNAKEFILE = str(WORKFLOW / "Snakefile")
+
+
+def _drop_docstrings(node: Any) -> Any:
+    if hasattr(node, "body"):
+        kept = (s for s in node.body if not (isinstance(s, ast.Expr) and isinstance(s.value, ast.Constant)))
+        node.body = list(map(_drop_docstrings, kept))
+    return node
+
+
+@cache
+def _code(file: Path) -> ast.Module:
+    return _drop_docstrings(ast.parse(file.read_bytes(), file))
+
+
+@cache
+def digest_of(file: Path) -> str:
+    """Of a Python file, it ignores comments, docstrings and layout."""
+    content = ast.dump(_code(file)).encode() if file.suffix == ".py" else file.read_bytes()
+    return hashlib.sha256(content).hexdigest()
 
 
 def _is_for_types(node: ast.AST) -> bool:
@@ -32,14 +52,14 @@ def _imports_below(node: ast.AST) -> Iterator[str]:
 @cache
 def imported_names(file: Path) -> frozenset[str]:
     """Every dotted name that `file` imports at run time, inside functions too. Imports are absolute."""
-    return frozenset(_imports_below(ast.parse(file.read_bytes(), file)))
+    return frozenset(_imports_below(_code(file)))
 
 
 @cache
 def _lazy_exports(package: Path) -> dict[str, str]:
     """The full names of what a package imports on first use, which it declares under TYPE_CHECKING."""
     init = package / "__init__.py"
-    blocks = filter(_is_for_types, ast.parse(init.read_bytes(), init).body) if init.is_file() else ()
+    blocks = filter(_is_for_types, _code(init).body) if init.is_file() else ()
     return {name.rpartition(".")[2]: name for block in blocks for name in _imports_below(block)}
 
 
@@ -68,11 +88,9 @@ def library_files(script: Path) -> list[Path]:
 
 @cache
 def code_hash(script: Path) -> str:
-    """A digest of the library code that `script` uses, and of the data files beside that code."""
+    """A digest of `script`, of the library code that it uses, and of the data files beside that code."""
     modules = library_files(script)
     folders = {module.parent for module in modules} - {PACKAGE}
     data = [file for folder in folders for kind in ("*.yaml", "*.jinja") for file in folder.rglob(kind)]
-    digest = hashlib.sha256()
-    for file in [*modules, *sorted(data)]:
-        digest.update(file.read_bytes())
-    return digest.hexdigest()[:16]
+    digests = "".join(map(digest_of, [script, *modules, *sorted(data)]))
+    return hashlib.sha256(digests.encode()).hexdigest()[:16]

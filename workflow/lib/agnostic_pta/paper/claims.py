@@ -5,15 +5,14 @@ factor that it quotes may be off by a factor of 10, and a frequency by 1/T, whic
 """
 
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from agnostic_pta.paper import criteria as test
-from agnostic_pta.products.skymap import SkyMap
-from agnostic_pta.results.result import Result, load_result, write_tsv
-from agnostic_pta.support.storage import PathLike, read_json
+from agnostic_pta.results.result import Result
+from agnostic_pta.results.tables import write_tsv
+from agnostic_pta.support.storage import PathLike
 
 COLUMNS = ("id", "dataset", "statement", "paper", "ours", "criterion", "verdict")
 
@@ -97,20 +96,8 @@ CLAIMS = {
 }
 
 
-def evaluate_claims(
-    dataset: str,
-    agnostic: Result,
-    truth: Mapping[str, Any],
-    template: Result | None = None,
-    sky: SkyMap | None = None,
-) -> list[dict[str, str]]:
-    """A row with `COLUMNS` for each statement about `dataset`. Reads and writes no file.
-
-    `sky` is the map of `agnostic`, if the caller has made it already.
-    """
-    runs = {"agnostic": test.Run(agnostic, truth, sky)}
-    if template:
-        runs["template"] = test.Run(template, truth)
+def evaluate_claims(dataset: str, runs: Mapping[str, Result]) -> list[dict[str, str]]:
+    """A row with `COLUMNS` for each statement about `dataset`, whose `runs` are by model."""
     rows = []
     for claim in CLAIMS.get(dataset, ()):
         ours, verdict = _judge(claim.criterion, runs)
@@ -120,7 +107,7 @@ def evaluate_claims(
     return rows
 
 
-def _judge(criterion: test.Criterion, runs: Mapping[str, test.Run]) -> tuple[str, str]:
+def _judge(criterion: test.Criterion, runs: Mapping[str, Result]) -> tuple[str, str]:
     if not runs.keys() >= set(criterion.models):
         return "no template search was run", "undecided"
     needed = [runs[model] for model in criterion.models]
@@ -128,17 +115,12 @@ def _judge(criterion: test.Criterion, runs: Mapping[str, test.Run]) -> tuple[str
         ours, holds = criterion.measure(*needed)
     except test.NotAvailableError as reason:
         return str(reason), "undecided"
-    if not all(run.result.converged for run in needed):
+    if not all(run.converged for run in needed):
         return ours, "not converged"
     return ours, "undecided" if holds is None else "pass" if holds else "fail"
 
 
-def write_claims(folders: Mapping[str, PathLike], path: PathLike) -> None:
-    """`folders` maps each dataset to its results/{dataset}. Those that are not the paper's are ignored."""
-    rows = []
-    for dataset in (name for name in CLAIMS if name in folders):
-        folder = Path(folders[dataset])
-        wanted = any("template" in claim.criterion.models for claim in CLAIMS[dataset])
-        template = load_result(folder / "template") if wanted and (folder / "template").is_dir() else None
-        rows += evaluate_claims(dataset, load_result(folder), read_json(folder / "truth.json"), template)
+def write_claims(runs: Mapping[str, Mapping[str, Result]], path: PathLike) -> None:
+    """`runs` are by dataset, and then by model."""
+    rows = [row for dataset in CLAIMS for row in evaluate_claims(dataset, runs[dataset])]
     write_tsv(pd.DataFrame(rows, columns=COLUMNS), path)

@@ -3,21 +3,15 @@
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from agnostic_pta.figures.corner import draw_corner
-from agnostic_pta.figures.labels import (
-    AMPLITUDES,
-    BACKGROUND_AND_SKY,
-    injected_frequency,
-    spectrum_parameters,
-)
+from agnostic_pta.figures.labels import injected_frequency, shared
 from agnostic_pta.figures.pulsars import draw_reconstruction
-from agnostic_pta.results.outputs import PAPER_FIGURES, figure_files
-from agnostic_pta.results.result import load_result, read_posterior
-from agnostic_pta.support.storage import PathLike, atomic
+from agnostic_pta.results.outputs import AGNOSTIC, PAPER_FIGURES, TEMPLATE
+from agnostic_pta.results.result import Result
+from agnostic_pta.support.storage import atomic
 
 SHOWN_PULSARS = {"SINC": (0, 2, 8), "SINE": (0, 2, 8), "BURST": (0, 2, 9), "D1": (0, 2, 8)}
 WEAK_SHARE = 0.25
@@ -33,29 +27,24 @@ def shown_pulsars(table: pd.DataFrame, numbers: Sequence[int]) -> list[str]:
     return [*shown.index, *([power.idxmax()] if shown.max() < WEAK_SHARE * power.max() else [])]
 
 
-def draw_paper_figures(dataset: str, folder: PathLike, truth: Mapping[str, Any], out: PathLike) -> None:
-    """Write `outputs.PAPER_FIGURES[dataset]` into `out`, from `folder`, which is results/{dataset}."""
-    search = Path(folder) / "agnostic"
-    result = load_result(search)
+def draw_paper_figures(dataset: str, runs: Mapping[str, Result], out: Path) -> None:
+    """Write `outputs.PAPER_FIGURES[dataset]` into `out`. The dataset's `runs` are by model."""
+    result, template = runs[AGNOSTIC], runs.get(TEMPLATE)
+    background_and_sky, spectrum = shared(result)
     for name in PAPER_FIGURES[dataset]:
-        stem = Path(out) / name
         match dataset, name.split("_", 2)[2]:
             case _, "reconstruction":
-                table = read_posterior(search / "reconstruction.feather")
-                names = shown_pulsars(table, SHOWN_PULSARS[dataset])
-                draw_reconstruction(stem, table, names, result.converged)
+                names = shown_pulsars(result.products.reconstruction, SHOWN_PULSARS[dataset])
+                draw_reconstruction(out / name, result, names)
             case "BURST", "corner":
-                template = load_result(Path(folder) / "template")
-                names = [name for name in BACKGROUND_AND_SKY if name in template.param_names]
-                draw_corner(stem, result, names, truth["parameters"], template=template)
+                both = [p for p in background_and_sky if p.name in (template or result).param_names]
+                draw_corner(out / name, result, both, result.injected, template=template)
             case "BURST", "amplitudes":
-                draw_corner(stem, result, AMPLITUDES)
+                draw_corner(out / name, result, [p for p in spectrum if p.role == "amplitude"])
             case "D1" | "D2", "corner":
-                names = BACKGROUND_AND_SKY + spectrum_parameters(result)
-                draw_corner(stem, result, names, truth["parameters"], injected_frequency(truth))
+                every = background_and_sky + spectrum
+                draw_corner(out / name, result, every, result.injected, injected_frequency(result.truth))
             case _, kind:
-                for source, target in zip(
-                    figure_files([SEARCH_FIGURE[kind]]), figure_files([name]), strict=True
-                ):
-                    with atomic(Path(out) / target) as aside:
-                        shutil.copyfile(search / source, aside)
+                for suffix in (".pdf", ".png"):
+                    with atomic(out / (name + suffix)) as aside:
+                        shutil.copyfile(Path(result.folder or "", SEARCH_FIGURE[kind] + suffix), aside)

@@ -4,13 +4,16 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import dropwhile, groupby
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from agnostic_pta.results.result import FLAT_SUFFIX, write_tsv
+from agnostic_pta.model.patterns import SOURCE
+from agnostic_pta.results.outputs import PAPER_TABLES
+from agnostic_pta.results.result import FLAT_SUFFIX
+from agnostic_pta.results.tables import write_tsv
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.support.storage import PathLike, atomic
 
@@ -60,10 +63,9 @@ def write_tables(
         *_signals(truths, {"BURST": template_priors or {}}),
         *_transients(mocks),
     ]
-    _write(Path(out) / "injected", injected, ("injected", "prior"), "Injected values in the mock datasets.")
-    _write(
-        Path(out) / "priors", list(_agnostic(priors)), ("prior",), "Priors of the waveform-agnostic model."
-    )
+    first, second = (Path(out, stem) for stem in PAPER_TABLES)
+    _write(first, injected, ("injected", "prior"), "Injected values in the mock datasets.")
+    _write(second, list(_agnostic(priors)), ("prior",), "Priors of the waveform-agnostic model.")
 
 
 def _sharing(values: Mapping[str, Any]) -> dict[Any, str]:
@@ -108,10 +110,9 @@ def _agnostic(priors: Priors) -> Iterator[Row]:
     shared = set(flat.values())
     for name, bounds in ({"un_log10_A": shared.pop()} if len(shared) == 1 else flat).items():
         yield Row("Unmodeled pulsar noise (flat spectrum)", name, prior=bounds)
-    names = list(priors)
-    for name in names[names.index("cos_theta") :]:
-        section = "Source sky location" if name in ("cos_theta", "phi") else "Signal spectrum"
-        yield Row(section, name, prior=priors[name])
+    sky = [parameter.name for parameter in SOURCE.parameters]
+    for name in dropwhile(lambda name: name not in sky, priors):
+        yield Row("Source sky location" if name in sky else "Signal spectrum", name, prior=priors[name])
 
 
 def _write(stem: Path, rows: Sequence[Row], columns: Sequence[str], caption: str) -> None:

@@ -6,14 +6,16 @@ narrow mode and a broad one keep their own scales. Cross-validation sets the wid
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import healpy as hp
 import numpy as np
 import pandas as pd
 
+from agnostic_pta.model.patterns import SOURCE
 from agnostic_pta.model.physics import Array
 from agnostic_pta.products.draws import thin
+from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
 MAX_KERNELS = 1500
@@ -87,10 +89,16 @@ class SkyMap:
         return cls(probability)
 
 
-def sky_map(posterior: pd.DataFrame) -> SkyMap:
-    """Smooth the columns `cos_theta` and `phi`, whose rows are in the order in which they were sampled."""
-    samples = thin(posterior, MAX_KERNELS)
-    points = hp.ang2vec(np.arccos(samples["cos_theta"].to_numpy()), samples["phi"].to_numpy())
+def position(values: Any, event: str = "") -> list[Any]:
+    """cos θ and φ of the source of this name, from a mapping or a table. Empty if it has none."""
+    return [values[name] for parameter in SOURCE.parameters if (name := parameter.of(event).name) in values]
+
+
+def sky_map(posterior: pd.DataFrame, event: str = "") -> SkyMap:
+    """Smooth a source's positions. The rows are in the order in which they were sampled."""
+    if not (found := position(thin(posterior, MAX_KERNELS), event)):
+        raise InputError("this model has no source, and so no sky map")
+    points = hp.ang2vec(np.arccos(found[0].to_numpy()), found[1].to_numpy())
     widths = WIDENING * _kernel_widths(points)
     return SkyMap(_paint(_sharpened(points, widths), widths))
 

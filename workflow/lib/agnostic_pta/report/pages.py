@@ -11,28 +11,30 @@ import jinja2
 
 from agnostic_pta.report.findings import Summary, findings
 from agnostic_pta.report.tables import Row, check_row, read_rows, run_row
+from agnostic_pta.results import outputs
 from agnostic_pta.support.storage import PathLike, atomic, read_json
 
 
-def write_search_page(path: Path, captions: Mapping[str, str], files: Collection[Path]) -> None:
+def write_search_page(path: Path, files: Collection[Path]) -> None:
     """The page of the dataset in `path`'s folder. Of its optional results, only `files` are current."""
-    folder = path.parent
-    summary = read_json(folder / "agnostic" / "summary.json")
-    results, warnings = findings(folder, folder / "template" / "summary.json" in files)
-    envelopes = folder / "envelopes.tsv"
+    folder, search = path.parent, path.parent / outputs.AGNOSTIC
+    summary = read_json(search / outputs.SUMMARY)
+    results, warnings = findings(folder, folder / outputs.TEMPLATE / outputs.SUMMARY in files)
+    envelopes = folder / outputs.ENVELOPE_TABLE
     tables = {"Envelopes": read_rows(envelopes) if envelopes in files else []}
-    if (check := folder / "check" / "check.json") in files:
+    skipped = {"leave_one_out", "scrambles"} - summary.keys()  # Their figures say only that.
+    captions = {search / stem: text for stem, text in outputs.SEARCH_FIGURES.items() if stem not in skipped}
+    if (check := folder / outputs.CHECK_SUMMARY) in files:
         warnings += [f"Data check: {line}" for line in read_json(check)["warnings"]]
-        tables["Data check"] = [check_row(row) for row in read_rows(check.with_suffix(".tsv"))]
-    if "leave_one_out" not in summary:  # Its figure says only that.
-        captions = {file: text for file, text in captions.items() if Path(file).stem != "leave_one_out"}
+        tables["Data check"] = [check_row(row) for row in read_rows(folder / outputs.CHECK_TABLE)]
+        captions |= {check.with_name(stem): text for stem, text in outputs.CHECK_FIGURE.items()}
     _write(
         path,
         title=f"Search of {folder.name}",
         results=results,
         warnings=warnings,
         tables=tables,
-        figures=[(*_embedded(Path(file)), text) for file, text in captions.items()],
+        figures=[(*_embedded(stem.with_suffix(".png")), text) for stem, text in captions.items()],
         record={key: summary[key] for key in ("settings", "input_hashes", "versions")},
     )
 

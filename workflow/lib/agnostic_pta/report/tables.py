@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agnostic_pta.report.findings import Summary, convergence, ln_bayes_factor
+from agnostic_pta.report.findings import Summary, convergence
+from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.support.storage import PathLike, atomic
 
 Row = Mapping[str, Any]
@@ -14,23 +15,19 @@ Row = Mapping[str, Any]
 
 def envelope_rows(summaries: Sequence[Summary]) -> list[Row]:
     """Best first. All share one no-signal model, so a difference in ln B compares two envelopes."""
-    ranked = sorted(summaries, key=lambda summary: -summary["ln_bayes_factor"])
-    best = ranked[0]
-    rows: list[Row] = []
-    for summary in ranked:
-        errors = (0.0,) if summary is best else (run["ln_bayes_factor_error"] for run in (summary, best))
-        bounded = summary["ln_bayes_factor_is_lower_bound"] or best["ln_bayes_factor_is_lower_bound"]
+    ranked = sorted(((BayesFactor.of(summary), summary) for summary in summaries), key=lambda run: -run[0].ln)
+    best, rows = ranked[0][0], list[Row]()
+    for factor, summary in ranked:
+        error = 0.0 if factor is best else math.hypot(factor.error, best.error)
+        bounded = factor.is_lower_bound or best.is_lower_bound  # Their difference then says nothing.
         rows.append(
             {
                 "envelope": summary["envelope"],
-                "ln_bayes_factor": f"{summary['ln_bayes_factor']:.3f}",
-                "error": f"{summary['ln_bayes_factor_error']:.3f}",
-                "is_lower_bound": summary["ln_bayes_factor_is_lower_bound"],
-                # A difference with a bound in it says nothing.
-                "against_best": ""
-                if bounded
-                else f"{summary['ln_bayes_factor'] - best['ln_bayes_factor']:.3f}",
-                "against_best_error": "" if bounded else f"{math.hypot(*errors):.3f}",
+                "ln_bayes_factor": f"{factor.ln:.3f}",
+                "error": f"{factor.error:.3f}",
+                "is_lower_bound": factor.is_lower_bound,
+                "against_best": "" if bounded else f"{factor.ln - best.ln:.3f}",
+                "against_best_error": "" if bounded else f"{error:.3f}",
                 "converged": summary["converged"],
             }
         )
@@ -40,7 +37,7 @@ def envelope_rows(summaries: Sequence[Summary]) -> list[Row]:
 def run_row(name: str, summary: Summary) -> Row:
     return {
         "run": name,
-        "ln B": ln_bayes_factor(summary),
+        "ln B": BayesFactor.of(summary),
         "converged": convergence(summary),
         "method": summary["method"],
         "sampling, CPU s": f"{summary['sampling_cpu_seconds']:.1f}",

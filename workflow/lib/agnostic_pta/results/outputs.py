@@ -1,18 +1,32 @@
-"""Names of the files made from finished runs. Quick to import: the Snakefile does."""
+"""The name of every file in results/, and each figure's caption. Quick to import: the Snakefile does."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
-# In results/{dataset}/agnostic/.
-PRODUCT_FILES = (
-    "products.json",
-    "reconstruction.feather",
-    "skymap.fits",
-    "waveform.tsv",
-    "spectrum.tsv",
-    "signal_to_noise.tsv",
-    "upper_limits.tsv",
-    "upper_limits_sky.tsv",
+# In results/{dataset}/.
+PULSARS, TRUTH, ARRAY, PAGE = "pulsars", "truth.json", "compressed.npz", "index.html"
+AGNOSTIC, TEMPLATE, NOISE, ENVELOPES, ENVELOPE_TABLE = (
+    "agnostic",
+    "template",
+    "noise",
+    "envelopes",
+    "envelopes.tsv",
 )
+CHECKPOINTS, CHECKPOINT = "checkpoints", "checkpoint.npz"
+CHECK = "check"
+CHECK_TABLE, CHECK_SUMMARY, CHECK_TEXT = (f"{CHECK}/check.{suffix}" for suffix in ("tsv", "json", "txt"))
+CHECK_FIGURE = {"residuals": "The data check: the pulsars on the sky, and each one's post-fit residuals."}
+
+# In a model's folder, such as results/{dataset}/agnostic/.
+SUMMARY, POSTERIOR, NULL_POSTERIOR = "summary.json", "posterior.feather", "null_posterior.feather"
+RUN, SCRAMBLES, LEAVE_ONE_OUT = "parts/run.json", "parts/scrambles.json", "parts/leave_one_out.json"
+CHAIN_SAMPLES, CHAIN_COST = "parts/chain_{chain}.feather", "parts/chain_{chain}.json"
+PRODUCTS, SKY_MAP, RECONSTRUCTION = "products.json", "skymap.fits", "reconstruction.feather"
+PRODUCT_TABLES = {
+    name: f"{name}.tsv"
+    for name in ("waveform", "spectrum", "signal_to_noise", "upper_limits", "upper_limits_sky")
+}
+PRODUCT_FILES = (PRODUCTS, SKY_MAP, RECONSTRUCTION, *PRODUCT_TABLES.values())
 SEARCH_FIGURES = {
     "skymap": "Probability of the source's position, with the 50% and 90% regions and the pulsars.",
     "waveform": "Both polarisations as residual and as strain, without what the timing models absorb.",
@@ -27,9 +41,9 @@ SEARCH_FIGURES = {
     "diagnostics": "Traces and ranks of the shared parameters in each chain, and each chain's ln B.",
     "flat_spectra": "Posterior of each pulsar's flat-spectrum amplitude; red where a transient was injected.",
     "leave_one_out": "The change in ln B when each pulsar is left out.",
+    "scrambles": "The statistic of the true pulsar positions among those of permuted ones.",
 }
 """Each figure's stem and caption, in the order of the search's page."""
-SCRAMBLE_FIGURE = {"scrambles": "The statistic of the true pulsar positions among those of permuted ones."}
 
 # In results/figures/. The appendix belongs to no dataset.
 PAPER_FIGURES = {
@@ -61,8 +75,18 @@ APPENDIX_FIGURE = {
     "fig16_appendix_waveforms": "Four sine-Gaussian strains, and their residuals before and after a fit."
 }
 
-# In results/tables/.
-PAPER_TABLES = ("injected.tex", "injected.tsv", "priors.tex", "priors.tsv")
+# In results/tables/. Each of the paper's is there as LaTeX and as TSV.
+PAPER_TABLES = {
+    "injected": "What was put into each mock dataset.",
+    "priors": "The priors of the agnostic model.",
+}
+CLAIMS = "claims.tsv"
+
+
+def dataset_of(model: Path) -> Path:
+    """The dataset's folder, given a model's."""
+    above = model.resolve().parent
+    return above.parent if above.name == ENVELOPES and not (above / TRUTH).exists() else above
 
 
 def figure_files(stems: Iterable[str]) -> list[str]:

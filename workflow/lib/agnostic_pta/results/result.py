@@ -1,78 +1,63 @@
-"""A finished run: its files, and its conversion to ArviZ and la_forge."""
+"""A finished run of any model."""
 
+import logging
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from importlib import import_module
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
-import pyarrow as pa
-from pyarrow import feather
 
 from agnostic_pta.model.physics import Array
+from agnostic_pta.results import outputs
 from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.results.caveats import Caveat, caveat_keys, caveats_in
+from agnostic_pta.results.tables import read_posterior, read_with_header, write_posterior
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version, read_json
+from agnostic_pta.support.storage import PathLike, check_version, read_json, write_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from agnostic_pta.products.derive import Products
+    from agnostic_pta.products.skymap import SkyMap
 
 INDEX_COLUMNS = ("chain", "draw")
 FLAT_SUFFIX = "_un_log10_A"
 
 
-def write_posterior(posterior: pd.DataFrame, path: PathLike) -> None:
-    """Write a feather file with its format version. Equal samples give equal bytes."""
-    table = pa.Table.from_pandas(posterior, preserve_index=False)
-    with atomic(path) as aside:
-        feather.write_feather(table.replace_schema_metadata({"format_version": str(FORMAT_VERSION)}), aside)
+def _on_demand(module: str) -> Any:
+    """By name, so that no rerun follows it: samplers make results, and must not depend on the figures."""
+    return import_module(f"agnostic_pta.{module}")
 
 
-def read_posterior(path: PathLike) -> pd.DataFrame:
-    """Read a file that `write_posterior` wrote."""
-    try:
-        table = feather.read_table(Path(path))
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"{path}: cannot be read ({error})") from error
-    version = (table.schema.metadata or {}).get(b"format_version", b"").decode(errors="replace")
-    check_version(int(version) if version.isdecimal() else None, path)
-    return table.to_pandas()
-
-
-def write_tsv(table: pd.DataFrame, path: PathLike) -> None:
-    with atomic(path) as aside:
-        table.to_csv(aside, sep="\t", index=False, float_format="%.7g", lineterminator="\n")
-
-
-def read_tsv(path: PathLike) -> pd.DataFrame:
-    return pd.read_csv(path, sep="\t", keep_default_na=False)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """One model's run on one dataset."""
+    """One model's run on one dataset, as `search` and `load_result` give it.
 
-    posterior: pd.DataFrame = field(repr=False)
+    >>> result.bayes_factor.ln, result.converged, result.sky_map.area(0.9)
+    >>> result.figure("waveform").savefig("waveform.pdf")
+    """
+
+    posterior: pd.DataFrame
     """Equally weighted samples: a column for each parameter, and `chain` and `draw`."""
-    summary: dict[str, Any] = field(repr=False)
+    summary: dict[str, Any]
     """The content of summary.json."""
     folder: Path | None = None
-    null_posterior: pd.DataFrame | None = field(default=None, repr=False)
+    null_posterior: pd.DataFrame | None = None
     """Samples of the noise parameters in the model without a signal."""
-    ln_likelihood: Array | None = field(default=None, repr=False)
-    """At each row of `posterior`, up to a constant."""
-    truth: dict[str, Any] | None = field(default=None, repr=False)
+    ln_likelihood: Array | None = None
+    """At each row of `posterior`, up to a constant. Release 0.1.0 stored none."""
+    truth: dict[str, Any] | None = None
     """What was injected: the content of truth.json."""
+    derived: "Products | None" = None
+    """`products`, if they need not be read from `folder`."""
 
-    @property
-    def bayes_factor(self) -> BayesFactor:
-        return BayesFactor.of(self.summary)
-
-    @property
-    def warnings(self) -> list[Caveat]:
-        return caveats_in(self.summary)
-
-    def extended(self, caveats: Iterable[Caveat] = (), **keys: Any) -> Self:
-        """A copy whose summary has these warnings and keys as well."""
-        return replace(self, summary=self.summary | keys | caveat_keys([*caveats_in(self.summary), *caveats]))
+    def __repr__(self) -> str:
+        return f"<Result: ln B = {self.bayes_factor}, {'converged' if self.converged else 'NOT CONVERGED'}>"
 
     @property
     def param_names(self) -> list[str]:
@@ -87,6 +72,39 @@ class Result:
     def converged(self) -> bool:
         return bool(self.summary["converged"])
 
+    @property
+    def bayes_factor(self) -> BayesFactor:
+        return BayesFactor.of(self.summary)
+
+    @property
+    def warnings(self) -> list[Caveat]:
+        """Every reason to doubt the run. `products.warnings` has those of the sky map and the limits."""
+        return caveats_in(self.summary)
+
+    @property
+    def injected(self) -> dict[str, float]:
+        """The true values of those parameters that have one."""
+        return self.truth["parameters"] if self.truth else {}
+
+    @cached_property
+    def products(self) -> "Products":
+        """Of an agnostic search: the tables of its waveform, spectrum, reconstruction, S/N and limits."""
+        return self.derived or _on_demand("products.derive").read_products(self)
+
+    @cached_property
+    def sky_map(self) -> "SkyMap":
+        """The source's position, as a HEALPix map with its peak and its credible regions."""
+        return self.derived.skymap if self.derived else _on_demand("products.skymap").sky_map(self.posterior)
+
+    @property
+    def waveform(self) -> pd.DataFrame:
+        """Both polarisations against `mjd`, as residual in s and as strain: medians and 90% bands."""
+        return self.products.waveform
+
+    def figure(self, name: str) -> "Figure":
+        """A new Matplotlib figure of an agnostic search, by the stem of its file, such as `skymap`."""
+        return _on_demand("figures.search").search_figure(self, name)
+
     def to_arviz(self) -> Any:
         """The posterior as `arviz.InferenceData`. Chains are cut to the length of the shortest."""
         import arviz
@@ -97,20 +115,68 @@ class Result:
         return arviz.from_dict(posterior=draws, posterior_attrs={"converged": int(self.converged)})
 
     def to_la_forge(self) -> Any:
-        """The posterior as `la_forge.core.Core`, with no burn-in: the warm-up is already gone."""
+        """The posterior as `la_forge.core.Core`, ending in `lnpost` and `lnlike`. It needs no burn-in."""
         from la_forge.core import Core
 
-        names = self.param_names
+        ln_l = self.ln_likelihood
+        if ln_l is None:
+            ln_l = _on_demand("results.likelihood").recomputed_ln_likelihood(self)
+        ln_prior = -sum(np.log(np.ptp(prior)) for prior in self.summary["priors"].values() if np.ptp(prior))
+        if ln_l is None:  # la_forge would take a column of NaN named lnpost for a best fit at the first row.
+            logging.getLogger(__name__).warning("This result holds no ln L, so la_forge has no best fit.")
+            last = {"lnprior": ln_prior, "lnlike": np.nan}
+        else:
+            last = {"lnpost": ln_l + ln_prior, "lnlike": ln_l}
+        chain = self.posterior[self.param_names].assign(**last)
         label = "/".join(self.folder.resolve().parts[-2:]) if self.folder else None
-        return Core(chain=self.posterior[names].to_numpy(), params=names, burn=0, label=label)
+        return Core(chain=chain.to_numpy(), params=list(chain), burn=0, label=label)
+
+    def extended(self, caveats: Iterable[Caveat] = (), **keys: Any) -> Self:
+        """A copy whose summary has these warnings and keys as well."""
+        return replace(self, summary=self.summary | keys | caveat_keys([*self.warnings, *caveats]))
+
+
+def write_result(result: Result, folder: PathLike, summary: str = outputs.SUMMARY) -> None:
+    """A sampler's summary goes to `outputs.RUN`, and first: by it an earlier summary.json is known."""
+    write_json(Path(folder, summary), result.summary)
+    header = {} if result.ln_likelihood is None else {"ln_likelihood": result.ln_likelihood.tolist()}
+    write_posterior(result.posterior, Path(folder, outputs.POSTERIOR), **header)
+    if result.null_posterior is not None:
+        write_posterior(result.null_posterior, Path(folder, outputs.NULL_POSTERIOR))
+
+
+def read_result(folder: Path, summary: str = outputs.SUMMARY) -> Result:
+    content, (posterior, header) = read_json(folder / summary), read_with_header(folder / outputs.POSTERIOR)
+    check_version(header.get("format_version"), folder / outputs.POSTERIOR)
+    null, truth = folder / outputs.NULL_POSTERIOR, outputs.dataset_of(folder) / outputs.TRUTH
+    return Result(
+        *(posterior, content, folder),
+        null_posterior=read_posterior(null) if null.exists() else None,
+        ln_likelihood=np.array(header["ln_likelihood"]) if "ln_likelihood" in header else None,
+        truth=read_json(truth) if truth.exists() else None,
+    )
+
+
+def load_runs(files: Iterable[str], dataset: str) -> dict[str, Result]:
+    """By model, those runs of a dataset whose summaries are among a rule's input files."""
+    folders = [path.parent for path in map(Path, files) if path.name == outputs.SUMMARY]
+    return {folder.name: load_result(folder) for folder in folders if folder.parent.name == dataset}
 
 
 def load_result(folder: PathLike) -> Result:
-    """Load `results/{dataset}/{model}`. Given `results/{dataset}`, load its agnostic search."""
+    """Load a finished run, or raise `InputError`.
+
+    folder: a model's, such as `results/BURST/template`; or a dataset's, for its agnostic search.
+
+    >>> load_result("results/SINC").bayes_factor
+    """
     path = Path(folder)
-    if (path / "agnostic").is_dir() and not (path / "summary.json").exists():
-        path /= "agnostic"
-    if not (path / "summary.json").is_file():
-        raise InputError(f"{folder}: holds no finished run (there is no summary.json)")
-    summary = read_json(path / "summary.json")
-    return Result(read_posterior(path / "posterior.feather"), summary, path)
+    if (path / outputs.AGNOSTIC).is_dir() and not (path / outputs.SUMMARY).exists():
+        path /= outputs.AGNOSTIC
+    if not (path / outputs.SUMMARY).is_file():
+        raise InputError(f"{folder}: holds no finished run (there is no {outputs.SUMMARY})")
+    result, run = read_result(path), path / outputs.RUN
+    sampled = read_json(run) if run.exists() else result.summary
+    if any(sampled.get(key) != result.summary.get(key) for key in ("ln_bayes_factor", "min_ess", "max_rhat")):
+        raise InputError(f"{folder}: holds no finished run ({outputs.SUMMARY} is of earlier samples)")
+    return result

@@ -20,6 +20,7 @@ from agnostic_pta.sampling.pair import BRIDGE_STRIDE, LEG, Pair
 from agnostic_pta.sampling.reweight import sufficient_pair
 from agnostic_pta.sampling.run import finish
 from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.support import progress
 
 logger = logging.getLogger(__name__)
 
@@ -80,14 +81,13 @@ def search(
 ) -> Result:
     """Sample the posterior, and measure the Bayes factor against the same model without a signal.
 
-    `checkpoint` is read if it belongs to this run, written on the way, and removed at the end. `hints` are
+    `checkpoint` is read if it belongs to this run, and written on the way and at the end. `hints` are
     points that replace the scan for modes, in a search that repeats one on nearly the same data.
     """
     settings = (settings or SamplerSettings()).model_copy(update={"method": "blocked"})
     run = identity(model, settings, seed) if checkpoint else None
     journal = Journal(seed, checkpoint and Path(checkpoint), run, settings.checkpoint_seconds)
-    quiet = None if hints is None else True
-    with journal.saving_on_signals(), tqdm(desc="warm-up", unit=" sweeps", disable=quiet, leave=False) as bar:
+    with journal.saving_on_signals(), progress.bar("warm-up", "sweeps", hidden=hints is not None) as bar:
         pair = sufficient_pair(model, lambda rank: Pair(model, rank, settings, journal, bar.update, hints))
         bar.set_description("sampling")
         records, null_records, summary = _converge(model, pair, settings, journal, bar)
@@ -96,7 +96,6 @@ def search(
         "correlated_modes_sampled": pair.rank,
         "sampling_cpu_seconds": journal.cpu_seconds,
     }
-    if journal.path:
-        journal.path.unlink(missing_ok=True)
+    journal.save()
     ln_likelihood = records[..., LN_LIKELIHOOD]
     return finish(model, settings, points_of(records), ln_likelihood, points_of(null_records), summary)

@@ -17,7 +17,6 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
@@ -29,6 +28,7 @@ from agnostic_pta.sampling.ptmcmc_jumps import Jumps
 from agnostic_pta.sampling.run import as_frame, finish
 from agnostic_pta.sampling.savage_dickey import signal_bayes_factor
 from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.support import progress
 
 with contextlib.redirect_stdout(None):  # it announces that mpi4py is missing
     from PTMCMCSampler import nompi4py
@@ -101,7 +101,7 @@ class _Chain:
     def run(self, journal: Journal, name: str) -> Array:
         """The samples after the warm-up."""
         points = journal.step(f"{name}-start", self.start)
-        bar = tqdm(desc=name, total=self.n_segments * SEGMENT, unit=" steps", disable=None, leave=False)
+        bar = progress.bar(name, "steps", total=self.n_segments * SEGMENT)
         with journal.saving_on_signals(), TemporaryDirectory() as scratch, bar:
             for done in range(1, self.n_segments + 1):
                 history = points[int(WARM_UP * len(points)) :]
@@ -124,14 +124,13 @@ def run_chain(
 ) -> tuple[pd.DataFrame, float]:
     """One chain's samples after its warm-up, and the CPU seconds that all of it took.
 
-    A checkpoint in `folder` is read if it belongs to this chain, written on the way, and removed at the end.
+    A checkpoint in `folder` is read if it belongs to this chain, and written on the way and at the end.
     """
     path = Path(folder, f"chain_{chain}.npz") if folder else None
     run = identity(likelihood, SamplerSettings(ptmcmc_steps=settings.ptmcmc_steps), "ptmcmc", seed, chain)
     journal = Journal(seed, path, run, settings.checkpoint_seconds)
     samples = _Chain(likelihood, settings.ptmcmc_steps).run(journal, f"chain {chain}")
-    if path:
-        path.unlink(missing_ok=True)
+    journal.save()
     return as_frame(samples[None], likelihood.param_names).assign(chain=chain), journal.cpu_seconds
 
 

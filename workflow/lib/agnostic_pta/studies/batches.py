@@ -1,6 +1,5 @@
 """Runs realisations one by one, and keeps each in a file of its own."""
 
-import json
 import logging
 import os
 import shutil
@@ -8,28 +7,20 @@ import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-from pyarrow import feather
 
+from agnostic_pta.results.result import Result
+from agnostic_pta.results.tables import read_with_header, write_posterior
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
+from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, check_version
 
 logger = logging.getLogger(__name__)
 
 
-class Realisation(NamedTuple):
-    posterior: pd.DataFrame
-    summary: dict[str, Any]
-    """The search's own. A stored one also has `realisation`, `seed` and `cpu_seconds`."""
-    truth: dict[str, Any]
-
-
-Search = Callable[[Mapping[str, Any], int], Realisation]
-"""Simulates and searches, given a series' settings and a seed."""
+Search = Callable[[Mapping[str, Any], int], Result]
+"""Simulates and searches, given a series' settings and a seed. Its result has the truth."""
 
 
 class CorruptFileError(InputError):
@@ -41,31 +32,25 @@ def realisation_seed(seed: int, stream: str, number: int) -> int:
     return int(np.random.SeedSequence([seed, zlib.crc32(stream.encode()), number]).generate_state(1)[0])
 
 
-def write_realisation(realisation: Realisation, path: Path) -> None:
+def write_realisation(found: Result, path: Path) -> None:
     """In single precision, which is far finer than the samples' spacing."""
-    posterior, summary, truth = realisation
-    single = posterior.astype(dict.fromkeys(posterior.select_dtypes(float), np.float32))
-    header = json.dumps({"format_version": FORMAT_VERSION, "summary": summary, "truth": truth})
-    table = pa.Table.from_pandas(single, preserve_index=False).replace_schema_metadata({"json": header})
-    with atomic(path) as aside:
-        feather.write_feather(table, aside)
+    single = found.posterior.astype(dict.fromkeys(found.posterior.select_dtypes(float), np.float32))
+    header = {"format_version": FORMAT_VERSION, "summary": found.summary, "truth": found.truth}
+    write_posterior(single, path, json=header)
 
 
-def read_realisation(path: Path) -> Realisation:
+def read_realisation(path: Path) -> Result:
     try:
-        table = feather.read_table(path, memory_map=False)
-        header = json.loads(table.schema.metadata[b"json"])
-    except (OSError, pa.ArrowException, KeyError, TypeError, ValueError) as error:
-        raise CorruptFileError(
-            f"{path}: cannot be read ({error}). Delete its folder and run again."
-        ) from error
+        single, metadata = read_with_header(path)
+        header = metadata["json"]
+    except (InputError, KeyError) as error:
+        raise CorruptFileError(f"{path}: cannot be read. Delete its folder and run again.") from error
     check_version(header.get("format_version"), path)
-    single = table.to_pandas()
     posterior = single.astype(dict.fromkeys(single.select_dtypes(np.float32), float))
-    return Realisation(posterior, header["summary"], header["truth"])
+    return Result(posterior, header["summary"], truth=header["truth"])
 
 
-def read_batches(folders: Iterable[PathLike]) -> Iterator[Realisation]:
+def read_batches(folders: Iterable[PathLike]) -> Iterator[Result]:
     """In the order of their numbers. A folder is named for its first and its last."""
     for folder in map(Path, folders):
         first, last = map(int, folder.name.split("-"))

@@ -19,13 +19,13 @@ from agnostic_pta.model.envelopes import get_envelope
 from agnostic_pta.model.physics import Array
 from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import compress
+from agnostic_pta.results.result import Result
 from agnostic_pta.sampling import search
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.simulate.truth import empty_truth
-from agnostic_pta.studies.batches import Realisation
 
 LIKELIHOOD_SAMPLES = 300
 
@@ -75,7 +75,7 @@ def with_processes(
     return drawn
 
 
-def search_from_prior(settings: Mapping[str, Any], seed: int) -> Realisation:
+def realise(settings: Mapping[str, Any], seed: int) -> Result:
     """The summary gains ln L at evenly spaced samples, less its value at the true parameters."""
     model, rng = ModelSettings(**settings["model"]), np.random.default_rng([seed, 1])
     white, _ = simulate(MockSettings(**settings["mock"]), seed)
@@ -88,7 +88,5 @@ def search_from_prior(settings: Mapping[str, Any], seed: int) -> Realisation:
     points = run.posterior[likelihood.param_names].to_numpy()
     at_truth = likelihood.get_lnlikelihood(values)
     spaced = points[:: max(1, len(points) // LIKELIHOOD_SAMPLES)]
-    summary = run.summary | {
-        "ln_likelihood_excess": [likelihood.get_lnlikelihood(x) - at_truth for x in spaced]
-    }
-    return Realisation(run.posterior, summary, empty_truth() | {"parameters": values})
+    excess = [likelihood.get_lnlikelihood(x) - at_truth for x in spaced]
+    return replace(run.extended(ln_likelihood_excess=excess), truth=empty_truth() | {"parameters": values})

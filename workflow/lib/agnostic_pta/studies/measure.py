@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from agnostic_pta.paper.claims import CLAIMS, COLUMNS, evaluate_claims
-from agnostic_pta.products.skymap import SkyMap, sky_map
+from agnostic_pta.products.skymap import position
 from agnostic_pta.results.result import Result
-from agnostic_pta.studies.batches import Realisation, read_batches
+from agnostic_pta.studies.batches import read_batches
 from agnostic_pta.vetting import summarise
 
 # Of a summary. A kind of search that lacks one leaves its cell empty.
@@ -26,9 +26,8 @@ def quantile_of(value: float, samples: ArrayLike) -> float:
     return float((np.sum(drawn < value) + (np.sum(drawn == value) + 1) / 2) / (len(drawn) + 1))
 
 
-def _sky_level(sky: SkyMap, found: Realisation) -> float:
-    source = found.truth["parameters"]
-    return sky.credible_level(source["cos_theta"], source["phi"])
+def _sky_level(found: Result) -> float:
+    return found.sky_map.credible_level(*position(found.injected))
 
 
 def measure_ensemble(series: Sequence[Mapping[str, Any]]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -42,18 +41,16 @@ def measure_ensemble(series: Sequence[Mapping[str, Any]]) -> tuple[pd.DataFrame,
         name, is_own = one["dataset"], (one["search"], one["snr"]) == ("agnostic", None)
         beside = read_batches(templates.get(name, []))
         for found in read_batches(one["folders"]):
-            signal, sky = found.truth["signal"], None
+            signal = found.truth and found.truth["signal"]
             row = {"dataset": name, "search": one["search"], "set_snr": one["snr"]}
             row |= {key: found.summary.get(key) for key in (*KEYS, "scramble_p_value")}
             row |= {"snr": signal and signal["snr"], "sky_level": None, "sky_area": None}
             if is_own and (signal or name in CLAIMS):
-                sky = sky_map(found.posterior)
-                row |= {"sky_level": _sky_level(sky, found) if signal else None, "sky_area": sky.area(0.9)}
+                found = summarise(found)
+                row |= {"sky_level": signal and _sky_level(found), "sky_area": found.sky_map.area(0.9)}
             if is_own and name in CLAIMS:
-                result, template = summarise(Result(found.posterior, found.summary)), None
-                if other := next(beside, None):
-                    template = Result(other.posterior, other.summary)
-                claims = evaluate_claims(name, result, found.truth, template, sky=sky)
+                runs = {"agnostic": found} | ({"template": other} if (other := next(beside, None)) else {})
+                claims = evaluate_claims(name, runs)
                 verdicts += [claim | {"realisation": row["realisation"]} for claim in claims]
             rows.append(row)
     return pd.DataFrame(rows), pd.DataFrame(verdicts, columns=["realisation", *COLUMNS])
@@ -67,12 +64,12 @@ def measure_calibration(folders: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFr
     """
     rows, quantiles = [], []
     for found in read_batches(folders):
-        true = found.truth["parameters"]
+        true = found.injected
         rows.append({key: found.summary[key] for key in KEYS} | true)
         quantiles.append(
             {"realisation": found.summary["realisation"]}
             | {name: quantile_of(value, found.posterior[name]) for name, value in true.items()}
             | {"ln_likelihood": quantile_of(0, found.summary["ln_likelihood_excess"])}
-            | {"sky_map": _sky_level(sky_map(found.posterior), found)}
+            | {"sky_map": _sky_level(found)}
         )
     return pd.DataFrame(rows), pd.DataFrame(quantiles)

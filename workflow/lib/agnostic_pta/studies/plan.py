@@ -9,8 +9,6 @@ from agnostic_pta.settings.config import Dataset
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings, Study
 from agnostic_pta.support.errors import InputError
 
-CALIBRATION_FIGURES = {"pp": "P-P plots of datasets that were drawn from the model's own prior."}
-
 
 @dataclass(frozen=True)
 class Series:
@@ -114,8 +112,8 @@ def calibration_series(calibration: CalibrationSettings) -> list[Series]:
     return [Series("from_prior", "prior", calibration.realisations, settings)]
 
 
-def ensemble_figures(ensemble: EnsembleSettings) -> dict[str, str]:
-    """The caption of each figure. A table of the same name holds its numbers."""
+def study_files(ensemble: EnsembleSettings) -> dict[str, tuple[dict[str, str], list[str], list[str]]]:
+    """Of each study: its figures' captions, the tables of their numbers, and those of its realisations."""
     captions = {
         "bayes_factors": "The agnostic search's ln B in every realisation.",
         "detection": "The detected fraction against the false-alarm rate.",
@@ -126,4 +124,8 @@ def ensemble_figures(ensemble: EnsembleSettings) -> dict[str, str]:
         captions["sensitivity"] = "The detected fraction against S/N, with and without the template."
     if ensemble.scrambles.datasets:
         captions["scrambles"] = "The p-values of scrambled positions."
-    return captions
+    pp = {"pp": "P-P plots of datasets that were drawn from the model's own prior."}
+    return {
+        "ensemble": (captions, list(captions), ["realisations", "verdicts"]),
+        "calibration": (pp, ["tests"], ["realisations", "quantiles"]),
+    }

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from agnostic_pta.results.result import Result
 from agnostic_pta.studies.agnostic import mock_likelihood
-from agnostic_pta.studies.batches import Realisation
 from agnostic_pta.vetting.scrambles import scramble
 
 
-def search_scrambled(settings: Mapping[str, Any], seed: int) -> Realisation:
+def realise(settings: Mapping[str, Any], seed: int) -> Result:
     likelihood, truth = mock_likelihood(settings, seed)
-    return Realisation(pd.DataFrame(), scramble(likelihood, settings["permutations"], seed), truth)
+    return Result(pd.DataFrame(), scramble(likelihood, settings["permutations"], seed), truth=truth)

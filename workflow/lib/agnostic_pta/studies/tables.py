@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from agnostic_pta.studies.statistics import rate, threshold
-from agnostic_pta.support.storage import PathLike
 
 # What the paper's claims call a detection.
 STRONG_BAYES_FACTOR = 10
@@ -16,11 +15,6 @@ SKY_LEVELS = (0.5, 0.9, 0.99)
 SCRAMBLE_LEVELS = (0.01, 0.02, 0.05)
 VERDICTS = ("pass", "fail", "undecided", "not converged")
 RATE_COLUMNS = ["realisations", "count", "fraction", "low", "high"]
-
-
-def read_rows(path: PathLike) -> pd.DataFrame:
-    """Empty cells are missing values, and a dataset's name is text whatever it looks like."""
-    return pd.read_csv(path, sep="\t", dtype={"dataset": str}, keep_default_na=False, na_values=[""])
 
 
 def own_rows(rows: pd.DataFrame, search: str) -> pd.DataFrame:

@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
+from agnostic_pta.results.result import Result
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.template import TemplateSettings
 from agnostic_pta.simulate.mock import simulate
-from agnostic_pta.studies.batches import Realisation
 from agnostic_pta.templates.search import search_template
 
 
-def search_with_template(settings: Mapping[str, Any], seed: int) -> Realisation:
+def realise(settings: Mapping[str, Any], seed: int) -> Result:
     pulsars, truth = simulate(MockSettings(**settings["mock"]), seed)
     runs = search_template(
         pulsars,
@@ -21,4 +21,4 @@ def search_with_template(settings: Mapping[str, Any], seed: int) -> Realisation:
         noise=NoiseSettings(**settings["noise"]),
         model=ModelSettings(**settings["model"]),
     )
-    return Realisation(*runs["template"], truth)
+    return Result(*runs["template"], truth=truth)

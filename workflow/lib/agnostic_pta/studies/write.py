@@ -5,21 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from agnostic_pta.results.result import write_tsv
+from agnostic_pta.results.caveats import Caveat, caveat_keys
+from agnostic_pta.results.tables import write_tsv
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
 from agnostic_pta.studies import calibration_figure, ensemble_figures, tables
 from agnostic_pta.studies.statistics import threshold, uniformity_tests
 
 
-def _summary(rows: pd.DataFrame, study: str, warnings: list[str]) -> dict[str, Any]:
+def _summary(rows: pd.DataFrame, study: str, warnings: list[Caveat]) -> dict[str, Any]:
     searches, missed = int(rows["converged"].notna().sum()), tables.not_converged(rows)
     if missed:
-        warnings.append(
-            f"NOT CONVERGED: {missed} of {searches} searches. They are kept, and marked in realisations.tsv. "
-            f"Raise {study}.sampler.max_sweeps."
-        )
+        text = f"{missed} of {searches} searches. They are kept, and marked in realisations.tsv."
+        warnings.append(Caveat("convergence", f"NOT CONVERGED: {text} Raise {study}.sampler.max_sweeps."))
     cpu_seconds = float(rows["cpu_seconds"].sum())
-    return {"searches": searches, "not_converged": missed, "cpu_seconds": cpu_seconds, "warnings": warnings}
+    return {"searches": searches, "not_converged": missed, "cpu_seconds": cpu_seconds} | caveat_keys(warnings)
 
 
 def write_ensemble(
@@ -50,7 +49,7 @@ def write_ensemble(
     too_few = (
         f"{settings.realisations} realisations allow a false-alarm rate of {reached:.2g}, not {wanted:g}."
     )
-    return _summary(rows, "ensemble", [too_few] * (reached > wanted + 1e-9))
+    return _summary(rows, "ensemble", [Caveat("other", too_few)] * (reached > wanted + 1e-9))
 
 
 def write_calibration(
@@ -61,6 +60,6 @@ def write_calibration(
     write_tsv(tests, folder / "tests.tsv")
     calibration_figure.draw_pp(folder / "pp", quantiles, tests, rows)
     failed = list(tests.loc[tests["verdict"] == "fail", "quantity"])
-    warnings = [f"NOT CALIBRATED: the P-P curve leaves its band for {', '.join(failed)}."] * bool(failed)
+    text = f"NOT CALIBRATED: the P-P curve leaves its band for {', '.join(failed)}."
     verdict = {"calibrated": not failed, "least_adjusted_p_value": float(tests["adjusted_p_value"].min())}
-    return verdict | _summary(rows, "calibration", warnings)
+    return verdict | _summary(rows, "calibration", [Caveat("other", text)] * bool(failed))

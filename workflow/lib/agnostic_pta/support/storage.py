@@ -2,8 +2,9 @@
 
 import json
 import os
+import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,29 @@ def atomic(path: PathLike) -> Iterator[Path]:
         aside.replace(target)
     finally:
         aside.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_folder(path: PathLike) -> Iterator[Path]:
+    """Yield a hidden folder, which becomes `path` only if the block succeeds."""
+    aside = Path(path).with_name(f".partial-{Path(path).name}")
+    shutil.rmtree(aside, ignore_errors=True)
+    try:
+        yield aside
+        shutil.rmtree(path, ignore_errors=True)
+        aside.rename(path)
+    finally:
+        shutil.rmtree(aside, ignore_errors=True)
+
+
+@contextmanager
+def side_folder(path: Path) -> Iterator[Path]:
+    """Yield a folder for checkpoints, which is removed only if the block succeeds."""
+    path.mkdir(parents=True, exist_ok=True)
+    yield path
+    shutil.rmtree(path)
+    with suppress(OSError):  # Other jobs' checkpoints are still there.
+        path.parent.rmdir()
 
 
 def check_version(version: object, path: PathLike) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
@@ -17,6 +16,7 @@ from agnostic_pta.results.result import Result
 from agnostic_pta.sampling import search
 from agnostic_pta.sampling.checkpoint import Journal, identity
 from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.support.progress import bar, in_parallel
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +40,7 @@ def leave_one_out(
     when: str,
     seed: int,
     checkpoint: Path | None = None,
+    cores: int = 1,
 ) -> dict[str, Any]:
     """`when` is `always`, `never` or `candidates`. The two that matter most are also left out together.
 
@@ -51,9 +52,17 @@ def leave_one_out(
     hints = run.posterior.sample(HINTS, random_state=seed)
     journal = Journal(seed, checkpoint, identity(likelihood, QUICK, seed, hints.to_numpy().tolist()), 0)
 
+    def step(*names: str) -> str:
+        return "-".join(["without", *(str(array.names.index(name)) for name in names)])
+
     def searched(*names: str) -> list[float]:
-        step = "-".join(["without", *(str(array.names.index(name)) for name in names)])
-        return journal.step(step, lambda _: _search_without(likelihood, hints, names, seed)).tolist()
+        return journal.step(step(*names), lambda _: _search_without(likelihood, hints, names, seed)).tolist()
+
+    pending = [name for name in array.names if step(name) not in journal.steps]
+    searches = in_parallel(lambda name: _search_without(likelihood, hints, [name], seed), pending, cores)
+    for name, found in zip(pending, bar("leaving out", "pulsars", searches, total=len(pending)), strict=True):
+        journal.steps[step(name)] = found
+        journal.save()
 
     whole, whole_error, whole_converged = run.bayes_factor.ln, run.bayes_factor.error, 1.0
     if run.bayes_factor.is_lower_bound:  # A change from a bound would be no change in ln B.
@@ -72,8 +81,7 @@ def leave_one_out(
         floor = max(CANDIDATE_LN_BAYES_FACTOR / 2, REMAINING_SHARE * whole)
         return whole > CANDIDATE_LN_BAYES_FACTOR and entry["ln_bayes_factor"] < floor
 
-    progress = tqdm(array.names, desc="leaving out", unit=" pulsars", disable=None, leave=False)
-    pulsars = {name: without(name) for name in progress}
+    pulsars = {name: without(name) for name in array.names}
     strongest = sorted(pulsars, key=lambda name: pulsars[name]["change"])[:2]
     carriers = [name for name in strongest if is_gone(pulsars[name])]
     result: dict[str, Any] = {"pulsars": pulsars, "carried_by": carriers}

@@ -1,0 +1,147 @@
+"""What is derived from a search, and its files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agnostic_pta.data import Pulsar
+from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.noise import array_noise
+from agnostic_pta.products import limits, reconstruction
+from agnostic_pta.products.draws import band, draw_signal
+from agnostic_pta.products.skymap import SkyMap, sky_map
+from agnostic_pta.products.waveform import waveform_tables
+from agnostic_pta.results import outputs
+from agnostic_pta.results.caveats import Caveat, caveat_keys, caveats_in
+from agnostic_pta.results.result import Result
+from agnostic_pta.results.tables import read_posterior, read_tsv, write_posterior, write_tsv
+from agnostic_pta.settings.noise import NoiseSettings
+from agnostic_pta.simulate.truth import empty_truth
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import read_json, write_json
+
+PEAK_RADIUS_DEGREES, SHARE_NEAR_PEAK = 30, 0.8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Products:
+    """Each is the content of the file of its name, which docs/outputs.md describes."""
+
+    overview: dict[str, Any]
+    """The content of products.json."""
+    skymap: SkyMap
+    reconstruction: pd.DataFrame
+    waveform: pd.DataFrame
+    spectrum: pd.DataFrame
+    signal_to_noise: pd.DataFrame
+    upper_limits: pd.DataFrame
+    upper_limits_sky: pd.DataFrame
+
+    @property
+    def warnings(self) -> list[Caveat]:
+        return caveats_in(self.overview)
+
+    @property
+    def pulsar_positions(self) -> np.ndarray:
+        return np.array(list(self.overview["pulsar_positions"].values()))
+
+
+def write_products(result: Result, folder: Path) -> None:
+    products = result.products
+    products.skymap.write(folder / outputs.SKY_MAP, result.converged)
+    write_posterior(products.reconstruction, folder / outputs.RECONSTRUCTION)
+    for name, file in outputs.PRODUCT_TABLES.items():
+        write_tsv(getattr(products, name), folder / file)
+    write_json(folder / outputs.PRODUCTS, products.overview)
+
+
+def read_products(result: Result) -> Products:
+    folder, ours = result.folder, result.bayes_factor.ln
+    if not (folder and (folder / outputs.PRODUCTS).exists()):
+        raise InputError(f"{folder}: holds no products, which only a finished agnostic search has")
+    overview = read_json(folder / outputs.PRODUCTS)
+    if overview.get("ln_bayes_factor", ours) != ours:
+        raise InputError(f"{folder}: its products are of other samples. Let the workflow finish.")
+    tables = {name: read_tsv(folder / file) for name, file in outputs.PRODUCT_TABLES.items()}
+    sky, table = SkyMap.read(folder / outputs.SKY_MAP), read_posterior(folder / outputs.RECONSTRUCTION)
+    return Products(overview, sky, table, **tables)
+
+
+def derive_products(
+    result: Result, likelihood: Likelihood, pulsars: Sequence[Pulsar], noise: NoiseSettings, seed: int
+) -> Products:
+    """`result` is the run of `likelihood` on `pulsars`."""
+    array, truth, sky = likelihood.array, result.truth or empty_truth(), sky_map(result.posterior)
+    for_draws, for_limits = np.random.default_rng(seed).spawn(2)
+    draws = draw_signal(likelihood, result.posterior, for_draws)
+
+    noises = {each.name: each for each in array_noise(pulsars, noise, likelihood.settings.cutoffs).pulsars}
+    fits = [reconstruction.post_fit(array, noises[name], truth) for name in array.names]
+    table, absorbed = reconstruction.reconstruct(fits, draws), reconstruction.absorbed_terms(fits)
+    waveform, spectrum = waveform_tables(array, draws.coefficients, absorbed, truth)
+    spectrum["surviving_fraction"] = reconstruction.surviving_fraction(fits)
+    peak = np.hypot(spectrum["plus_residual_median"], spectrum["cross_residual_median"]).idxmax()
+
+    by_frequency, over_sky, caveats = _limits(likelihood, result, for_limits)
+    lowest = by_frequency.loc[by_frequency["strain_limit"].idxmin(), ["frequency_nhz", "strain_limit"]]
+    ra, dec = sky.peak
+    overview = {
+        "converged": result.converged,
+        "ln_bayes_factor": result.bayes_factor.ln,
+        "sky": {"ra_deg": ra, "dec_deg": dec, "area_50_deg2": sky.area(0.5), "area_90_deg2": sky.area(0.9)},
+        "peak_frequency_nhz": spectrum["frequency_nhz"][peak],
+        "signal_to_noise": band(draws.signal_to_noise),
+        "absorbed_terms": absorbed,
+        "upper_limits": {"level": limits.LEVEL, "prior": limits.PRIOR, "lowest": lowest.to_dict()},
+        **caveat_keys([*_sky_caveat(sky, result), *caveats]),
+        "strongest_pulsars": reconstruction.strongest_first(table),
+        "pulsar_positions": dict(zip(array.names, array.positions.tolist(), strict=True)),
+    }
+    signal_to_noise = pd.DataFrame({"signal_to_noise": draws.signal_to_noise})
+    return Products(overview, sky, table, waveform, spectrum, signal_to_noise, by_frequency, over_sky)
+
+
+def _sky_caveat(sky: SkyMap, result: Result) -> list[Caveat]:
+    """A small area can lie in several places, of which the peak names only one."""
+    share = sky.near_peak(PEAK_RADIUS_DEGREES)
+    if share >= SHARE_NEAR_PEAK or not result.bayes_factor.is_candidate:
+        return []
+    text = f"Only {share:.0%} of the sky map lies within {PEAK_RADIUS_DEGREES}° of its peak. Look at the map."
+    return [Caveat("sky", text)]
+
+
+def _limits(
+    likelihood: Likelihood, result: Result, rng: np.random.Generator
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Caveat]]:
+    """Against frequency and over the sky, and the caveats that go with them."""
+    products = limits.sinusoid_products(likelihood.array, result.null_posterior)
+    tables = (
+        limits.limits_by_frequency(products, rng),
+        limits.limits_over_sky(products, limits.most_sensitive(products), rng),
+    )
+    of_the_run = {
+        "not converged": (not result.converged, "the search did not converge, so they may be wrong."),
+        "candidate": (
+            result.bayes_factor.is_candidate,
+            "the data hold a candidate, so this is no null result; near its frequency they may be wrong.",
+        ),
+        "background taken as uncorrelated": (
+            likelihood.settings.background == "hd",
+            "they take the background as uncorrelated, unlike the search; where it dominates they are rough.",
+        ),
+    }
+    caveats = {short: line for short, (applies, line) in of_the_run.items() if applies}
+    lines = list(caveats.values())
+    for flag, meaning in (("prior_bound", "set by the prior and not by the data"), ("undersampled", "rough")):
+        frequencies, pixels = (int(table[flag].sum()) for table in tables)
+        if frequencies or pixels:
+            lines.append(
+                f"{meaning} (column {flag}) at {frequencies} of the frequencies and {pixels} of the pixels."
+            )
+    # Each row repeats the caveats, since a table is often passed on alone.
+    by_frequency, over_sky = (table.assign(caveats="; ".join(caveats)) for table in tables)
+    return by_frequency, over_sky, [Caveat("limits", f"Upper limits: {line}") for line in lines]

@@ -1,0 +1,45 @@
+"""Progress bars, and independent pieces of work on several cores."""
+
+import multiprocessing
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from tqdm import tqdm
+
+Value = TypeVar("Value")
+SHOWN = ContextVar("progress", default=True)
+_TASK: ContextVar[Callable[[Any], Any]] = ContextVar("task")
+
+
+def bar(desc: str, unit: str, items: Iterable | None = None, hidden: bool = False, **options: Any) -> tqdm:
+    """It shows in a terminal and in a notebook, and stays out of a log."""
+    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    hidden = hidden or not (watched and SHOWN.get())
+    return tqdm(items, desc, unit=f" {unit}", disable=hidden, leave=False, **options)
+
+
+def in_parallel(task: Callable[[Any], Value], items: Sequence[Any], cores: int) -> Iterator[Value]:
+    """As `map`. Workers are forks, which know the user's envelopes and need no `__main__` guard."""
+    if min(cores, len(items)) < 2 or sys.platform != "linux":  # macOS's libraries are not safe to fork
+        yield from map(task, items)
+        return
+    forks = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(min(cores, len(items)), forks, _start_worker, (task,)) as pool:
+        yield from pool.map(_work, items)
+
+
+def _start_worker(task: Callable[[Any], Any]) -> None:
+    _TASK.set(task)
+    SHOWN.set(False)
+    parent: Any = multiprocessing.parent_process()
+    # Or it would wait for ever after a `kill -9` of its parent.
+    threading.Thread(target=lambda: parent.join() or os._exit(1), daemon=True).start()
+
+
+def _work(item: Any) -> Any:
+    return _TASK.get()(item)
