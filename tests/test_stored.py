@@ -1,17 +1,26 @@
 """What a release wrote for one small mock, which every later release must open."""
 
 import json
+import runpy
+import shutil
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from agnostic_pta import AgnosticModel, load_pulsars, load_result
+from agnostic_pta import AgnosticModel, InputError, load_pulsars, load_result
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.array_io import load_compressed
+from agnostic_pta.sampling import ptmcmc
 from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.studies.batches import read_batches
 from agnostic_pta.support.storage import read_json
+from agnostic_pta.vetting import leave_one_out
 
-STORED = Path(__file__).parent / "stored" / "0.1" / "dataset"
+RELEASE = Path(__file__).parent / "stored" / "0.1"
+STORED = RELEASE / "dataset"
 
 
 @pytest.mark.parametrize("model", ["agnostic", "template"])
@@ -32,3 +41,63 @@ def test_stored_pulsars_and_settings_give_the_likelihood_of_the_stored_compressi
     assert fresh.param_names == stored.param_names == result.param_names
     for point in result.posterior[result.param_names].to_numpy()[::20]:
         assert fresh.get_lnlikelihood(point) == pytest.approx(stored.get_lnlikelihood(point), abs=1e-6)
+
+
+def test_a_script_written_for_the_release_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["script.py", str(STORED), str(tmp_path)])
+    assert "model" in runpy.run_path(str(RELEASE / "script.py"))
+
+
+def test_a_stored_search_gives_its_products_its_warnings_and_a_figure():
+    result = load_result(RELEASE / "search")
+    assert str(result.bayes_factor) == "3.88 ± 0.44" and result.bayes_factor.null_model.startswith(
+        "no signal"
+    )
+    assert [warning.kind for warning in result.warnings] == ["convergence", "other", "other", "other"]
+    assert result.sky_map.area(0.9) == pytest.approx(
+        result.products.overview["sky"]["area_90_deg2"], rel=1e-3
+    )
+    assert result.waveform["mjd"].is_monotonic_increasing and len(result.null_posterior)
+    assert result.figure("upper_limits").texts[0].get_text().count("Upper limits:") == 4
+    with pytest.raises(InputError, match="holds no products"):
+        load_result(STORED).figure("waveform")
+
+
+def test_la_forge_gets_ln_l_from_the_stored_array_and_from_no_other(tmp_path):
+    result = load_result(STORED)
+    model = AgnosticModel(load_pulsars(STORED / "pulsars"), **result.summary["settings"]["model"])
+    core = result.to_la_forge()
+    best = {name: core.get_map_dict()[name] for name in model.param_names}
+    assert core.get_param("lnpost").max() == pytest.approx(
+        model.get_lnlikelihood(best) + model.get_lnprior(best)
+    )
+    shutil.copytree(STORED / "agnostic", tmp_path / "agnostic")
+    shutil.copy(RELEASE / "search/compressed.npz", tmp_path)
+    assert "lnpost" not in load_result(tmp_path).to_la_forge().params
+
+
+def test_a_stored_ptmcmc_checkpoint_is_resumed(tmp_path, caplog):
+    caplog.set_level("INFO")
+    with np.load(shutil.copy(RELEASE / "checkpoint/chain_0.npz", tmp_path)) as stored:
+        first_segment = stored["chain 0-1"]
+    model = Likelihood(load_compressed(RELEASE / "checkpoint/compressed.npz"))
+    samples, _ = ptmcmc.run_chain(model, SamplerSettings(ptmcmc_steps=2000), 0, 0, tmp_path)
+    assert "resuming from" in caplog.text
+    np.testing.assert_array_equal(samples[model.param_names][:50], first_segment[50:])
+
+
+def test_a_stored_leave_one_out_checkpoint_is_resumed(tmp_path, monkeypatch):
+    result, path = load_result(STORED), Path(shutil.copy(RELEASE / "checkpoint/leave_one_out.npz", tmp_path))
+    with np.load(path) as stored:
+        expected = stored["without-2"][0]
+    model = ModelSettings(**result.summary["settings"]["model"])
+    monkeypatch.delattr(leave_one_out, "search")
+    likelihood = Likelihood(load_compressed(STORED / "compressed.npz"), model)
+    found = leave_one_out.leave_one_out(likelihood, result, "always", 0, path)
+    assert found["pulsars"]["P02"]["ln_bayes_factor"] == expected
+
+
+def test_a_stored_realisation_of_a_study_opens():
+    (found,) = read_batches([RELEASE / "batch/0-0"])
+    assert found.summary["realisation"] == 0 and found.injected["crn_gamma"] == pytest.approx(13 / 3)
+    assert found.param_names == list(found.summary["priors"])

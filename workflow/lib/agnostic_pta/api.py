@@ -55,6 +55,12 @@ class AgnosticModel(Likelihood):
         check_prior_names(settings.model)  # before the compression, which can take a while
         super().__init__(compress(pulsars, settings.noise, settings.model.cutoffs), settings.model)
 
+    def __reduce__(self) -> Any:
+        return object.__new__, (AgnosticModel,), super().__reduce__()[1]
+
+    def __setstate__(self, arguments: tuple) -> None:
+        super().__init__(*arguments)
+
     @cached_property
     def params(self) -> list[Any]:
         """enterprise's uniform `Parameter` for each of `param_names`, in that order."""
