@@ -19,14 +19,14 @@ from agnostic_pta.data import load_pulsars
 from agnostic_pta.data.enterprise_parts import signal_base, white_signals
 from agnostic_pta.model.array import column_variances
 from agnostic_pta.model.physics import Array
+from agnostic_pta.model.template import Template
+from agnostic_pta.model.terms import Background, Model, PulsarProcess
 from agnostic_pta.model.waveforms import get_waveform, waveform_names
 from agnostic_pta.noise import ArrayNoise, PulsarNoise, array_noise
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import injected_signal
 from agnostic_pta.templates.bases import candidates, every_toa
 from agnostic_pta.templates.held import hold
-from agnostic_pta.templates.likelihood import TemplateLikelihood
-from agnostic_pta.templates.prior import CubePrior
 from agnostic_pta.templates.projection import TOLERANCE, ProjectionCheck
 
 ENTERPRISE_POINTS = 8
@@ -129,24 +129,23 @@ def main() -> None:
         get_waveform(given.waveform),
     )
     values = held_values(model)
-    held, rng = hold(model, values), np.random.default_rng(0)
-    prior = CubePrior(waveform.priors(held.start, held.span))
-    check = ProjectionCheck(
-        TemplateLikelihood(held, (waveform, every_toa(held))), prior, np.empty((1, 0)), rng
-    )
+    own = (PulsarProcess(one.name, process) for one in model.pulsars for process in one.processes[1:])
+    held, rng = hold(model, Model((Background(model.common), *own)), values), np.random.default_rng(0)
+    exact = Template(waveform, waveform.priors(model.start, model.span), every_toa(held))
+    check = ProjectionCheck(held, exact, np.empty((1, 0)), rng)
 
-    theirs = enterprise_template(model, values, waveform.name, prior.names)
-    compared = check.points[:ENTERPRISE_POINTS]
+    theirs = enterprise_template(model, values, waveform.name, list(exact.priors))
+    no_noise, compared = (part[:ENTERPRISE_POINTS] for part in check.points)
     reference = np.array([theirs(point) for point in compared])
     slow = common.seconds_per_call(theirs, list(compared), passes=1)
     print(common.machine())
     print(f"{waveform.name}, {len(pulsars)} pulsars, {sum(len(p.toas) for p in pulsars)} TOAs")
     print(f"enterprise: {slow * 1e3:.1f} ms per call", "", HEADER, sep="\n")
 
-    points = prior.transform(rng.random((OUR_POINTS, len(prior.sampled))))
-    for basis in candidates(held, projection=True):
-        ours = TemplateLikelihood(held, (waveform, basis))
-        error, spread = check.across_prior(ours), np.ptp(ours(compared) - reference)
+    points = np.transpose([rng.uniform(*parameter.bounds, OUR_POINTS) for parameter in exact.parameters])
+    for build in candidates(held, projection=True):
+        ours = held.likelihood(replace(exact, basis=(basis := build(held))))
+        error, spread = check.across_prior(ours), np.ptp(ours.at(no_noise, compared) - reference)
         single = common.seconds_per_call(ours, list(points[:, None]), passes=3)
         batched = common.seconds_per_call(ours, [points], passes=3) / len(points)
         print(

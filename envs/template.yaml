@@ -6,6 +6,7 @@ dependencies:
   - scikit-sparse=0.4.16 # for enterprise; it has no wheel
   - pip
   - pip:
+      - arviz==0.23.4
       - enterprise-pulsar==3.5.0
       - ephem==4.2.1
       - llvmlite==0.50.0
@@ -19,3 +20,4 @@ dependencies:
       - pyyaml==6.0.5
       - scipy==1.17.1
       - six==1.17.0
+      - tqdm==4.70.2

@@ -1,14 +1,18 @@
+from functools import partial
+
 import nestle
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import i0e, logsumexp
 
+from agnostic_pta.model.parameters import Parameter
+from agnostic_pta.templates.estimate import Integrand
 from agnostic_pta.templates.importance import importance_evidence
 from agnostic_pta.templates.nested import draw_in_ellipsoids, nested_evidence
-from agnostic_pta.templates.prior import CubePrior
 
-PRIORS = {"x": (-1.0, 1.0), "held": 7.0, "y": (0.0, 4.0), "z": (10.0, 11.0)}
+PRIORS = {"x": (-1.0, 1.0), "y": (0.0, 4.0), "z": (10.0, 11.0)}
+PARAMETERS = [Parameter(name, bounds, sharp=True) for name, bounds in PRIORS.items()]
 VOLUME = 8
 # A plateau and two modes, of which the second is cut in half by the prior's edge.
 CENTRES = np.array([[-0.5, 1.0, 10.3], [0.5, 4.0, 10.7]])
@@ -23,18 +27,18 @@ GUIDES = {
 
 
 def ln_likelihood(points):
-    assert np.all(points[:, 1] == 7)
-    modes = stats.norm.logpdf(points[:, None, [0, 2, 3]], CENTRES, WIDTHS).sum(axis=2)
+    modes = stats.norm.logpdf(points[:, None], CENTRES, WIDTHS).sum(axis=2)
     return np.logaddexp(0, logsumexp(modes, axis=1, b=VOLUME * MASSES))
 
 
 @pytest.mark.parametrize(
-    ("method", "precision", "guide"),
-    [*((importance_evidence, 0.05, guide) for guide in GUIDES), (nested_evidence, 0.2, "to one mode")],
+    ("method", "precision"),
+    [*((partial(importance_evidence, guides=one), 0.05) for one in GUIDES.values()), (nested_evidence, 0.2)],
+    ids=[*GUIDES, "nestle"],
 )
-def test_a_known_evidence_over_the_full_prior_wherever_the_search_starts(method, precision, guide):
+def test_a_known_evidence_over_the_full_prior_wherever_the_search_starts(method, precision):
     rng = np.random.default_rng(0)
-    found = method(ln_likelihood, CubePrior(PRIORS, GUIDES[guide]), rng, 400, 10**6)
+    found = method(Integrand(ln_likelihood, PARAMETERS), rng, 400, 10**6)
     assert found.converged
     assert found.error < precision
     assert found.ln_evidence == pytest.approx(np.log(EVIDENCE), abs=3.5 * found.error)
@@ -43,7 +47,19 @@ def test_a_known_evidence_over_the_full_prior_wherever_the_search_starts(method,
 
 @pytest.mark.parametrize("method", [importance_evidence, nested_evidence])
 def test_a_spent_budget_is_not_convergence(method):
-    assert not method(ln_likelihood, CubePrior(PRIORS), np.random.default_rng(0), 400, 1000).converged
+    assert not method(Integrand(ln_likelihood, PARAMETERS), np.random.default_rng(0), 400, 1000).converged
+
+
+def test_nestle_is_fed_in_batches_and_left_as_it_was():
+    sizes = []
+
+    def counted(points):
+        sizes.append(len(points))
+        return ln_likelihood(points)
+
+    nested_evidence(Integrand(counted, PARAMETERS), np.random.default_rng(0), 50, 3000)
+    assert sizes.count(1) < 60 < 2000 < sum(sizes)
+    assert set(nestle._SAMPLERS) == {"classic", "single", "multi"}
 
 
 def test_batched_draws_are_distributed_as_nestles_own():
@@ -68,6 +84,6 @@ def test_a_small_population_keeps_both_signs_of_a_wave(seed):
             [2000 * (np.cos(psi - 1 - turn) + np.cos(phase - 2 - turn) - 2) for turn in (0, np.pi)], axis=0
         )
 
-    prior = CubePrior({"psi": (0, 2 * np.pi), "phase": (0, 2 * np.pi)})
-    found = importance_evidence(twin_modes, prior, np.random.default_rng(seed), 20, 10**6)
+    angles = [Parameter(name, (0, 2 * np.pi), periodic=True, sharp=True) for name in ("psi", "phase")]
+    found = importance_evidence(Integrand(twin_modes, angles), np.random.default_rng(seed), 20, 10**6)
     assert found.ln_evidence == pytest.approx(np.log(2 * i0e(2000) ** 2), abs=3.5 * found.error)

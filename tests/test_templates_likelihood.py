@@ -1,10 +1,14 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from dense_mocks import covariance, post_fit_precision
 from realistic import enterprise_pta, make_array
 
+from agnostic_pta.likelihood import Likelihood, direct
+from agnostic_pta.model.template import Template
+from agnostic_pta.model.terms import Background, Model, PulsarProcess
 from agnostic_pta.model.waveforms import get_waveform
 from agnostic_pta.noise import array_noise
 from agnostic_pta.settings.mock import MockSettings
@@ -14,13 +18,11 @@ from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.simulate.truth import injected_signal
 from agnostic_pta.templates import bases
 from agnostic_pta.templates.held import hold
-from agnostic_pta.templates.likelihood import TemplateLikelihood
-from agnostic_pta.templates.prior import CubePrior
 
 BACKGROUND = {"crn_log10_A": -13.7, "crn_gamma": 3.5}
 ARRAYS = {
     "shared": {"n_pulsars": 4, "cadence_days": 120},
-    "two groups": {"n_pulsars": 23, "cadence_days": 330},
+    "two groups": {"n_pulsars": 25, "cadence_days": 400},
     "uneven": {
         "n_pulsars": 3,
         "cadence_days": 120,
@@ -31,15 +33,17 @@ ARRAYS = {
 }
 
 
-def draw(name, held, count, **own):
-    """Points of the prior that are loud enough to matter."""
+def draw(name, noise, count, **own):
+    """Priors that are loud enough to matter, and points of them with a background."""
     log10_A = (-14, -13) if name in ("memory", "circular_binary") else (-6.5, -5.5)
-    priors = {**get_waveform(name).priors(held.start, held.span), "log10_A": log10_A, **own}
-    if held.samples_background:
-        priors |= {"crn_log10_A": (-16, -13), "crn_gamma": (0, 7)}
-    prior = CubePrior(priors)
-    points = prior.transform(np.random.default_rng(1).random((count, len(prior.sampled))))
-    return points, [dict(zip(priors, point, strict=True)) for point in points]
+    priors = {**get_waveform(name).priors(noise.start, noise.span), "log10_A": log10_A, **own}
+    bounds, rng = priors | {"crn_log10_A": (-16, -13), "crn_gamma": (0, 7)}, np.random.default_rng(1)
+    points = [{key: rng.uniform(np.min(p), np.max(p)) for key, p in bounds.items()} for _ in range(count)]
+    return priors, points
+
+
+def batched(likelihood, points):
+    return likelihood(np.array([[point[p.name] for p in likelihood.parameters] for point in points]))
 
 
 def subtracted(pulsars, name, values):
@@ -52,47 +56,56 @@ def subtracted(pulsars, name, values):
 @pytest.mark.parametrize("name", ["burst", "circular_binary"])
 def test_against_a_dense_covariance(name, background, array):
     pulsars, _ = simulate(MockSettings(**ARRAYS[array]), 0)
-    model = array_noise(pulsars, cutoffs=Cutoffs(common=5))
-    held = hold(model, {} if background == "sampled" else BACKGROUND, background == "hd")
+    noise = array_noise(pulsars, cutoffs=Cutoffs(common=5))
+    model = Model((Background(noise.common, "hd" if background == "hd" else "uncorrelated"),))
+    values = {} if background == "sampled" else BACKGROUND
+    held, free = hold(noise, model, values), hold(noise, model, {})
+    assert len(held.groups) == {"shared": 1, "two groups": 2, "uneven": 3}[array]
 
-    def dense(data, values):
-        log10_A, gamma = ((BACKGROUND | values)[key] for key in BACKGROUND)
-        precision, ln_det = post_fit_precision(data, covariance(data, log10_A, gamma, 5, background))
+    def dense(data, point):
+        matrix = covariance(data, point["crn_log10_A"], point["crn_gamma"], 5, background)
+        precision, ln_det = post_fit_precision(data, matrix)
         r = np.concatenate([pulsar.residuals for pulsar in data])
         return -(r @ precision @ r + ln_det) / 2
 
-    points, named = draw(name, held, 3)
+    priors, points = draw(name, noise, 3)
+    points = [point | values for point in points]
     # The Bayes factor needs the two models to leave out the same constant.
-    constant = dense(pulsars, named[0]) - TemplateLikelihood(held)(points[:1, 6 + 2 * (name != "burst") :])[0]
-    expected = [dense(subtracted(pulsars, name, values), values) - constant for values in named]
+    gains = np.array([dense(subtracted(pulsars, name, x), x) for x in points]) - dense(pulsars, points[0])
+    expected = list(gains + batched(held.likelihood(), points[:1]))
     for basis in (bases.epochs(held, 0), bases.every_toa(held)):
-        likelihood = TemplateLikelihood(held, (get_waveform(name), basis))
-        assert likelihood(points) == pytest.approx(expected, abs=1e-6)
-        assert likelihood(points[2:]) == pytest.approx(expected[2:], abs=1e-6)
-        assert likelihood(np.tile(points, (50, 1))) == pytest.approx(expected * 50, abs=1e-6)
+        likelihood = held.likelihood(Template(get_waveform(name), priors, basis))
+        assert batched(likelihood, points) == pytest.approx(expected, abs=1e-6)
+        assert batched(likelihood, points[2:]) == pytest.approx(expected[2:], abs=1e-6)
+        assert batched(likelihood, points * 50) == pytest.approx(expected * 50, abs=1e-6)
+
+    core = Likelihood(
+        free.array, model=free.with_(Template(get_waveform(name), priors, bases.epochs(free, 0)))
+    )
+    expected = gains + core.variant(signal=False).get_lnlikelihood(points[0])
+    assert [core.get_lnlikelihood(point) for point in points] == pytest.approx(expected, abs=1e-6)
+    assert not np.shares_memory(core.workspace.grams, core.problem.grams)
+    assert direct.ln_likelihood(free.array, core.model, points[1]) == pytest.approx(expected[1], abs=1e-6)
 
 
 @pytest.mark.parametrize("preset", ["nanograv15", "epta_dr2"])
 def test_every_basis_against_enterprise_with_real_noise_models(preset):
     pulsars = make_array(preset)
-    model = array_noise(pulsars, NoiseSettings(preset=preset))
-    own = [name for member in model.pulsars for process in member.processes for name in process.priors]
-    values = {name: -14.0 if name.endswith("log10_A") else 3.0 for name in own}
-    held = hold(model, values)
-    points, named = draw("sinusoid", held, 2, log10_f=(-8.3, -7.6))
+    noise = array_noise(pulsars, NoiseSettings(preset=preset))
+    own = [PulsarProcess(member.name, process) for member in noise.pulsars for process in member.processes]
+    model = Model((Background(noise.common), *own))
+    values = {p.name: -14.0 if p.role == "amplitude" else 3.0 for term in own for p in term.parameters}
+    held, free = hold(noise, model, values), hold(noise, model, {})
+    priors, points = draw("sinusoid", noise, 2, log10_f=(-8.3, -7.6))
+    points = [values | point for point in points]
 
-    noise = enterprise_pta(pulsars, preset).get_lnlikelihood(values | BACKGROUND)
-    noise -= TemplateLikelihood(held)(np.array([[*BACKGROUND.values()]]))[0]
-    expected = [
-        enterprise_pta(subtracted(pulsars, "sinusoid", point), preset).get_lnlikelihood(values | point)
-        - noise
-        for point in named
-    ]
-    for basis in (
-        bases.every_toa(held),
-        bases.epochs(held, 0),
-        bases.epochs(held, 3600),
-        bases.fourier(held, 20),
-    ):
-        ours = TemplateLikelihood(held, (get_waveform("sinusoid"), basis))(points)
-        assert ours == pytest.approx(np.array(expected), abs=1e-3 if basis.exact else 0.01), basis.name
+    gains = [enterprise_pta(subtracted(pulsars, "sinusoid", x), preset).get_lnlikelihood(x) for x in points]
+    gains = np.array(gains) - enterprise_pta(pulsars, preset).get_lnlikelihood(points[0])
+    builders = (partial(bases.epochs, seconds=0), partial(bases.epochs, seconds=3600), bases.every_toa)
+    for build in (*builders, partial(bases.fourier, cutoff=20)):
+        template = Template(get_waveform("sinusoid"), priors, build(held))
+        expected = pytest.approx(gains, abs=1e-3 if template.basis.exact else 0.01)
+        assert batched(held.likelihood(template), points) - batched(held.likelihood(), points[:1]) == expected
+        core = Likelihood(free.array, model=free.with_(replace(template, basis=build(free))))
+        silent = core.variant(signal=False).get_lnlikelihood(points[0])
+        assert np.array([core.get_lnlikelihood(point) for point in points]) - silent == expected

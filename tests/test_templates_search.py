@@ -5,13 +5,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from dense_mocks import covariance, post_fit_precision
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from agnostic_pta import register_waveform
 from agnostic_pta.model import waveforms
+from agnostic_pta.model.template import Template
+from agnostic_pta.model.terms import Background, Model
 from agnostic_pta.noise import array_noise
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings
 from agnostic_pta.settings.model import Cutoffs, ModelSettings
+from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.settings.template import TemplateSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.mock import simulate
@@ -20,10 +23,10 @@ from agnostic_pta.support.errors import InputError
 from agnostic_pta.templates import projection, search
 from agnostic_pta.templates.bases import every_toa, fourier
 from agnostic_pta.templates.held import hold
-from agnostic_pta.templates.likelihood import TemplateLikelihood
 from agnostic_pta.templates.search import search_template
 
 CUTOFFS = Cutoffs(common=4, signal=4)
+SAMPLER = SamplerSettings(min_ess=200, max_rhat=1.05)
 SKY = {"cos_theta": 0.5, "phi": 4.5, "psi": 0.0}
 SHAPES = {
     "sinc": {"log10_f": -7.6, "t0": 4.7e9},
@@ -45,7 +48,9 @@ def mock(waveform=None, snr=12, **settings):
 def run(pulsars, waveform, *, seed=0, agnostic=None, model=None, **settings):
     settings = TemplateSettings(waveform=waveform, **{"method": "importance", "live_points": 100} | settings)
     model = ModelSettings(cutoffs=CUTOFFS, **model or {})
-    return search_template(pulsars, settings, seed=seed, model=model, agnostic_posterior=agnostic)
+    options = {"model": model, "sampler": SAMPLER, "agnostic_posterior": agnostic}
+    results = search_template(pulsars, settings, seed=seed, **options)
+    return {name: (result.posterior, result.summary) for name, result in results.items()}
 
 
 def midpoints(low, high, count):
@@ -93,6 +98,60 @@ def test_both_methods_against_quadrature_of_a_dense_likelihood():
         assert summary["converged"]
         assert {"chain", "draw", "crn_log10_A", "crn_gamma"} <= set(posterior)
     assert runs["noise"][1]["ln_bayes_factor"] == 0
+
+
+def dense_grid(pulsars, source, amplitudes, matrices):
+    """ln L for each covariance: without the source, and then with each of its amplitudes."""
+    truth = {"signal": {"waveform": "sinusoid", "parameters": source | {"log10_A": 0}}}
+    shape = np.concatenate([injected_signal(truth, p.pos, p.toas) for p in pulsars])
+    r = np.concatenate([p.residuals for p in pulsars]) - np.outer([0, *amplitudes], shape)
+    fits = [post_fit_precision(pulsars, matrix) for matrix in matrices]
+    return np.array([-(np.sum(r @ precision * r, axis=1) + ln_det) / 2 for precision, ln_det in fits])
+
+
+@pytest.mark.parametrize("background", ["hd", "uncorrelated"])
+def test_noise_that_the_evidence_methods_hold_is_marginalised(background):
+    """A slow source, which the correlated background or the flat spectra absorb in a fit without it."""
+    shape = {"log10_f": -8.0, "phase": 1.0, "t0": 4.7e9}
+    signal = {"waveform": "sinusoid", "snr": 15, "parameters": shape, **SKY}
+    pulsars, _ = mock(n_pulsars=3, cadence_days=200, signal=signal)
+    log10_As, common = midpoints(-7, -5, 200), midpoints(-16, -12, 32)
+    if background == "hd":
+        matrices = [covariance(pulsars, log10_A, 4, 4, "hd") for log10_A in common]
+        grid = dense_grid(pulsars, SKY | shape, 10**log10_As, matrices)
+    else:
+        # Given the source and the background, each pulsar's flat spectrum is integrated alone.
+        grid = np.zeros((len(common), 1 + len(log10_As)))
+        for own in ([pulsar] for pulsar in pulsars):
+            white = np.diag(own[0].toaerrs ** 2)
+            flat = [covariance(own, log10_A, 0, 4) - white for log10_A in midpoints(-15, -11, 24)]
+            matrices = [covariance(own, log10_A, 4, 4) + one for log10_A in common for one in flat]
+            grid += logsumexp(
+                dense_grid(own, SKY | shape, 10**log10_As, matrices).reshape(32, 24, -1), axis=1
+            )
+    by_amplitude = logsumexp(grid[:, 1:], axis=0) - logsumexp(grid[:, 0])
+    expected = logsumexp(by_amplitude) - np.log(len(log10_As))
+
+    bounds = {"crn_log10_A": (-16, -12), "crn_gamma": (3.999, 4.001), "un_log10_A": (-15, -11)}
+    runs = run(
+        pulsars,
+        "sinusoid",
+        priors=SKY | shape | {"log10_A": (-7, -5)},
+        flat_spectra=background != "hd",
+        model={"background": background, "priors": bounds},
+    )
+    posterior, summary = runs["template"]
+    assert (summary["converged"], summary["noise_is_marginalised"], summary["warnings"]) == (True, True, [])
+    assert summary["ln_bayes_factor"] == pytest.approx(expected, abs=3.5 * summary["ln_bayes_factor_error"])
+    assert abs(summary["evidence"]["importance"]["ln_bayes_factor"] - expected) > 1
+    error = posterior.log10_A.std() / np.sqrt(summary["min_ess"])
+    assert posterior.log10_A.mean() == pytest.approx(softmax(by_amplitude) @ log10_As, abs=3.5 * error)
+    for posterior, summary in runs.values():
+        assert set(json.loads(json.dumps(summary, allow_nan=False))["priors"]) == {*posterior} - {
+            "chain",
+            "draw",
+        }
+        assert all(posterior[name].std() > 0 for name in summary["held_noise"]["values"])
 
 
 @pytest.mark.parametrize("name", SHAPES)
@@ -148,10 +207,13 @@ def test_the_basis_widens_until_ln_l_is_right_across_the_whole_posterior(name, p
     assert record["max_error"] < 0.1
     assert all(tried["prior_error"] > projection.TOLERANCE for tried in record["tried"][:-1])
     if basis != "exact":
-        held, waveform = hold(array_noise(pulsars, cutoffs=CUTOFFS), {}), waveforms.get_waveform(name)
-        exact = TemplateLikelihood(held, (waveform, every_toa(held)))
-        projected = TemplateLikelihood(held, (waveform, fourier(held, 20 * len(record["tried"]))))
-        points = posterior[exact.names].to_numpy()
+        noise = array_noise(pulsars, cutoffs=CUTOFFS)
+        held, waveform = hold(noise, Model((Background(noise.common),)), {}), waveforms.get_waveform(name)
+        exact, projected = (
+            held.likelihood(Template(waveform, waveform.priors(noise.start, noise.span), one))
+            for one in (every_toa(held), fourier(held, 20 * len(record["tried"])))
+        )
+        points = posterior[[parameter.name for parameter in exact.parameters]].to_numpy()
         assert np.abs(projected(points) - exact(points)).max() < 0.1
 
 
@@ -164,11 +226,11 @@ def test_a_basis_that_fails_only_on_the_posterior_is_given_up(monkeypatch):
 
 
 def test_methods_that_disagree_are_not_converged(monkeypatch):
-    def too_high(ln_likelihood, prior, *others):
-        found = search.importance_evidence(ln_likelihood, prior, *others)
-        return replace(found, ln_evidence=found.ln_evidence + ("t0" in prior.names))
+    def too_high(*arguments):
+        found = search.importance_evidence(*arguments)
+        return replace(found, ln_evidence=found.ln_evidence + 1)
 
-    monkeypatch.setitem(search.METHODS, "nestle", too_high)
+    monkeypatch.setattr(search, "nested_evidence", too_high)
     summary = run(mock()[0], "memory", method="nestle", priors=SKY, fixed_noise=True)["template"][1]
     assert not summary["converged"]
     assert "DISAGREE" in summary["warnings"][0]
@@ -178,11 +240,18 @@ def test_held_noise_and_a_cramped_amplitude_are_said():
     pulsars, _ = mock("burst")
     priors = SKY | SHAPES["burst"] | {"log10_A": (-8, -6.5)}
     agnostic = pd.DataFrame({"crn_log10_A": [-15, -14.5, -12], "crn_gamma": [3, 4, 7]})
-    options = {"priors": priors, "noise_values": "agnostic", "model": {"background": "hd"}}
+    options = {
+        "priors": priors,
+        "fixed_noise": True,
+        "noise_values": "agnostic",
+        "model": {"background": "hd"},
+    }
     posterior, summary = run(pulsars, "burst", agnostic=agnostic, **options)["template"]
     assert summary["held_noise"]["values"] == {"crn_log10_A": -14.5, "crn_gamma": 4}
     assert set(posterior.crn_gamma) == {4}
-    for said in ("HELD at the agnostic", "Hellings-Downs", "upper bound"):
+    assert not summary["noise_is_marginalised"]
+    assert summary["warning_kinds"] == ["noise", "prior"]
+    for said in ("HELD at the agnostic", "upper bound"):
         assert said in " ".join(summary["warnings"])
 
 

@@ -146,6 +146,13 @@ def test_chains_share_nothing_that_they_write_to(array):
     one, other = (new_chain(null, proposal, Plan(), null.bounds.mean(axis=1)) for _ in range(2))
 
     def scratch(chain):
-        return *chain.work, chain.proposal.common.z, chain.x, chain.trial, chain.ln_shares, chain.scratch
+        return (
+            *(part for part in chain.work if part is not chain.problem.grams),
+            chain.proposal.common.z,
+            chain.x,
+            chain.trial,
+            chain.ln_shares,
+            chain.scratch,
+        )
 
     assert not any(map(np.shares_memory, scratch(one), scratch(other)))

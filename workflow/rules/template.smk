@@ -24,7 +24,10 @@ rule template:
         mem_mb=growing(1500, per_input_mb=5),
         runtime=growing(20, per_input_mb=0.2),
     params:
-        settings=settings("template", "noise", "model", "seed"),
+        settings=settings(
+            *("template", "noise", "model", "sampler", "seed"),
+            without=["sampler.method", "sampler.ptmcmc_steps", "sampler.checkpoint_seconds"],
+        ),
         files=user_files,
         code=code("template.py"),
     script:

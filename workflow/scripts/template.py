@@ -7,6 +7,7 @@ from agnostic_pta.model.array_io import load_compressed
 from agnostic_pta.results.tables import read_posterior, write_posterior
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
+from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.settings.template import TemplateSettings
 from agnostic_pta.support.storage import write_json
 from agnostic_pta.templates.search import search_template
@@ -17,10 +18,11 @@ runs = search_template(
     seed=job.settings["seed"],
     noise=NoiseSettings(**job.settings["noise"]),
     model=ModelSettings(**job.settings["model"]),
+    sampler=SamplerSettings(**job.settings["sampler"]),
     array=load_compressed(job.input.array),
     agnostic_posterior=read_posterior(job.input.agnostic) if job.input.agnostic else None,
 )
-for model, (posterior, summary) in runs.items():
-    write_posterior(posterior, job.output[f"{model}_posterior"])
-    write_json(job.output[model], summary | job.origin())
-    job.warn(f"{model} model: {line}" for line in summary["warnings"])
+for model, result in runs.items():
+    write_posterior(result.posterior, job.output[f"{model}_posterior"])
+    write_json(job.output[model], result.summary | job.origin())
+    job.warn(f"{model} model: {line}" for line in result.warnings)

@@ -12,7 +12,7 @@ from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.envelopes import FLOOR
 from agnostic_pta.model.physics import Array
-from agnostic_pta.support.jit import call, kernel
+from agnostic_pta.support.jit import call, call_python, kernel
 
 # A localised envelope has few functions. This fraction of their power in every direction keeps V'LL'V
 # invertible, and gives a signal of S/N 100 a further S/N² of about 1e-5.
@@ -74,15 +74,33 @@ def _first_product(problem: Problem, t: int, u: int) -> int:
 
 
 @kernel
+def _subtract_template(problem: Problem, work: Workspace, x: Array) -> None:
+    """Users write waveforms in NumPy, so they are called in Python."""
+    call_python(problem.template, x[problem.first_parameter[-1] :], work.change)
+    for a in range(len(problem.grams)):
+        n, given, gram = problem.n_noise_columns[a], problem.grams[a], work.grams[a]
+        r = n + problem.n_background_columns
+        for i in range(n):
+            gram[i, r] = given[i, r] + work.change[a, i]
+        for i in range(min(r - n, 2 * problem.processes[0].n_frequencies)):
+            gram[n + i, r] = gram[i, r]
+        gram[r, r] = given[r, r] + work.change[a, -1]
+
+
+@kernel
 def update_noise(problem: Problem, work: Workspace, x: Array) -> bool:
-    """Bring the pulsars' inner products up to date. Returns whether any changed."""
+    """Bring the pulsars' inner products up to date. Returns whether any of the noise changed."""
     first, n_kept = problem.first_parameter, (len(problem.joint_row) - 1) * TILE
     any_changed = common_changed = _changed(work.x, x, np.int64(0), first[0])
+    template_changed = problem.template != 0 and _changed(work.x, x, first[-1], len(x))
+    if template_changed:
+        _subtract_template(problem, work, x)
     set_common(problem, work, x)
     for a in range(len(problem.grams)):
-        if common_changed or _changed(work.x, x, first[a], first[a + 1]):
-            any_changed, n = True, problem.n_noise_columns[a]
-            work.ln_dets[a] = eliminate_noise(problem, work, x, a, problem.grams[a], n_kept)
+        own_changed, n = _changed(work.x, x, first[a], first[a + 1]), problem.n_noise_columns[a]
+        any_changed |= own_changed
+        if common_changed or own_changed or template_changed:
+            work.ln_dets[a] = eliminate_noise(problem, work, x, a, work.grams[a], n_kept)
             for u in range(n_kept // TILE):
                 for t in range(u + 1):
                     tile = tiles.load(work.scratch, n + t * TILE, n + u * TILE)

@@ -11,7 +11,7 @@ from agnostic_pta.support.jit import kernel
 
 
 @kernel
-def _dot(left: Array, right: Array) -> float:
+def dot(left: Array, right: Array) -> float:
     total = 0.0
     for i in range(len(right)):
         total += left[i] * right[i]
@@ -24,7 +24,7 @@ def draw_latent(work: Workspace, rng: np.random.Generator) -> None:
     n = len(work.latent)
     for i in range(n - 1, -1, -1):
         row = work.joint[i]
-        work.latent[i] = (row[n] + rng.standard_normal() - _dot(row[i + 1 :], work.latent[i + 1 :])) * row[i]
+        work.latent[i] = (row[n] + rng.standard_normal() - dot(row[i + 1 :], work.latent[i + 1 :])) * row[i]
 
 
 @kernel
@@ -40,8 +40,8 @@ def subtract_latent(problem: Problem, work: Workspace) -> None:
                     own[t * TILE + i] += work.patterns[pattern + p, a] * work.latent[rows[t] + p * TILE + i]
         n = problem.n_noise_columns[a]
         for i in range(n):
-            row = problem.grams[a, i, n:]
-            work.given_latent[a, i, n] = row[len(own)] - _dot(row, own)
+            row = work.grams[a, i, n:]
+            work.given_latent[a, i, n] = row[len(own)] - dot(row, own)
 
 
 @kernel

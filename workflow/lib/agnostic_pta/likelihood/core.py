@@ -1,6 +1,7 @@
 """The compiled likelihood behind the interface of an enterprise PTA."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from agnostic_pta.likelihood import compiled, conditional
 from agnostic_pta.likelihood.layout import Indices, arrange
+from agnostic_pta.likelihood.template import fill_change
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import new_workspace
 from agnostic_pta.model.array import CompressedArray
@@ -52,6 +54,9 @@ class Likelihood:
         exact_rank = len(array.pulsars) - 1 if model.background.correlation == "hd" else 0
         self.rank = exact_rank if rank is None else min(rank, exact_rank)
         self.problem = arrange(array, self.model, self.rank)
+        if self.model.template:
+            self._fill_change = partial(fill_change, self.model.template, array.positions)
+            self.problem = self.problem._replace(template=id(self._fill_change))
         self.workspace = new_workspace(self.problem, len(self.priors))
 
     def variant(self, signal: bool = True, rank: int | None = None) -> "Likelihood":
@@ -60,7 +65,7 @@ class Likelihood:
 
     def __reduce__(self) -> tuple[type, tuple]:
         """A copy is built anew, since the addresses of the terms' functions hold in one process only."""
-        return Likelihood, (self.array, self.settings, bool(self.model.events), self.rank, self._given)
+        return Likelihood, (self.array, self.settings, bool(self.model.signals), self.rank, self._given)
 
     def _vector(self, x: Any) -> Array:
         vector = np.array([x[name] for name in self.param_names] if hasattr(x, "keys") else x, dtype=float)

@@ -72,6 +72,8 @@ class Problem(NamedTuple):
     joint_row: Indices
     """Where each tile of kept columns starts in the joint system; last, that system's size."""
     ln_det_fixed: float
+    template: int = 0
+    """The `id` of a Python function that gives a template's `changes`, if the model has one."""
 
 
 def correlated_modes(positions: Array, rank: int) -> Array:
@@ -136,8 +138,8 @@ def arrange(array: CompressedArray, model: Model, rank: int) -> Problem:
     """`rank` counts the background's correlated modes."""
     own = [model.processes_of(name) for name in array.names]
     processes: list[Background | PulsarProcess] = [model.background, *(t for terms in own for t in terms)]
-    if (*processes, *model.events) != model.terms:
-        raise ValueError("a model needs its background, then each pulsar's processes, and then its events")
+    if (*processes, *(model.events or model.signals[:1])) != model.terms:
+        raise ValueError("a model needs its background, each pulsar's processes, then events or a template")
     reduction = np.zeros((2 * array.n_signal_frequencies, 0))
     if model.events:
         reduction = signal_reduction(array, max(loudest_variance(model, event) for event in model.events))

@@ -16,6 +16,10 @@ class Workspace(NamedTuple):
 
     x: Array
     """The parameters that the rest belongs to."""
+    grams: Array
+    """The problem's, with any template taken out of the residuals."""
+    change: Array
+    """What the template does to each pulsar's <F|r> and, last, <r|r>."""
     common: Array
     """Φ of the common process, by column."""
     precisions: Array
@@ -50,8 +54,14 @@ def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
     given_latent = aligned_zeros(n_pulsars, n_noise + TILE, n_noise + TILE)
     for given, gram, n in zip(given_latent, problem.grams, problem.n_noise_columns, strict=True):
         given[:n, :n] = gram[:n, :n]
+    grams = problem.grams
+    if problem.template:
+        grams = aligned_zeros(*grams.shape)
+        grams[:] = problem.grams
     return Workspace(
         x=np.full(n_parameters, np.nan),
+        grams=grams,
+        change=np.zeros((n_pulsars, n_noise + 1)),
         common=np.zeros(max(n_noise, problem.n_background_columns)),
         precisions=np.zeros(n_noise),
         scratch=aligned_zeros(size, size),

@@ -23,6 +23,8 @@ class Parameter:
     periodic: bool = False
     limits: Bounds = (-math.inf, math.inf)
     """Beyond these it has no meaning, or double precision cannot hold the likelihood."""
+    sharp: bool = False
+    """Whether data can pin it to a thousandth of its prior, as they do the time of a known waveform."""
 
     def of(self, owner: str) -> Self:
         """The same parameter in the term of this name, which may be empty."""

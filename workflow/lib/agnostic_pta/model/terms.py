@@ -16,6 +16,7 @@ from agnostic_pta.model.envelopes import Envelope
 from agnostic_pta.model.parameters import Parameter, Priors
 from agnostic_pta.model.patterns import Pattern
 from agnostic_pta.model.physics import Array, hellings_downs
+from agnostic_pta.model.template import Template
 
 Values = Mapping[str, float]
 
@@ -100,13 +101,13 @@ class Event:
         return np.vstack([np.kron(row, block) for row, block in zip(weights, blocks, strict=True)])
 
 
-Term = Background | PulsarProcess | Event
+Term = Background | PulsarProcess | Event | Template
 
 
 @dataclass(frozen=True)
 class Model:
     terms: tuple[Term, ...]
-    """The background, each pulsar's processes in the array's order, and then any events."""
+    """The background, each pulsar's processes in the array's order, and then any events or one template."""
     bounds: Priors = field(default_factory=dict)
     """Priors that replace the terms' own, by name."""
 
@@ -123,10 +124,19 @@ class Model:
     def events(self) -> list[Event]:
         return [term for term in self.terms if isinstance(term, Event)]
 
+    @property
+    def template(self) -> Template | None:
+        return next((term for term in self.terms if isinstance(term, Template)), None)
+
+    @property
+    def signals(self) -> list[Event | Template]:
+        return [term for term in self.terms if isinstance(term, Event | Template)]
+
     def processes_of(self, pulsar: str) -> list[PulsarProcess]:
         return [term for term in self.terms if isinstance(term, PulsarProcess) and term.pulsar == pulsar]
 
     def without_events(self) -> Self:
+        """The noise alone: a template goes too."""
         return replace(
             self, terms=tuple(term for term in self.terms if isinstance(term, Background | PulsarProcess))
         )

@@ -85,7 +85,7 @@ def made_exact(
     error = math.sqrt(ln_mean_variance(weights) + ln_mean_variance(null_weights))
     rng, records = journal.generator(name), records.copy()
     records[..., LN_LIKELIHOOD] += weights
-    records, summary = reweight.resample(records, weights, rng), sampled.summary
+    records, summary = reweight.resampled(records, weights, rng), sampled.summary
     corrected = {
         "ln_bayes_factor": summary["ln_bayes_factor"] + shift,
         "ln_bayes_factor_error": math.hypot(summary["ln_bayes_factor_error"], error),
@@ -95,5 +95,5 @@ def made_exact(
         ],
         "reweighting_efficiency": min(reweight.efficiency(weights), reweight.efficiency(null_weights)),
     }
-    null_records = reweight.resample(null_records, null_weights, rng)
+    null_records = reweight.resampled(null_records, null_weights, rng)
     return Assessment(records, null_records, summary | corrected | _diagnose(pair, records))

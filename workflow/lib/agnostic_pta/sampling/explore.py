@@ -47,7 +47,7 @@ def _switch_off(model: Likelihood, x: Array, amplitudes: ArrayLike, rng: np.rand
 def quiet_start(model: Likelihood, noise: Array, rng: np.random.Generator) -> Array:
     """This noise, and a signal too faint to matter."""
     x = np.r_[noise, rng.uniform(*model.bounds[len(noise) :].T)]
-    return _switch_off(model, x, model.model.indices(*model.model.events, role="amplitude"), rng)
+    return _switch_off(model, x, model.model.indices(*model.model.signals, role="amplitude"), rng)
 
 
 def scanned_starts(model: Likelihood, null_samples: Array, rng: np.random.Generator) -> Array:

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import softmax
+from scipy.spatial.distance import cdist
+from scipy.special import expit, log_expit, logsumexp, softmax
 
 from agnostic_pta.model.parameters import Parameter
 from agnostic_pta.model.physics import Array
@@ -16,12 +17,15 @@ from agnostic_pta.sampling.students import (
     logits,
     new_students,
 )
+from agnostic_pta.sampling.weights import effective_size, resample
 
 # All in logits. A component with few samples is about this wide.
 SKY_WIDTH, OTHER_WIDTH = 0.25, 0.7
 PRIOR_WIDTH = 1.57
 # Samples that this guess is worth, and that correlations need before they are half believed.
 GUESS_STRENGTH, CORRELATION_STRENGTH = 3, 25
+# For a sharp parameter the guess fades beyond this many samples, or no component could be narrow enough.
+SHARP_SAMPLES = 10
 WIDENING = 1.15
 EM_STEPS = 4
 BIRTHS = 3
@@ -29,6 +33,8 @@ BIRTHS = 3
 WORTH, WORTH_EACH = 15, 2.0
 # The share of a component's samples that another must claim, for both to be one mode.
 SAME_MODE = 0.05
+# For importance sampling. The prior's component bounds the weights, and so gives them a finite variance.
+FIT_POINTS, POINTS_EACH, MAX_COMPONENTS, DEFENSIVE_SHARE = 3000, 60, 23, 0.1
 
 
 def new_box(parameters: Sequence[Parameter], first: int, points: Array | None = None) -> Box:
@@ -43,7 +49,7 @@ def new_box(parameters: Sequence[Parameter], first: int, points: Array | None = 
                 np.argmin(counts + np.roll(counts, 1) + (np.roll(counts, 2) + np.roll(counts, -1)) / 2) / 24
             )
     is_sky = np.array([parameter.role == "sky" for parameter in own], bool)
-    return Box(first, low.copy(), high - low, cut, periodic, is_sky)
+    return Box(first, low.copy(), high - low, cut, periodic, is_sky, np.array([p.sharp for p in own], bool))
 
 
 def moments(z: Array, members: Array) -> tuple[Array, Array, Array]:
@@ -59,6 +65,7 @@ def _maximise(box: Box, z: Array, members: Array) -> Students:
     counts, means, covariances = moments(z, members)
     counts, unit = counts[:, None, None], np.eye(z.shape[1])
     guess = unit * np.where(box.is_sky, SKY_WIDTH, OTHER_WIDTH) ** 2
+    guess = guess * np.where(box.is_sharp, (SHARP_SAMPLES / (SHARP_SAMPLES + counts)) ** 2, 1)
     scales = (WIDENING * counts * covariances + GUESS_STRENGTH * guess) / (counts + GUESS_STRENGTH)
     scales *= unit + (1 - unit) * counts / (counts + CORRELATION_STRENGTH)
     means[0], scales[0] = 0, PRIOR_WIDTH**2 * unit
@@ -110,6 +117,40 @@ def fit_modes(box: Box, points: Array, weights: Array, shares: Array) -> tuple[S
     z = logits(box, points)
     shares = _improve(box, z, weights[:, None], _with_births(box, z, weights, shares))[1]
     return _improve(box, z, weights[:, None], _pruned(weights, shares))
+
+
+def fit_afresh(
+    parameters: Sequence[Parameter], points: Array, weights: Array, rng: np.random.Generator
+) -> tuple[Students, Array]:
+    """The components and their weights, for importance sampling.
+
+    A light mode that is starved spoils the estimate. So they are fitted as Gaussians, which discounts no
+    outlier, none is pruned, and the light ones get more than their share.
+    """
+    size, drawn = min(effective_size(weights), FIT_POINTS), resample(weights, FIT_POINTS, rng)
+    chosen, counts = np.unique(drawn, return_counts=True)
+    box = new_box(parameters, 0, points[drawn])
+    z, worth = logits(box, points[chosen]), counts * size / FIT_POINTS
+    seeds = rng.choice(z, 1 + min(int(size / POINTS_EACH), MAX_COMPONENTS), p=counts / FIT_POINTS)
+    ln_shares = -2 * cdist(z, seeds, "seuclidean", V=z.var(axis=0) + 1e-12) ** 2
+    for _ in range(3 * EM_STEPS):
+        shares = np.exp(np.maximum(ln_shares - ln_shares.max(axis=1, keepdims=True), -50))
+        members = np.c_[0 * worth, shares * (worth / shares.sum(axis=1))[:, None]]
+        students, masses = _maximise(box, z, members), members.sum(axis=0)[1:]
+        ln_shares = (students.ln_norms - distances(students, z) / 2)[:, 1:] + np.log(masses)
+    return students, np.r_[DEFENSIVE_SHARE, (1 - DEFENSIVE_SHARE) * masses**0.6 / np.sum(masses**0.6)]
+
+
+def sample(students: Students, mixing: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Independent draws from the mixture with these weights, and its ln density at each."""
+    box, z = students.box, rng.standard_normal((count, len(students.z)))
+    z *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
+    for k, own in enumerate(np.split(z, np.cumsum(rng.multinomial(count, mixing))[:-1])):
+        own[:] = students.means[k] + own @ students.factors[k].T
+    parts = np.array_split(z, count // FIT_POINTS + 1)  # for the sake of memory
+    ln_density = [logsumexp(ln_densities_at(students, distances(students, p)), 1, mixing) for p in parts]
+    ln_jacobian = np.sum(log_expit(z) + log_expit(-z) + np.log(box.width), axis=1)
+    return box.low + box.width * ((expit(z) + box.cut) % 1), np.concatenate(ln_density) - ln_jacobian
 
 
 def shares_in(students: Students, ln_weights: Array, points: Array) -> Array:

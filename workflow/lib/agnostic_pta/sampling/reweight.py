@@ -11,6 +11,7 @@ from agnostic_pta.sampling.chains import ln_likelihoods, points_of
 from agnostic_pta.sampling.checkpoint import Journal
 from agnostic_pta.sampling.moves import LN_LIKELIHOOD
 from agnostic_pta.sampling.pair import Pair
+from agnostic_pta.sampling.weights import effective_size, resample
 
 logger = logging.getLogger(__name__)
 
@@ -60,13 +61,10 @@ def ln_weights(exact: Likelihood, records: Array, journal: Journal, name: str) -
 
 def efficiency(ln_weights: Array) -> float:
     """The weights' effective sample size, as a fraction."""
-    weights = np.exp(ln_weights - ln_weights.max())
-    return float(weights.mean() ** 2 / np.mean(weights**2))
+    return effective_size(np.exp(ln_weights - ln_weights.max())) / ln_weights.size
 
 
-def resample(records: Array, ln_weights: Array, rng: np.random.Generator) -> Array:
-    """Systematic resampling within each chain. The order is kept, so that ESS sees the repeats."""
-    cumulative = np.exp(ln_weights - ln_weights.max(axis=1, keepdims=True)).cumsum(axis=1)
-    n = records.shape[1]
-    picks = [np.searchsorted(c, (np.arange(n) + rng.random()) / n * c[-1]) for c in cumulative]
-    return np.array([chain[pick] for chain, pick in zip(records, picks, strict=True)])
+def resampled(records: Array, ln_weights: Array, rng: np.random.Generator) -> Array:
+    """Equally weighted records, from each chain's own."""
+    weights = np.exp(ln_weights - ln_weights.max(axis=1, keepdims=True))
+    return np.array([chain[resample(w, len(w), rng)] for chain, w in zip(records, weights, strict=True)])

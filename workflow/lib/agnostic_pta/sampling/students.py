@@ -29,6 +29,7 @@ class Box(NamedTuple):
     periodic: NDArray[np.bool_]
     is_sky: NDArray[np.bool_]
     """The two parameters of a position stand side by side, and the second is periodic."""
+    is_sharp: NDArray[np.bool_]
 
 
 class Students(NamedTuple):

@@ -17,9 +17,9 @@ class TemplateSettings(Settings):
     start_from_agnostic: bool = False
     """Look also where the agnostic posterior points. ln B is importance sampling's, over the full prior."""
     fixed_noise: bool = False
-    """Hold the background fixed too. Each pulsar's own noise always is."""
+    """Hold all the noise fixed, which is quicker. Otherwise the Bayes factor marginalises it."""
     noise_values: Literal["fit", "agnostic"] = "fit"
-    """Hold noise at its best fit without a signal, or at the medians of the agnostic posterior."""
+    """Where noise is held: at its best fit without a signal, or at the agnostic posterior's medians."""
     flat_spectra: bool = False
     """Count each pulsar's flat spectrum among its noise."""
     projection: bool = True

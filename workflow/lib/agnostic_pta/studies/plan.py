@@ -78,11 +78,11 @@ def ensemble_series(ensemble: EnsembleSettings, datasets: Mapping[str, Dataset])
             settings["mock"]["signal"] |= {"amplitude": None, "log10_A": None, "snr": snr}
         # Every kind of search sees the same data in a realisation of the same number.
         settings |= {"seed": ensemble.seed, "stream": name if snr is None else f"{name}/{snr!r}"}
-        if search == "agnostic":
-            settings["sampler"] = _sampler(ensemble)
-        elif search == "scrambled":
+        if search == "scrambled":
             settings["permutations"] = scrambles.permutations
         else:
+            settings["sampler"] = _sampler(ensemble)
+        if search == "template":
             owner = curve.dataset if name == ensemble.noise_dataset else name
             alone = {"method": "importance", "start_from_agnostic": False, "noise_values": "fit"}
             settings["template"] = datasets[owner].model_dump(mode="json")["template"] | alone

@@ -1,5 +1,6 @@
 """Numba compilation with a cache that works in a read-only installation and is never stale."""
 
+import ctypes
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
@@ -57,6 +58,19 @@ def callback(function: Callable[..., Any], signature: str) -> Any:
     if function.__module__.startswith(f"{PACKAGE.name}."):
         return _compile(lambda **options: numba.cfunc(signature, **options), function)
     return numba.cfunc(signature, error_model="numpy")(function)
+
+
+def _object_at(address: int) -> Any:
+    return ctypes.cast(address, ctypes.py_object).value
+
+
+def _call_python(address: int, x: Any, out: Any) -> None:
+    """`function(x, out)` from a kernel, given `id(function)`. Unlike a ctypes callback, it can raise."""
+    with numba.objmode():
+        _object_at(address)(x, out)
+
+
+call_python = _compile(numba.njit, _call_python, _nrt=True)
 
 
 def _declare_call(_: Any, *kinds: Any) -> Any:

@@ -1,17 +1,14 @@
-"""Ways to get a waveform's inner products: projected on a small basis, or exactly from every TOA.
-
-With w ≈ Bh in a pulsar, <w|w> = h'<B|B>h and <w|x> = h'<B|x>, where the matrices are computed once.
-"""
+"""Ways to get a waveform's inner products: projected on a small basis, or exactly from every TOA."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array, fourier_basis
+from agnostic_pta.model.template import Basis
 from agnostic_pta.templates.held import Group, HeldNoise
 
 FOURIER_CUTOFFS = (20, 40, 80)
@@ -24,17 +21,10 @@ WAVEFORM_COST = 100
 """Of one value of a waveform, roughly, in multiply-adds of a matrix product."""
 
 
-@dataclass(frozen=True)
-class Basis:
-    name: str
-    exact: bool
-    times: Array
-    """Where the waveform is evaluated, in s."""
-    products: Callable[[Array], tuple[Array, Array]]
-    """From rows of the waveform at `times` to rows of h, and of each group's [<B|B>h, <w|F>, <w|r>]."""
-    first: NDArray[np.int64]
-    """Where each group's h starts."""
-    sizes: NDArray[np.int64]
+def _layout(noise: HeldNoise, sizes: list[int], shared: bool = False) -> NDArray[np.int64]:
+    """`shared` says that all groups have the same h."""
+    columns = [(group.whitened.shape[1] - group.size, group.size) for group in noise.groups]
+    return np.column_stack([np.cumsum([0, *sizes[:-1]]) * (not shared), sizes, columns])
 
 
 def _projector(group: Group, size: int, columns: Callable[[slice], Array]) -> Array:
@@ -51,15 +41,16 @@ def _grid_size(cutoff: int) -> int:
 
 def fourier(noise: HeldNoise, cutoff: int) -> Basis:
     """The signal's Fourier basis, k/3T up to cutoff/T, without the combinations that vanish over T."""
-    frequencies = np.arange(1, SIGNAL_PERIOD_IN_SPANS * cutoff + 1) / (SIGNAL_PERIOD_IN_SPANS * noise.span)
+    start, span = noise.array.start, noise.array.span
+    frequencies = np.arange(1, SIGNAL_PERIOD_IN_SPANS * cutoff + 1) / (SIGNAL_PERIOD_IN_SPANS * span)
     # A grid that is denser at its ends keeps the least-squares fit from swinging there.
-    grid = noise.span * np.sin(np.linspace(0, np.pi / 2, _grid_size(cutoff))) ** 2
+    grid = span * np.sin(np.linspace(0, np.pi / 2, _grid_size(cutoff))) ** 2
     left, singular, right = np.linalg.svd(fourier_basis(grid, frequencies), full_matrices=False)
     size = int(np.sum(singular > SINGULAR_VALUE_KEPT * singular[0]))
     to_coefficients, functions = left[:, :size].copy(), right[:size].T / singular[:size]
 
     def projector(group: Group) -> Array:
-        basis = fourier_basis(group.toas - noise.start, frequencies) @ functions
+        basis = fourier_basis(group.toas - start, frequencies) @ functions
         return _projector(group, size, lambda columns: basis[:, columns])
 
     projectors = np.hstack([projector(group) for group in noise.groups])
@@ -68,8 +59,8 @@ def fourier(noise: HeldNoise, cutoff: int) -> Basis:
         coefficients = waveforms @ to_coefficients
         return coefficients, coefficients @ projectors
 
-    sizes = np.full(len(noise.groups), size)
-    return Basis(f"Fourier up to {cutoff}/T", False, noise.start + grid, products, 0 * sizes, sizes)
+    layout = _layout(noise, [size] * len(noise.groups), shared=True)
+    return Basis(f"Fourier up to {cutoff}/T", False, start + grid, products, layout)
 
 
 def _epoch_numbers(toas: Array, seconds: float) -> NDArray[np.int64]:
@@ -90,33 +81,31 @@ def epochs(noise: HeldNoise, seconds: float) -> Basis:
         return times, _projector(group, len(times), lambda columns: 1.0 * (numbers[:, None] == each[columns]))
 
     times, projectors = zip(*map(lay_out, noise.groups), strict=True)
-    sizes = np.array([len(own) for own in times])
-    edges = np.append(0, np.cumsum(sizes))
-    blocks = [(slice(*ends), projector) for ends, projector in zip(pairwise(edges), projectors, strict=True)]
+    layout = _layout(noise, [len(own) for own in times])
+    blocks = [(slice(row[0], row[0] + row[1]), one) for row, one in zip(layout, projectors, strict=True)]
 
     def products(waveforms: Array) -> tuple[Array, Array]:
         return waveforms, np.concatenate([waveforms[:, own] @ projector for own, projector in blocks], axis=1)
 
     name = f"epochs of {seconds:g} s" if seconds else "exact"
-    return Basis(name, not seconds, np.concatenate(times), products, edges[:-1], sizes)
+    return Basis(name, not seconds, np.concatenate(times), products, layout)
 
 
 def every_toa(noise: HeldNoise) -> Basis:
     """Exact with nothing stored: each call whitens the waveform at every TOA."""
-    sizes = np.array([len(group.toas) for group in noise.groups])
-    edges = np.append(0, np.cumsum(sizes))
+    layout = _layout(noise, [len(group.toas) for group in noise.groups])
 
     def products(waveforms: Array) -> tuple[Array, Array]:
-        parts = zip(noise.groups, np.split(waveforms, edges[1:-1], axis=1), strict=True)
+        parts = zip(noise.groups, np.split(waveforms, layout[1:, 0], axis=1), strict=True)
         whitened = [(group.covariance.whiten(part.T).T, group.whitened) for group, part in parts]
         rows = np.hstack([block for own, data in whitened for block in (own, own @ data)])
         return np.ascontiguousarray(np.hstack([own for own, _ in whitened])), np.ascontiguousarray(rows)
 
-    return Basis("exact", True, np.concatenate([g.toas for g in noise.groups]), products, edges[:-1], sizes)
+    return Basis("exact", True, np.concatenate([g.toas for g in noise.groups]), products, layout)
 
 
-def candidates(noise: HeldNoise, projection: bool) -> Iterator[Basis]:
-    """Ever wider bases, each built only when asked for. The last is exact."""
+def candidates(noise: HeldNoise, projection: bool) -> Iterator[Callable[[HeldNoise], Basis]]:
+    """What builds each of ever wider bases. The last is exact."""
 
     @cache
     def counts(seconds: float) -> Array:
@@ -128,9 +117,9 @@ def candidates(noise: HeldNoise, projection: bool) -> Iterator[Basis]:
             # Only if it is clearly cheaper than epochs. It has about 2·cutoff + 12 functions.
             cost = len(daily) * (2 * cutoff + 12) ** 2 + WAVEFORM_COST * _grid_size(cutoff)
             if 1.4 * cost < np.sum(daily**2 + WAVEFORM_COST * daily):
-                yield fourier(noise, cutoff)
+                yield partial(fourier, cutoff=cutoff)
         for seconds, shorter in pairwise((*EPOCH_SECONDS, 0.0)):
             if counts(seconds).max() <= MAX_DENSE and counts(seconds).sum() < counts(shorter).sum():
-                yield epochs(noise, seconds)
+                yield partial(epochs, seconds=seconds)
     distinct = max(len(np.unique(group.toas)) for group in noise.groups)
-    yield epochs(noise, 0.0) if distinct <= MAX_DENSE else every_toa(noise)
+    yield partial(epochs, seconds=0.0) if distinct <= MAX_DENSE else every_toa

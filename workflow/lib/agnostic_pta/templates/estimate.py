@@ -1,22 +1,33 @@
 """What an evidence method is given, and what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from agnostic_pta.model.parameters import Parameter
 from agnostic_pta.model.physics import Array
-
-LnLikelihood = Callable[[Array], Array]
-"""From parameters of shape (points, names) to ln L."""
+from agnostic_pta.sampling.weights import effective_size, resample
 
 MIN_ESS = 200
 """With fewer effective samples, neither an evidence nor its error can be trusted."""
 
 
-def effective_size(weights: Array) -> float:
-    return float(weights.sum() ** 2 / np.sum(weights**2))
+class Integrand:
+    """A likelihood on the unit cube of its parameters' priors, which counts its calls."""
+
+    def __init__(self, ln_likelihood: Callable[[Array], Array], parameters: Sequence[Parameter]) -> None:
+        self._ln_likelihood, self.parameters, self.calls = ln_likelihood, parameters, 0
+        self.low, self.high = np.reshape([p.bounds for p in parameters], (-1, 2)).T
+        # Half a turn in ψ changes the signal's sign, and half a turn in a phase changes it back.
+        self.angles = np.array([p.periodic and p.name != "phi" for p in parameters], bool)
+
+    def points(self, cube: Array) -> Array:
+        return self.low + cube * (self.high - self.low)
+
+    def __call__(self, cube: Array) -> Array:
+        self.calls += len(cube)
+        return self._ln_likelihood(self.points(cube))
 
 
 @dataclass(frozen=True)
@@ -24,28 +35,19 @@ class Estimate:
     ln_evidence: float
     error: float
     points: Array
-    """Parameters, of shape (points, names)."""
     weights: Array
     calls: int
     finished: bool
     """Whether the method stopped by its own criterion, and not for want of budget."""
 
     @property
+    def ess(self) -> float:
+        return effective_size(self.weights)
+
+    @property
     def converged(self) -> bool:
-        return self.finished and (self.error == 0 or effective_size(self.weights) >= MIN_ESS)
+        return self.finished and (self.error == 0 or self.ess >= MIN_ESS)
 
     def samples(self, rng: np.random.Generator) -> Array:
-        """As many equally weighted samples as the weighted ones are worth, by systematic resampling."""
-        count = round(effective_size(self.weights))
-        cumulative = np.cumsum(self.weights)
-        chosen = np.searchsorted(cumulative, (rng.random() + np.arange(count)) / count * cumulative[-1])
-        return self.points[rng.permutation(chosen)]
-
-    def record(self) -> dict[str, Any]:
-        return {
-            "ln_evidence": self.ln_evidence,
-            "error": self.error,
-            "ess": effective_size(self.weights),
-            "calls": self.calls,
-            "converged": self.converged,
-        }
+        """As many equally weighted samples as the weighted ones are worth."""
+        return self.points[rng.permutation(resample(self.weights, round(self.ess), rng))]

@@ -1,47 +1,19 @@
 """The evidence by nested sampling with nestle, as in the paper."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import nestle
 import numpy as np
 
 from agnostic_pta.model.physics import Array
-from agnostic_pta.templates.estimate import Estimate, LnLikelihood
-from agnostic_pta.templates.prior import CubePrior
+from agnostic_pta.templates.estimate import Estimate, Integrand
 
 REMAINING_LN_EVIDENCE = 0.02
 """Small, since ln Z pauses on the plateau of faint signals before a narrow mode lifts it."""
 ENLARGEMENT = 2.0
 """Of each ellipsoid's volume. More than nestle's 1.2, so that less of the posterior is cut off."""
 BATCH = 128
-
-
-class BatchedSampler(nestle.MultiEllipsoidSampler):
-    """nestle's `multi`, with the same ellipsoids and the same distribution, drawn many points at a time.
-
-    Most of an ellipsoid lies outside the cube, and rejecting those points singly takes most of nestle's time.
-    """
-
-    def set_options(self, options: Mapping[str, Any]) -> None:
-        super().set_options(options)
-        self.ln_likelihoods = options["ln_likelihoods"]
-
-    def empty_queue(self) -> None:
-        self.queue: list[tuple[Array, Array, float]] = []
-
-    def fill_queue(self) -> None:
-        """Left until a point is wanted."""
-
-    def get_point_value(self) -> tuple[Array, Array, float]:
-        if not self.queue:
-            cube = draw_in_ellipsoids(self.ells, BATCH, self.rstate)
-            self.queue = list(zip(cube, cube, self.ln_likelihoods(cube).tolist(), strict=True))
-        return self.queue.pop()
-
-
-# nestle has no public way to add a method.
-nestle._SAMPLERS["batched"] = BatchedSampler
 
 
 def draw_in_ellipsoids(
@@ -62,31 +34,38 @@ def draw_in_ellipsoids(
 
 
 def nested_evidence(
-    ln_likelihood: LnLikelihood, prior: CubePrior, rng: np.random.Generator, live_points: int, max_calls: int
+    integrand: Integrand, rng: np.random.Generator, live_points: int, max_calls: int
 ) -> Estimate:
-    """Guides are ignored: they would starve the modes that they do not know of live points."""
-    full = CubePrior(prior.priors)
+    """nestle's `multi`."""
+    random = np.random.RandomState(rng.integers(2**32))
 
-    def parameters(cube: Array) -> Array:
+    def turned(cube: Array) -> Array:
         # nestle has no periodic parameters. A quarter turn keeps its edges away from angles of 0 and π.
-        return full.transform((cube + full.angles / 4) % 1)
+        return (cube + integrand.angles / 4) % 1
 
-    def on_cube(cube: Array) -> Array:
-        return ln_likelihood(parameters(cube))
+    def draws(sampler: Any) -> Iterator[tuple[Array, Array, float]]:
+        while True:
+            cube = draw_in_ellipsoids(sampler.ells, BATCH, random)
+            yield from zip(cube, cube, integrand(turned(cube)).tolist(), strict=True)
+
+    def draw_in_batches(state: Mapping[str, Any]) -> None:
+        """Give this run the same distribution, many points at a time. Singly, it takes 20 times as long."""
+        if state["it"] == 1:
+            state["sampler"].get_point_value = draws(state["sampler"]).__next__
 
     result = nestle.sample(
-        lambda cube: on_cube(cube[None])[0],
+        lambda cube: integrand(turned(cube[None]))[0],
         lambda cube: cube,
-        len(prior.sampled),
+        len(integrand.parameters),
         npoints=live_points,
-        method="batched",
-        ln_likelihoods=on_cube,
+        method="multi",
+        callback=draw_in_batches,
         enlarge=ENLARGEMENT,
         dlogz=REMAINING_LN_EVIDENCE,
         maxcall=max_calls,
         # It counts calls. At nestle's default, refitting the ellipsoids takes most of the time.
         update_interval=10 * live_points,
-        rstate=np.random.RandomState(rng.integers(2**32)),
+        rstate=random,
     )
-    points, finished = parameters(result.samples), result.ncall <= max_calls
-    return Estimate(float(result.logz), result.logzerr, points, result.weights, result.ncall, finished)
+    points, finished = integrand.points(turned(result.samples)), result.ncall <= max_calls
+    return Estimate(float(result.logz), float(result.logzerr), points, result.weights, result.ncall, finished)

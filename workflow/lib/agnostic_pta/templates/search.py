@@ -1,39 +1,47 @@
 """A template search from start to end: the noise, the basis, both models and their Bayes factor."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from time import process_time
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from agnostic_pta.likelihood.batch import BatchLikelihood
 from agnostic_pta.model.array import CompressedArray
-from agnostic_pta.model.parameters import priors_of
+from agnostic_pta.model.physics import Array
 from agnostic_pta.model.recipes import paper_model
-from agnostic_pta.model.waveforms import Waveform, get_waveform
+from agnostic_pta.model.template import Template
+from agnostic_pta.model.waveforms import get_waveform
 from agnostic_pta.noise import array_noise
 from agnostic_pta.noise.array import PAPER_NOISE
 from agnostic_pta.noise.compression import compress_model
+from agnostic_pta.results.caveats import Caveat
+from agnostic_pta.results.result import Result
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
+from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.settings.template import TemplateSettings
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.templates.bases import candidates, every_toa
-from agnostic_pta.templates.estimate import Estimate
+from agnostic_pta.templates.estimate import Estimate, Integrand
 from agnostic_pta.templates.held import HeldNoise, held_values, hold
-from agnostic_pta.templates.importance import importance_evidence
-from agnostic_pta.templates.likelihood import TemplateLikelihood
+from agnostic_pta.templates.importance import agnostic_guides, importance_evidence
+from agnostic_pta.templates.marginal import marginalised
 from agnostic_pta.templates.nested import nested_evidence
-from agnostic_pta.templates.prior import CubePrior, agnostic_guides
 from agnostic_pta.templates.projection import TOLERANCE, ProjectionCheck
-from agnostic_pta.templates.summary import ModelRun, summarise
+from agnostic_pta.templates.summary import summarise
 
 logger = logging.getLogger(__name__)
 
 PAPER_MODEL = ModelSettings()
-METHODS = {"importance": importance_evidence, "nestle": nested_evidence}
+_HELD_AT = {
+    "fit": "their best fit without a signal. That fit absorbs part of any signal, which lowers ln B",
+    "agnostic": "the agnostic posterior's medians. Those allow for a signal, which can raise ln B",
+}
 
 
 def search_template(
@@ -43,10 +51,11 @@ def search_template(
     seed: int,
     noise: NoiseSettings = PAPER_NOISE,
     model: ModelSettings = PAPER_MODEL,
+    sampler: SamplerSettings | None = None,
     array: CompressedArray | None = None,
     agnostic_posterior: pd.DataFrame | None = None,
-) -> dict[str, tuple[pd.DataFrame, dict[str, Any]]]:
-    """The posterior and summary of the models `template` and `noise`.
+) -> dict[str, Result]:
+    """The results of the models `template` and `noise`.
 
     `array` is these pulsars compressed with this noise, if the caller has that already.
     """
@@ -54,119 +63,122 @@ def search_template(
     chosen_priors = waveform.check_priors(settings.priors)
     if settings.needs_agnostic and agnostic_posterior is None:
         raise InputError("template: start_from_agnostic and noise_values: agnostic need an agnostic result")
-    noise_model = array_noise(pulsars, noise, model.cutoffs)
-    array = array or compress_model(noise_model)
-    noise_priors, correlated = priors_of(paper_model(array, model).parameters), model.background == "hd"
-    values = held_values(
-        array,
-        noise_priors,
-        background=settings.fixed_noise or correlated,
-        flat_spectra=settings.flat_spectra,
-        posterior=agnostic_posterior if settings.noise_values == "agnostic" else None,
-    )
-    held = hold(noise_model, values, correlated)
+    layout = array_noise(pulsars, noise, model.cutoffs)
+    array = array or compress_model(layout)
+    terms = paper_model(array, model).without_events()
+    if not settings.flat_spectra:
+        own = (term for name in array.names for term in terms.processes_of(name)[1:])
+        terms = replace(terms, terms=(terms.background, *own))
+    medians_of = agnostic_posterior if settings.noise_values == "agnostic" else None
+    values = held_values(array, terms, settings.fixed_noise or model.background == "hd", medians_of)
+    held = hold(layout, terms, values)
 
-    null_rng, guide_rng, template_rng = np.random.default_rng(seed).spawn(3)
-    background = {name: noise_priors[name] for name in held.common.priors if held.samples_background}
-    null = _run(TemplateLikelihood(held), CubePrior(background), settings, null_rng)
-    guides = agnostic_guides(agnostic_posterior, held.span, guide_rng) if settings.start_from_agnostic else {}
-    prior = CubePrior({**waveform.priors(held.start, held.span), **chosen_priors, **background}, guides)
-    run, projection = _run_on_narrowest_basis(held, waveform, prior, null, settings, template_rng)
+    began, rng = process_time(), np.random.default_rng(seed)
+    null = _estimates(background := held.likelihood(), settings, {}, rng)
+    results = {"noise": _result(held, background, null, null, settings, rng)}
+    seconds, began = process_time() - began, process_time()
+    priors = {**waveform.priors(array.start, array.span), **chosen_priors}
+    exact, guides, tried = Template(waveform, priors, every_toa(held)), {}, []
+    check = ProjectionCheck(held, exact, null["importance"].samples(rng), rng)
+    if settings.start_from_agnostic:
+        guides = agnostic_guides(agnostic_posterior, exact.parameters, array.span, rng)
 
-    shared = {
-        "background": model.background,
-        "held_noise": {"source": settings.noise_values, "values": values} if values else None,
-        "span_seconds": held.span,
-    }
-    own = {"waveform": waveform.name, "projection": projection, "guided_parameters": prior.guided}
-    summaries: dict[str, dict[str, Any]] = {
-        "template": summarise(run, null) | shared | own,
-        "noise": summarise(null, null) | shared,
-    }
-    for summary in summaries.values():
-        summary["warnings"] += _held_warnings(held, settings)
-    summaries["template"]["warnings"] += _edge_warnings(run, waveform)
-    for line in summaries["template"]["warnings"]:
-        logger.warning(line)
-    held_background = {name: values[name] for name in held.common.priors if name in values}
-    return {
-        name: (model_run.posterior().assign(**held_background), summaries[name])
-        for name, model_run in {"template": run, "noise": null}.items()
-    }
-
-
-def _run(
-    likelihood: TemplateLikelihood, prior: CubePrior, settings: TemplateSettings, rng: np.random.Generator
-) -> ModelRun:
-    began, estimates = process_time(), {}
-    for method, stream in zip(METHODS, rng.spawn(len(METHODS)), strict=True):
-        if method not in ("importance", settings.method):
-            continue
-        if prior.sampled:
-            estimate = METHODS[method](likelihood, prior, stream, settings.live_points, settings.max_calls)
-        else:
-            point = prior.transform(np.empty((1, 0)))
-            estimate = Estimate(float(likelihood(point)[0]), 0.0, point, np.ones(1), 1, True)
-        logger.info(
-            "%s: ln Z = %.2f ± %.2f in %d calls", method, estimate.ln_evidence, estimate.error, estimate.calls
-        )
-        estimates[method] = estimate
-    # Only importance sampling uses an agnostic start; nestle is then the check.
-    reported = "importance" if settings.start_from_agnostic else settings.method
-    return ModelRun(
-        prior.priors, estimates, reported, estimates[reported].samples(rng), process_time() - began
-    )
-
-
-def _run_on_narrowest_basis(
-    held: HeldNoise,
-    waveform: Waveform,
-    prior: CubePrior,
-    null: ModelRun,
-    settings: TemplateSettings,
-    rng: np.random.Generator,
-) -> tuple[ModelRun, dict[str, Any]]:
-    """Widen the basis until it is accurate. Returns the run, and the record of each basis tried."""
-    began = process_time()
-    exact = TemplateLikelihood(held, (waveform, every_toa(held)))
-    check = ProjectionCheck(exact, prior, null.samples, rng)
-    tried: list[dict[str, Any]] = []
-    for basis in candidates(held, settings.projection):
-        likelihood = TemplateLikelihood(held, (waveform, basis))
+    for build in candidates(held, settings.projection):
+        likelihood = held.likelihood(replace(exact, basis=(basis := build(held))))
         error = check.across_prior(likelihood)
         tried.append({"basis": basis.name, "prior_error": error, "posterior_error": None})
         logger.info("basis %s: ln L is off by up to %.2g across the prior", basis.name, error)
         if error > TOLERANCE and not basis.exact:
             continue
-        run = _run(likelihood, prior, settings, rng)
-        error = max(
-            check.across_posterior(likelihood, found.samples(rng)) for found in run.estimates.values()
-        )
+        estimates = _estimates(likelihood, settings, guides, rng)
+        error = max(check.across_posterior(likelihood, found.samples(rng)) for found in estimates.values())
+        runs = {"template": _result(held, likelihood, estimates, null, settings, rng), **results}
+        if values and exact.parameters and not settings.fixed_noise and (error <= TOLERANCE or basis.exact):
+            free = hold(layout, terms, {})
+            runs = marginalised(
+                runs, free, replace(exact, basis=build(free)), sampler or SamplerSettings(), seed
+            )
+            samples = runs["template"].posterior[[parameter.name for parameter in likelihood.parameters]]
+            error = max(error, check.across_posterior(likelihood, samples.to_numpy()))
         tried[-1]["posterior_error"] = error
         logger.info("basis %s: ln L is off by up to %.2g across the posterior", basis.name, error)
         if error <= TOLERANCE:
             break
-    record = {"path": "exact" if basis.exact else "projected", "basis": basis.name, "max_error": error}
-    logger.info("the %s path was used, with the basis: %s", record["path"], basis.name)
-    return replace(run, cpu_seconds=process_time() - began), record | {"tried": tried}
+
+    path = {"path": "exact" if basis.exact else "projected", "basis": basis.name, "max_error": error}
+    logger.info("the %s path was used, with the basis: %s", path["path"], basis.name)
+    caveats = []
+    if values and not runs["noise"].summary["noise_is_marginalised"]:
+        line = f"{len(values)} noise parameters are HELD at {_HELD_AT[settings.noise_values]}."
+        caveats.append(Caveat("noise", line))
+    found = runs["template"].extended(
+        [*caveats, *_cramped_amplitude(runs["template"].posterior, exact)],
+        waveform=waveform.name,
+        projection=path | {"tried": tried},
+        guided_parameters=list(guides),
+        sampling_cpu_seconds=process_time() - began,
+    )
+    return {"template": found, "noise": runs["noise"].extended(caveats, sampling_cpu_seconds=seconds)}
 
 
-def _held_warnings(held: HeldNoise, settings: TemplateSettings) -> list[str]:
-    lines = []
-    if held.values:
-        origin = {
-            "fit": "their best fit without a signal. That fit absorbs part of any signal, which lowers ln B",
-            "agnostic": "the agnostic posterior's medians. Those allow for a signal, which can raise ln B",
-        }
-        lines.append(f"{len(held.values)} noise parameters are HELD at {origin[settings.noise_values]}.")
-    if held.correlated and not settings.fixed_noise:
-        lines.append("The background has Hellings-Downs correlations, so its amplitude and γ are HELD too.")
-    return lines
+def _estimates(
+    likelihood: BatchLikelihood,
+    settings: TemplateSettings,
+    guides: Mapping[str, Array],
+    rng: np.random.Generator,
+) -> dict[str, Estimate]:
+    """By importance sampling, and then by nestle if that is asked for."""
+    methods: dict[str, Any] = {
+        "importance": partial(importance_evidence, guides=guides),
+        "nestle": nested_evidence,
+    }
+    estimates: dict[str, Estimate] = {}
+    for name in dict.fromkeys(["importance", settings.method]):
+        integrand, point = Integrand(likelihood, likelihood.parameters), np.empty((1, 0))
+        if likelihood.parameters:
+            found = methods[name](integrand, rng.spawn(1)[0], settings.live_points, settings.max_calls)
+        else:
+            found = Estimate(float(likelihood(point)[0]), 0.0, point, np.ones(1), 1, True)
+        logger.info("%s: ln Z = %.2f ± %.2f in %d calls", name, found.ln_evidence, found.error, found.calls)
+        estimates[name] = found
+    return estimates
 
 
-def _edge_warnings(run: ModelRun, waveform: Waveform) -> list[str]:
-    priors = run.priors
-    column = run.samples[:, list(priors).index("log10_A")]
-    if np.ndim(priors["log10_A"]) and np.mean(column > np.max(priors["log10_A"]) - 0.05) > 0.2:
-        return [f"The amplitude of the {waveform.name} piles up at its prior's upper bound. Widen log10_A."]
-    return []
+def _result(
+    held: HeldNoise,
+    likelihood: BatchLikelihood,
+    estimates: Mapping[str, Estimate],
+    null: Mapping[str, Estimate],
+    settings: TemplateSettings,
+    rng: np.random.Generator,
+) -> Result:
+    """Its posterior has a column for each parameter of the template and the background, sampled or held."""
+    # Only importance sampling uses an agnostic start; nestle is then the check.
+    reported = "importance" if settings.start_from_agnostic else settings.method
+    sampled = {parameter.name: parameter.bounds for parameter in likelihood.parameters}
+    priors = {**(likelihood.template.priors if likelihood.template else {}), **sampled}
+    samples = estimates[reported].samples(rng)
+    columns = (
+        {name: np.min(prior) for name, prior in priors.items()}
+        | dict(zip(sampled, samples.T, strict=True))
+        | held.background
+    )
+    posterior = pd.DataFrame(columns | {"chain": 0, "draw": np.arange(len(samples))})
+    described = {
+        "priors": {name: np.asarray(prior).tolist() for name, prior in priors.items()},
+        "background": held.model.background.correlation,
+        "held_noise": {"source": settings.noise_values, "values": held.values} if held.values else None,
+        "noise_is_marginalised": not held.values,
+        "span_seconds": held.array.span,
+    }
+    return Result(posterior, summarise(estimates, null, reported) | described)
+
+
+def _cramped_amplitude(posterior: pd.DataFrame, template: Template) -> list[Caveat]:
+    prior = template.priors["log10_A"]
+    line = (
+        f"The amplitude of the {template.waveform.name} piles up at its prior's upper bound. Widen log10_A."
+    )
+    return [Caveat("prior", line)] * bool(
+        np.ndim(prior) and np.mean(posterior["log10_A"] > np.max(prior) - 0.05) > 0.2
+    )

@@ -1,0 +1,53 @@
+"""What a template s does to the likelihood: it changes <F|r> and <r|r> to those of r - s."""
+
+from typing import Any
+
+import numpy as np
+
+from agnostic_pta.likelihood.conditional import dot
+from agnostic_pta.likelihood.layout import Indices
+from agnostic_pta.model.physics import Array, response
+from agnostic_pta.model.template import Template
+from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.jit import kernel
+
+
+def changes(template: Template, positions: Array, values: Array) -> Array:
+    """(points, pulsars, columns): -<F|s>, and last <s|s> - 2<r|s>, for rows of `Template.filled`."""
+    layout = template.basis.layout
+    out = np.zeros((len(values), len(positions), layout[:, 2].max() + 1))
+    _fill(np.ascontiguousarray(values), *template.products(values), layout, positions, out)
+    if not (finite := np.isfinite(out[..., -1])).all():
+        where = dict(zip(template.priors, values[finite.all(axis=1).argmin()].tolist(), strict=True))
+        raise InputError(f"template: the likelihood is not finite at {where}; check the waveform and priors")
+    return out
+
+
+def fill_change(template: Template, positions: Array, point: Array, out: Array) -> None:
+    """The same for one point of its sampled parameters, with F padded as in the compiled likelihood."""
+    change = changes(template, positions, template.filled(point[None]))[0]
+    out[:, : change.shape[1] - 1], out[:, -1] = change[:, :-1], change[:, -1]
+
+
+@kernel
+def _fill(values: Any, h: Array, products: Array, layout: Indices, positions: Any, out: Array) -> None:
+    for point in range(len(values)):
+        cos_theta, phi, psi, log10_A = values[point, 0], values[point, 1], values[point, 2], values[point, 3]
+        cos, sin = 10.0**log10_A * np.cos(psi), 10.0**log10_A * np.sin(psi)
+        # A waveform with one polarisation reads its row twice, the second time with no weight.
+        other, has_cross, column, pulsar = len(h) - len(values) + point, len(h) > len(values), 0, 0
+        for group in range(len(layout)):
+            first, size, n, members = layout[group, 0], layout[group, 1], layout[group, 2], layout[group, 3]
+            one, two = products[point, column:], products[other, column:]
+            w11, w12, w22 = dot(one, h[point, first : first + size]), 0.0, 0.0
+            if has_cross:
+                w12, w22 = dot(two, h[point, first : first + size]), dot(two, h[other, first : first + size])
+            for r in range(size + n, size + n + members):
+                at = positions[pulsar]
+                plus, cross = response(at[0], at[1], at[2], cos_theta, phi)
+                a, b = plus * cos + cross * sin, has_cross * (cross * cos - plus * sin)
+                for i in range(n):
+                    out[point, pulsar, i] = -a * one[size + i] - b * two[size + i]
+                out[point, pulsar, -1] = a * (a * w11 + 2 * b * w12 - 2 * one[r]) + b * (b * w22 - 2 * two[r])
+                pulsar += 1
+            column += size + n + members
