@@ -58,7 +58,6 @@ def test_kill_9_in_each_stage(unbroken, small_folder, tmp_path):
         (logs / "compress.log").exists,
         (logs / "check.log").exists,
         lambda: checkpoints(folder),
-        (logs / "agnostic/scramble.log").exists,
         (logs / "agnostic/summarise.log").exists,
         (folder / "results/mine/agnostic/skymap.fits").exists,  # some of the job's outputs, and not all
     ]

@@ -4,6 +4,7 @@ import os
 import pickle
 import re
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -81,6 +82,11 @@ def test_an_interrupted_search_goes_on_and_cores_change_nothing(result, small_fo
 def test_pieces_run_in_other_processes_and_come_back_in_order():
     numbers, workers = zip(*in_parallel(lambda n: (n, os.getpid()), range(5), 2), strict=True)
     assert numbers == tuple(range(5)) and os.getpid() not in workers
+
+
+def test_a_failed_piece_stops_the_others():
+    with pytest.raises(ZeroDivisionError):
+        list(in_parallel(lambda n: time.sleep(3600) if n else 1 / n, range(5), 2))
 
 
 def test_progress_shows_in_a_notebook_and_not_in_a_log(monkeypatch, capsys):

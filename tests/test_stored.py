@@ -12,7 +12,7 @@ import pytest
 from agnostic_pta import AgnosticModel, InputError, load_pulsars, load_result
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.array_io import load_compressed
-from agnostic_pta.sampling import ptmcmc
+from agnostic_pta.sampling.methods import sample
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.studies.batches import read_batches
@@ -78,12 +78,19 @@ def test_la_forge_gets_ln_l_from_the_stored_array_and_from_no_other(tmp_path):
 
 def test_a_stored_ptmcmc_checkpoint_is_resumed(tmp_path, caplog):
     caplog.set_level("INFO")
-    with np.load(shutil.copy(RELEASE / "checkpoint/chain_0.npz", tmp_path)) as stored:
+    (older := tmp_path / "agnostic-chain_0").mkdir()
+    with np.load(shutil.copy(RELEASE / "checkpoint/chain_0.npz", older)) as stored:
         first_segment = stored["chain 0-1"]
     model = Likelihood(load_compressed(RELEASE / "checkpoint/compressed.npz"))
-    samples, _ = ptmcmc.run_chain(model, SamplerSettings(ptmcmc_steps=2000), 0, 0, tmp_path)
-    assert "resuming from" in caplog.text
-    np.testing.assert_array_equal(samples[model.param_names][:50], first_segment[50:])
+    settings = SamplerSettings(method="ptmcmc", ptmcmc_steps=2000)
+    run = sample(model, settings, 0, tmp_path / "agnostic-sample")
+    assert "resuming from" in caplog.text and not older.exists()
+    np.testing.assert_array_equal(run.posterior[model.param_names][:50], first_segment[50:])
+    assert (
+        sample(model, settings, 0, None, cores=2)
+        .posterior.query("chain > 0")
+        .equals(run.posterior.query("chain > 0"))
+    )
 
 
 def test_a_stored_leave_one_out_checkpoint_is_resumed(tmp_path, monkeypatch):

@@ -91,10 +91,9 @@ def test_a_changed_dataset_reruns_alone(paper):
 def test_a_setting_reruns_from_the_stage_that_uses_it(paper):
     changes = {"SINC": {"scrambles": 19}, "D1": {"sampler": {"min_ess": 30}}}
     jobs = would_run(paper, {"datasets": changes, "defaults": {"sampler": {"checkpoint_seconds": 5}}})
-    early = {
-        job for job in jobs if job.split()[0] in ("simulate", "compress", "sample", "scramble", "template")
-    }
-    assert early == {"scramble SINC", "sample D1"}
+    stages = ("simulate", "compress", "sample", "leave_one_out", "summarise", "template")
+    early = {job for job in jobs if job.split()[0] in stages}
+    assert early == {"summarise SINC", "sample D1", "summarise D1"}
 
 
 def test_a_new_dataset_is_a_config_entry(paper, small_folder):
@@ -115,7 +114,7 @@ def test_changed_code_reruns_what_imports_it(paper, tmp_path, module, first_stag
     rules = {job.split()[0] for job in jobs}
     assert jobs >= {f"{first_stage} {name}" for name in DATASETS}
     assert not rules & {"simulate", "compress"}
-    assert bool(rules & {"sample", "scramble", "template"}) == samplers
+    assert bool(rules & {"sample", "summarise", "template"}) == samplers
 
 
 def test_a_comment_or_a_docstring_reruns_nothing(paper, tmp_path):
@@ -128,7 +127,7 @@ def test_a_comment_or_a_docstring_reruns_nothing(paper, tmp_path):
 
 def test_a_figure_is_no_input_of_a_sampler():
     figures = PACKAGE / "figures"
-    for name in ("load", "compress", "check", "sample", "ptmcmc_chain", "template", "summarise"):
+    for name in ("load", "compress", "check", "sample", "template", "summarise"):
         assert not [
             file for file in library_files(ROOT / f"workflow/scripts/{name}.py") if file.parent == figures
         ]
@@ -141,11 +140,13 @@ def test_an_unknown_key_is_refused_before_any_job(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
-def test_ptmcmc_chains_are_jobs_and_short_ones_say_that_they_have_not_converged(tmp_path):
+def test_short_ptmcmc_chains_share_the_cores_and_say_that_they_have_not_converged(tmp_path):
     sampler = {"method": "ptmcmc", "ptmcmc_steps": 2000, "min_ess": 5000}
     config = changed(tmp_path, {"datasets": {"D2": {"sampler": sampler}}})
-    output = snakemake(tmp_path, "results/D2/agnostic/summary.json", "--configfile", config).ends()
-    assert output.count("rule ptmcmc_chain:") == 4
+    output = snakemake(
+        tmp_path, "results/D2/agnostic/summary.json", "--cores", 2, "--configfile", config
+    ).ends()
+    assert "threads: 2" in output
     assert "warning: D2: NOT CONVERGED" in output
     result = load_result(tmp_path / "results/D2")
     assert (result.summary["method"], result.converged) == ("ptmcmc", False)

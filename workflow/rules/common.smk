@@ -54,10 +54,6 @@ def datasets_with(condition):
     return one_of(name for name, dataset in DATASETS.items() if condition(dataset))
 
 
-def sampled_by(method):
-    return datasets_with(lambda dataset: dataset.sampler.method == method)
-
-
 wildcard_constraints:
     dataset=one_of(DATASETS),
     search=f"{outputs.AGNOSTIC}|{outputs.ENVELOPES}/[^/]+",
@@ -98,11 +94,6 @@ def settings(*keys, without=()):
     return select
 
 
-def sampler_settings(*unused):
-    without = [f"sampler.{key}" for key in ("checkpoint_seconds", *unused)]
-    return settings("model", "sampler", "seed", without=without)
-
-
 @cache
 def _user_files(name):
     dataset = DATASETS[name]
@@ -114,7 +105,7 @@ def user_files(wildcards):
     return _user_files(wildcards.dataset)
 
 
-def growing(base, per_input_mb=0, also=lambda wildcards: ()):
+def growing(base, per_input_mb=0, also=lambda wildcards: (), times=lambda wildcards: 1):
     """A resource that grows with the size of the job's input and of `also`, and with each retry.
 
     The memory of a submitted job includes 400 MB for the two Snakemake processes that run beside it.
@@ -124,7 +115,7 @@ def growing(base, per_input_mb=0, also=lambda wildcards: ()):
         paths = map(Path, [*input, *also(wildcards)])
         files = [file for path in paths for file in (path, *path.glob("*")) if file.is_file()]
         megabytes = sum(file.stat().st_size for file in files) / 1e6 if per_input_mb else 0
-        return round(attempt * (base + per_input_mb * megabytes))
+        return round(attempt * times(wildcards) * (base + per_input_mb * megabytes))
 
     return amount
 

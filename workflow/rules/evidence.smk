@@ -1,27 +1,6 @@
 # The Bayes factor, and the tests of whether to believe it.
 
 
-rule scramble:
-    """Rank the true pulsar positions among permuted ones."""
-    input:
-        array=DATASET + outputs.ARRAY,
-    output:
-        scrambles=AGNOSTIC + outputs.SCRAMBLES,
-    log:
-        "results/{dataset}/logs/agnostic/scramble.log",
-    priority: 1
-    conda:
-        "../../envs/sample.yaml"
-    resources:
-        mem_mb=growing(1500, per_input_mb=50),
-        runtime=growing(15, per_input_mb=2),
-    params:
-        settings=settings("model", "scrambles", "seed"),
-        code=code("scramble.py"),
-    script:
-        "../scripts/scramble.py"
-
-
 rule leave_one_out:
     """Find the change in ln B without each pulsar."""
     input:
@@ -46,9 +25,9 @@ rule leave_one_out:
 
 
 rule summarise:
-    """Gather a search's numbers, and what produced them."""
+    """Scramble the positions if asked, and gather a search's numbers and what produced them."""
     input:
-        unpack(false_alarm_tests),
+        leave_one_out=left_out,
         array=DATASET + outputs.ARRAY,
         posterior=SEARCH + outputs.POSTERIOR,
         run=SEARCH + outputs.RUN,
@@ -57,9 +36,11 @@ rule summarise:
     log:
         "results/{dataset}/logs/{search}/summarise.log",
     priority: 1
-    localrule: True
     conda:
         "../../envs/sample.yaml"
+    resources:
+        mem_mb=growing(1500, per_input_mb=50),
+        runtime=growing(15, per_input_mb=2),
     params:
         settings=settings(
             *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "inject"),

@@ -17,22 +17,14 @@ def data_check(wildcards):
     return [] if DATASETS[wildcards.dataset].mock else of(wildcards.dataset, DATASET + outputs.CHECK_SUMMARY)
 
 
-def chain_files(wildcards):
-    chains = range(DATASETS[wildcards.dataset].sampler.chains)
-    files = {"samples": outputs.CHAIN_SAMPLES, "costs": outputs.CHAIN_COST}
-    return {key: expand(SEARCH + file, chain=chains, **wildcards) for key, file in files.items()}
-
-
 def agnostic_start(wildcards):
     needed = DATASETS[wildcards.dataset].template.needs_agnostic
     return (AGNOSTIC + outputs.POSTERIOR).format(**wildcards) if needed else []
 
 
-def false_alarm_tests(wildcards):
-    values = entry(wildcards)
-    tests = {"scrambles": outputs.SCRAMBLES} if values["scrambles"] else {}
-    tests |= {"leave_one_out": outputs.LEAVE_ONE_OUT} if values["leave_one_out"] != "never" else {}
-    return {test: (AGNOSTIC + file).format(**wildcards) for test, file in tests.items()}
+def left_out(wildcards):
+    wanted = entry(wildcards)["leave_one_out"] != "never"
+    return (AGNOSTIC + outputs.LEAVE_ONE_OUT).format(**wildcards) if wanted else []
 
 
 def searches(name):
@@ -70,12 +62,8 @@ def stage_files(name):
     ]
     files += [TEMPLATE + outputs.SUMMARY, NOISE + outputs.SUMMARY] if dataset.template else []
     files += [DATASET + outputs.ENVELOPE_TABLE] if dataset.compare_envelopes else []
-    files += [AGNOSTIC + outputs.SCRAMBLES] if dataset.scrambles else []
     files += [AGNOSTIC + outputs.LEAVE_ONE_OUT] if dataset.leave_one_out != "never" else []
-    parts = [outputs.POSTERIOR, outputs.SUMMARY]
-    if dataset.sampler.method == "ptmcmc":
-        parts += expand(outputs.CHAIN_SAMPLES, chain=range(dataset.sampler.chains))
-    files += [search + part for search in searches(name) for part in parts]
+    files += [search + part for search in searches(name) for part in (outputs.POSTERIOR, outputs.SUMMARY)]
     return of(name, *files) + ([] if dataset.mock else check_files(name))
 
 

@@ -7,12 +7,12 @@ job = Job(snakemake)
 from agnostic_pta.results import outputs
 from agnostic_pta.results.likelihood import load_likelihood
 from agnostic_pta.results.result import write_result
-from agnostic_pta.sampling import search
+from agnostic_pta.sampling.methods import sample
 from agnostic_pta.settings.sampler import SamplerSettings
 
 likelihood = load_likelihood(job.input.array, job.settings["model"])
 every = job.dataset["sampler"]["checkpoint_seconds"]
 sampler = SamplerSettings(**job.settings["sampler"], checkpoint_seconds=every)
 with job.checkpoints() as kept:
-    run = search(likelihood, sampler, job.settings["seed"], kept / outputs.CHECKPOINT)
+    run = sample(likelihood, sampler, job.settings["seed"], kept, job.threads)
     write_result(run, Path(job.output.posterior).parent, outputs.RUN)

@@ -18,21 +18,14 @@ from agnostic_pta.results.outputs import SEARCH_FIGURES
 from agnostic_pta.results.result import Result
 from agnostic_pta.support.errors import InputError
 
-
-def _draw_corner_sky(target: Target, result: Result) -> None:
-    draw_corner(target, result, shared(result)[0], result.injected)
-
-
-def _draw_corner_spectrum(target: Target, result: Result) -> None:
-    draw_corner(target, result, shared(result)[1], frequency=injected_frequency(result.truth))
-
-
 DRAW: dict[str, Callable[[Target, Result], None]] = {
     "skymap": draw_skymap,
     "waveform": draw_waveform,
     "spectrum": draw_spectrum,
-    "corner_sky": _draw_corner_sky,
-    "corner_spectrum": _draw_corner_spectrum,
+    "corner_sky": lambda to, run: draw_corner(to, run, shared(run)[0], run.injected),
+    "corner_spectrum": lambda to, run: draw_corner(
+        to, run, shared(run)[1], {}, injected_frequency(run.truth)
+    ),
     "reconstruction": draw_reconstruction,
     "signal_to_noise": draw_signal_to_noise,
     "upper_limits": draw_limits,

@@ -15,6 +15,7 @@ from agnostic_pta.support.storage import PathLike, atomic
 # Widths of a two-column journal page, in inches.
 COLUMN, PAGE = 3.4, 7.0
 BLUE, RED, ORANGE, PURPLE, GREEN, GREY = "#2b7bba", "#d1262b", "#f08a1c", "#8e44ad", "#1b9e77", "#7f7f7f"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "black", "#8c564b", "#17becf", "#e377c2")
 STAMP = "NOT CONVERGED"
 Target = PathLike | Callable[[Figure], None]
 """The stem of a figure's files, or a function that takes the figure instead."""

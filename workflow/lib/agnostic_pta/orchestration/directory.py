@@ -18,7 +18,8 @@ EARLIER = "earlier"
 def claim_directory(state: Path) -> IO[str]:
     """Refuse a second run in this directory, and clear the locks of one that was killed.
 
-    `state` is Snakemake's own folder. Its locks are files, which outlive `kill -9`; this one does not.
+    `state` is Snakemake's own folder. Its locks are files: after `kill -9` it refuses the same command, and
+    asks for --unlock. This one dies with its process. --nolock would leave other hosts unguarded.
     """
     state.mkdir(exist_ok=True)
     lock = (state / "agnostic-pta.lock").open("a+")

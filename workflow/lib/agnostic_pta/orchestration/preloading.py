@@ -1,8 +1,11 @@
 """Import the large packages once for a local run, and fork each job from the process that did.
 
-Importing takes most jobs longer than their work. So a job's own process hands its script over to a server,
-and stands in for the fork that runs it: it passes signals on, and ends with the same status. Without a
-server that is ready and has the same Python, a job runs by itself. Only other people's code is preloaded.
+Snakemake starts a Python for each script. With the server, each of SINC's jobs after the sampler took 3 s
+of CPU less (summarise: 0.5 s, not 3.6), and the paper has some 25 such jobs; compare the logs of a run with
+AGNOSTIC_PTA_PRELOAD set to nothing. Merging those jobs would make a new figure cost a new sampler.
+
+A job's own process hands its script over, and stands in for the fork that runs it: it passes signals on,
+and ends with the same status. Without a server that is ready and has the same Python, a job runs by itself.
 """
 
 import atexit

@@ -10,7 +10,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from agnostic_pta import sampling
 from agnostic_pta.data import load_pulsars, save_pulsars
 from agnostic_pta.data.files import input_files
 from agnostic_pta.figures.data_check import draw_data_check
@@ -24,13 +23,13 @@ from agnostic_pta.products.derive import derive_products, write_products
 from agnostic_pta.report.pages import write_search_page
 from agnostic_pta.results import outputs
 from agnostic_pta.results.result import Result, write_result
-from agnostic_pta.sampling import ptmcmc
+from agnostic_pta.sampling.methods import sample
 from agnostic_pta.settings.config import Analysis
 from agnostic_pta.settings.mock import InjectionSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.progress import SHOWN, bar, in_parallel
+from agnostic_pta.support.progress import SHOWN
 from agnostic_pta.support.provenance import file_hashes, provenance
 from agnostic_pta.support.storage import FORMAT_VERSION, atomic_folder, side_folder, write_json
 from agnostic_pta.vetting import summarise
@@ -59,10 +58,6 @@ def run_stages(
         _claim(output, folder)
     # A sum in BLAS depends on how many threads share it, and the workflow's jobs have one.
     with threadpool_limits(1), side_folder(output / outputs.CHECKPOINTS) if output else nullcontext() as kept:
-
-        def checkpoint(stage: str) -> Path | None:
-            return kept and kept / f"{outputs.AGNOSTIC}-{stage}" / outputs.CHECKPOINT
-
         _announce("load")
         if folder is not None:
             source = load_pulsars(folder, pulsars=validate(folder, noise=noise, cutoffs=cutoffs))
@@ -76,22 +71,12 @@ def run_stages(
             logger.warning("%s", line)
 
         _announce("sample")
-        if settings.sampler.method == "blocked":
-            run = sampling.search(likelihood, settings.sampler, seed, checkpoint("sample"))
-        else:
-            numbers = range(settings.sampler.chains)
-
-            def chain(number: int) -> Any:
-                place = kept and kept / f"{outputs.AGNOSTIC}-chain_{number}"
-                return ptmcmc.run_chain(likelihood, settings.sampler, seed, number, place)
-
-            chains = bar("chains", "chains", in_parallel(chain, numbers, cores), total=len(numbers))
-            run = ptmcmc.combine(likelihood, settings.sampler, list(chains))
+        run = sample(likelihood, settings.sampler, seed, kept and kept / f"{outputs.AGNOSTIC}-sample", cores)
 
         _announce("vet")
         scrambles = scramble(likelihood, settings.scrambles, seed) if settings.scrambles else None
-        when = settings.leave_one_out
-        left_out = leave_one_out(likelihood, run, when, seed, checkpoint("leave_one_out"), cores)
+        checkpoint = kept and kept / f"{outputs.AGNOSTIC}-leave_one_out" / outputs.CHECKPOINT
+        left_out = leave_one_out(likelihood, run, settings.leave_one_out, seed, checkpoint, cores)
         record = settings.model_dump(mode="json", exclude={"compare_envelopes"})
         record |= {"folder": folder, "inject": injection and injection.model_dump(mode="json")}
         origin = provenance(record, seed, []) | {"input_hashes": hashes, "format_version": FORMAT_VERSION}

@@ -19,8 +19,7 @@ CHECK_FIGURE = {"residuals": "The data check: the pulsars on the sky, and each o
 
 # In a model's folder, such as results/{dataset}/agnostic/.
 SUMMARY, POSTERIOR, NULL_POSTERIOR = "summary.json", "posterior.feather", "null_posterior.feather"
-RUN, SCRAMBLES, LEAVE_ONE_OUT = "parts/run.json", "parts/scrambles.json", "parts/leave_one_out.json"
-CHAIN_SAMPLES, CHAIN_COST = "parts/chain_{chain}.feather", "parts/chain_{chain}.json"
+RUN, LEAVE_ONE_OUT = "parts/run.json", "parts/leave_one_out.json"
 PRODUCTS, SKY_MAP, RECONSTRUCTION = "products.json", "skymap.fits", "reconstruction.feather"
 PRODUCT_TABLES = {
     name: f"{name}.tsv"

@@ -1,19 +1,16 @@
 """P-P plots: how often a true value lies below each quantile of its posterior."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from agnostic_pta.figures.labels import symbol
-from agnostic_pta.figures.style import BLUE, GREEN, GREY, ORANGE, PAGE, PURPLE, RED, figure_file
-from agnostic_pta.results.result import FLAT_SUFFIX
-from agnostic_pta.studies.ensemble_figures import NUMBER, note_convergence
+from agnostic_pta.figures.style import BLUE, COLOURS, GREY, PAGE, RED, figure_file
+from agnostic_pta.model.recipes import paper_source, shared_parameters
+from agnostic_pta.studies.ensemble_figures import NUMBER, cumulative, note_convergence
 from agnostic_pta.studies.statistics import pointwise_band
 from agnostic_pta.support.storage import PathLike
 
-COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "black", "#8c564b", "#17becf", "#e377c2")
 DERIVED = {"ln_likelihood": r"$\ln L$", "sky_map": "sky map"}
 
 
@@ -26,13 +23,9 @@ def _bands(axes: Axes, n: int, band: float) -> None:
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="posterior quantile", ylabel="fraction of true values below")
 
 
-def _curve(axes: Axes, values: pd.Series, **style: Any) -> None:
-    axes.stairs(np.arange(len(values) + 1) / len(values), [0, *np.sort(values), 1], baseline=None, **style)
-
-
-def _loudness(axes: Axes, rows: pd.DataFrame) -> None:
+def _loudness(axes: Axes, rows: pd.DataFrame, amplitudes: list[str]) -> None:
     """Shows that the prior holds both undetectable and loud signals."""
-    loudest, missed = rows[["log10_q_plus", "log10_q_cross"]].max(axis=1), ~rows["converged"]
+    loudest, missed = rows[amplitudes].max(axis=1), ~rows["converged"]
     axes.set_yscale("symlog", linthresh=2)
     axes.plot(loudest[~missed], rows["ln_bayes_factor"][~missed], "o", color=BLUE, markersize=2.5, mew=0)
     axes.plot(loudest[missed], rows["ln_bayes_factor"][missed], "x", color=RED, markersize=3.5, mew=0.7)
@@ -40,12 +33,16 @@ def _loudness(axes: Axes, rows: pd.DataFrame) -> None:
     axes.yaxis.set_major_formatter(NUMBER)
 
 
-def draw_pp(stem: PathLike, quantiles: pd.DataFrame, tests: pd.DataFrame, rows: pd.DataFrame) -> None:
+def draw_pp(
+    stem: PathLike, quantiles: pd.DataFrame, tests: pd.DataFrame, rows: pd.DataFrame, envelope: str
+) -> None:
     """A curve that leaves the dashed band fails its test, and is red."""
     tests = tests.set_index("quantity")
-    flat = [name for name in quantiles if name.endswith(FLAT_SUFFIX)]
-    background = [name for name in quantiles if name.startswith("crn_")] + list(DERIVED)
-    signal = [name for name in quantiles if name not in flat + background]
+    shared = shared_parameters(dict.fromkeys(quantiles.columns.drop(list(DERIVED)), (0, 1)), envelope)
+    labels, source = {p.name: symbol(p) for p in shared} | DERIVED, paper_source(envelope).parameters
+    signal = [parameter.name for parameter in source]
+    background = [name for name in labels if name not in signal]
+    flat = [name for name in quantiles if name not in labels]
     groups = {
         "the signal": signal,
         "the background, the likelihood and the sky map": background,
@@ -57,17 +54,13 @@ def draw_pp(stem: PathLike, quantiles: pd.DataFrame, tests: pd.DataFrame, rows: 
             _bands(axes, len(quantiles), tests["band"].iloc[0])
             for i, name in enumerate(names):
                 colour = BLUE if names is flat else COLOURS[i % len(COLOURS)]
-                _curve(
-                    axes,
-                    quantiles[name],
-                    color=RED if tests["verdict"][name] == "fail" else colour,
-                    linewidth=0.5 if names is flat else 0.9,
-                    label=f"{DERIVED.get(name) or symbol(name)}, $p$ = {tests['p_value'][name]:.2g}",
-                )
+                colour = RED if tests["verdict"][name] == "fail" else colour
+                label = f"{labels.get(name)}, $p$ = {tests['p_value'][name]:.2g}"
+                cumulative(axes, quantiles[name], 0, colour, label, 0.5 if names is flat else 0.9)
             axes.set_title(title)
             if names is not flat:
                 axes.legend(loc="upper left", fontsize=7, labelspacing=0.25)
-        _loudness(last, rows)
+        _loudness(last, rows, [p.name for p in source if p.role == "amplitude"])
         failed = int((tests["verdict"] == "fail").sum())
         figure.supxlabel(
             f"{len(quantiles)} datasets: {failed} of {len(tests)} curves leave the dashed band. "

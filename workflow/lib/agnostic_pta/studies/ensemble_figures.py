@@ -6,22 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from agnostic_pta.figures.style import (
-    BLUE,
-    COLUMN,
-    GREEN,
-    GREY,
-    ORANGE,
-    PAGE,
-    PURPLE,
-    RED,
-    figure_file,
-    plain,
-)
+from agnostic_pta.figures.style import BLUE, COLOURS, COLUMN, GREY, ORANGE, PAGE, RED, figure_file, plain
 from agnostic_pta.studies.tables import VERDICTS, not_converged, own_rows
 from agnostic_pta.support.storage import PathLike
 
-COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "black", GREY)
 NUMBER = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−"))
 
 
@@ -141,9 +129,11 @@ def draw_claims(stem: PathLike, table: pd.DataFrame, rows: pd.DataFrame) -> None
         figure.legend(loc="outside upper right", ncols=4)
 
 
-def _cumulative(axes: Axes, values: pd.Series, start: float, colour: str, label: str) -> None:
+def cumulative(
+    axes: Axes, values: pd.Series, start: float, colour: str, label: str, width: float = 1
+) -> None:
     fractions = np.arange(len(values) + 1) / len(values)
-    axes.stairs(fractions, [start, *np.sort(values), 1], baseline=None, color=colour, label=label, lw=1)
+    axes.stairs(fractions, [start, *np.sort(values), 1], baseline=None, color=colour, label=label, lw=width)
 
 
 def draw_sky(stem: PathLike, table: pd.DataFrame, rows: pd.DataFrame) -> None:
@@ -154,7 +144,7 @@ def draw_sky(stem: PathLike, table: pd.DataFrame, rows: pd.DataFrame) -> None:
         for _, found in table[table["level"] == 0.9].iterrows():
             name = found["dataset"]
             label = f"{plain(name)}: {found['count']} of {found['realisations']} in the 90% region"
-            _cumulative(
+            cumulative(
                 axes, mapped.loc[mapped["dataset"] == name, "sky_level"], 0, _colour(name, rows), label
             )
         axes.plot([0, 1], [0, 1], ":", color=GREY)
@@ -175,8 +165,8 @@ def draw_scrambles(stem: PathLike, table: pd.DataFrame, rows: pd.DataFrame) -> N
             label = rf"{plain(name)}: $p \leq 0.02$ in {counts[0.02]} of {len(group)}, "
             label += rf"$p \leq 0.05$ in {counts[0.05]}"
             # Curves that coincide stay visible: each is thinner than the one beneath it.
-            _cumulative(axes, group["scramble_p_value"], least, COLOURS[i % len(COLOURS)], label)
-            axes.patches[-1].set_linewidth(max(1.0, 2.6 - 1.2 * i))
+            width = max(1.0, 2.6 - 1.2 * i)
+            cumulative(axes, group["scramble_p_value"], least, COLOURS[i % len(COLOURS)], label, width)
         chance = np.geomspace(least, 1)
         axes.plot(chance, chance, ":", color=GREY, label="chance")
         axes.set(xscale="log", xlim=(least, 1), ylim=(-0.02, 1.02), xlabel="scramble $p$-value")

@@ -9,6 +9,7 @@ from agnostic_pta.results.caveats import Caveat, caveat_keys
 from agnostic_pta.results.tables import write_tsv
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
 from agnostic_pta.studies import calibration_figure, ensemble_figures, tables
+from agnostic_pta.studies.plan import study_files
 from agnostic_pta.studies.statistics import threshold, uniformity_tests
 
 
@@ -25,25 +26,17 @@ def write_ensemble(
     rows: pd.DataFrame, verdicts: pd.DataFrame, settings: EnsembleSettings, folder: Path
 ) -> dict[str, Any]:
     noise, wanted = settings.noise_dataset, settings.false_alarm_rate
-    parts = {
-        "bayes_factors": (
-            tables.bayes_factor_table(rows, noise, wanted),
-            ensemble_figures.draw_bayes_factors,
-        ),
-        "detection": (tables.detection_table(rows, noise), ensemble_figures.draw_detection),
-        "claims": (tables.claim_table(verdicts), ensemble_figures.draw_claims),
-        "sky": (tables.sky_table(rows), ensemble_figures.draw_sky),
+    made = {
+        "bayes_factors": lambda: tables.bayes_factor_table(rows, noise, wanted),
+        "detection": lambda: tables.detection_table(rows, noise),
+        "claims": lambda: tables.claim_table(verdicts),
+        "sky": lambda: tables.sky_table(rows),
+        "sensitivity": lambda: tables.sensitivity_table(rows, noise, wanted),
+        "scrambles": lambda: tables.scramble_table(rows),
     }
-    if settings.sensitivity.snr:
-        parts["sensitivity"] = (
-            tables.sensitivity_table(rows, noise, wanted),
-            ensemble_figures.draw_sensitivity,
-        )
-    if settings.scrambles.datasets:
-        parts["scrambles"] = tables.scramble_table(rows), ensemble_figures.draw_scrambles
-    for name, (table, draw) in parts.items():
-        write_tsv(table, folder / f"{name}.tsv")
-        draw(folder / name, table, rows)
+    for name in study_files(settings)["ensemble"][0]:
+        write_tsv(table := made[name](), folder / f"{name}.tsv")
+        getattr(ensemble_figures, f"draw_{name}")(folder / name, table, rows)
 
     _, reached = threshold(range(settings.realisations), wanted)
     too_few = (
@@ -58,7 +51,7 @@ def write_calibration(
     quantiles = quantiles.drop(columns="realisation")
     tests = uniformity_tests(quantiles, settings.significance)
     write_tsv(tests, folder / "tests.tsv")
-    calibration_figure.draw_pp(folder / "pp", quantiles, tests, rows)
+    calibration_figure.draw_pp(folder / "pp", quantiles, tests, rows, settings.model.envelope)
     failed = list(tests.loc[tests["verdict"] == "fail", "quantity"])
     text = f"NOT CALIBRATED: the P-P curve leaves its band for {', '.join(failed)}."
     verdict = {"calibrated": not failed, "least_adjusted_p_value": float(tests["adjusted_p_value"].min())}

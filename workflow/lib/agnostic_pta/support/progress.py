@@ -28,9 +28,14 @@ def in_parallel(task: Callable[[Any], Value], items: Sequence[Any], cores: int) 
     if min(cores, len(items)) < 2 or sys.platform != "linux":  # macOS's libraries are not safe to fork
         yield from map(task, items)
         return
-    forks = multiprocessing.get_context("fork")
+    forks, others = multiprocessing.get_context("fork"), set(multiprocessing.active_children())
     with ProcessPoolExecutor(min(cores, len(items)), forks, _start_worker, (task,)) as pool:
-        yield from pool.map(_work, items)
+        try:
+            yield from pool.map(_work, items)
+        except BaseException:  # Or the pool would wait for what it has begun, which can take hours.
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
 
 
 def _start_worker(task: Callable[[Any], Any]) -> None:
@@ -42,4 +47,7 @@ def _start_worker(task: Callable[[Any], Any]) -> None:
 
 
 def _work(item: Any) -> Any:
-    return _TASK.get()(item)
+    try:
+        return _TASK.get()(item)
+    except (KeyboardInterrupt, SystemExit):  # Or it would go on to the next item.
+        os._exit(1)

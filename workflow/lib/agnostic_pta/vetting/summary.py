@@ -44,10 +44,6 @@ def _signs_of_a_false_alarm(summary: Summary) -> Iterator[str]:
         yield f"Few pulsars carry this candidate: most of its ln B is gone without {names}."
 
 
-def _content(stored: Summary) -> dict[str, Any]:
-    return {key: value for key, value in stored.items() if key != "format_version"}
-
-
 def summarise(run: Result, scrambles: Summary | None = None, leave_one_out: Summary | None = None) -> Result:
     """`run` is a sampler's; the last two are what the functions of those names returned."""
     posterior, priors = run.posterior, run.summary["priors"]
@@ -56,9 +52,11 @@ def summarise(run: Result, scrambles: Summary | None = None, leave_one_out: Summ
         "flat_spectra": {name: bayes_factor(posterior, priors, [name + FLAT_SUFFIX]) for name in run.pulsars},
     }
     if scrambles:
-        keys["scrambles"] = _content(scrambles)
+        keys["scrambles"] = dict(scrambles)
         keys["scramble_p_value"] = keys["scrambles"].pop("scramble_p_value")
     if leave_one_out and leave_one_out["pulsars"]:
-        keys["leave_one_out"] = _content(leave_one_out)
+        keys["leave_one_out"] = {
+            key: value for key, value in leave_one_out.items() if key != "format_version"
+        }
     result = run.extended(**keys)
     return result.extended(_doubts(result))
