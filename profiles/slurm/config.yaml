@@ -1,4 +1,4 @@
-# See docs/clusters.md. Each rule asks for one core, and for memory and time that grow with the array.
+# See docs/clusters.md. Each rule asks for memory and time that grow with the array.
 executor: slurm
 jobs: 100
 local-cores: 2 # for the rules that take seconds

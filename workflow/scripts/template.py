@@ -1,15 +1,17 @@
+from pathlib import Path
+
 from harness import Job
 
 job = Job(snakemake)
 
 from agnostic_pta.data import load_pulsars
 from agnostic_pta.model.array_io import load_compressed
-from agnostic_pta.results.tables import read_posterior, write_posterior
+from agnostic_pta.results.result import write_result
+from agnostic_pta.results.tables import read_posterior
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.settings.template import TemplateSettings
-from agnostic_pta.support.storage import write_json
 from agnostic_pta.templates.search import search_template
 
 runs = search_template(
@@ -23,6 +25,5 @@ runs = search_template(
     agnostic_posterior=read_posterior(job.input.agnostic) if job.input.agnostic else None,
 )
 for model, result in runs.items():
-    write_posterior(result.posterior, job.output[f"{model}_posterior"])
-    write_json(job.output[model], result.summary | job.origin())
+    write_result(result.extended((), **job.origin()), Path(job.output[model]).parent)
     job.warn(f"{model} model: {line}" for line in result.warnings)
