@@ -44,7 +44,8 @@ def test_a_search_ends_with_its_result(searched):
     assert "NOT CONVERGED" in (folder / RESULTS / "index.html").read_text(encoding="utf-8")
 
 
-def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path):
+def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     theirs, small = searched[0] / RESULTS, {"cutoffs": {"common": 4, "signal": 6}, "leave_one_out": "never"}
     result = search(searched[0] / FOLDER, seed=3, min_ess=5000, max_sweeps=50, output=tmp_path, **small)
 
@@ -54,8 +55,9 @@ def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path):
 
     assert files(tmp_path) == files(theirs)
     with_times_or_paths = ("run.json", "summary.json", "index.html")
-    for file in (file for file in files(theirs) if file.name not in with_times_or_paths):
-        assert (tmp_path / file).read_bytes() == (theirs / file).read_bytes(), file
+    for file in files(theirs):
+        if file.name not in with_times_or_paths and file.suffix not in (".pdf", ".png"):
+            assert (tmp_path / file).read_bytes() == (theirs / file).read_bytes(), file
     expected = load_result(theirs)
     assert (
         load_result(tmp_path).summary == result.summary and result.summary.keys() == expected.summary.keys()

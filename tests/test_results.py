@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -5,6 +7,7 @@ import pytest
 from pyarrow import feather
 
 from agnostic_pta import InputError, load_result
+from agnostic_pta.results.result import load_runs
 from agnostic_pta.results.tables import read_posterior, write_posterior
 from agnostic_pta.support.storage import write_json
 
@@ -47,6 +50,19 @@ def test_without_ln_l_la_forge_gets_every_sample_and_no_best_fit(result, posteri
         core.get_map_dict()
     np.testing.assert_array_equal(core.get_param("phi"), posterior["phi"])
     assert core.get_param_median("phi") == posterior["phi"].median()
+
+
+def test_a_rule_gets_only_the_runs_that_it_declares(result, tmp_path):
+    shutil.copytree(result.folder, tmp_path / "template")
+    declared = [tmp_path / "agnostic/summary.json", tmp_path / "truth.json"]
+    assert list(load_runs(declared, tmp_path.name)) == ["agnostic"]
+    assert not load_runs(declared, "another dataset")
+
+
+def test_products_of_other_samples_are_refused(result):
+    write_json(result.folder / "products.json", {"ln_bayes_factor": 3.0})
+    with pytest.raises(InputError, match="of other samples"):
+        _ = result.extended(ln_bayes_factor=4.0).waveform
 
 
 def test_unfinished_truncated_and_later_files_are_refused(result, posterior, tmp_path):

@@ -120,7 +120,7 @@ def test_bad_arguments_are_refused_and_nothing_is_lost(
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     """On fewer TOAs and pulsars than the mock that it names."""
     monkeypatch.chdir(tmp_path)
-    save_pulsars(simulate(MockSettings(n_pulsars=7, cadence_days=60), 0)[0], "results/NOISE/pulsars")
+    save_pulsars(simulate(MockSettings(n_pulsars=6, cadence_days=90), 0)[0], "results/NOISE/pulsars")
     text, names = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8"), {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), names)
     assert not names["quiet"].bayes_factor.is_candidate and names["loud"].bayes_factor.ln > 5

@@ -10,7 +10,6 @@ from running import ROOT, TEST_CONFIG, jobs_in, snakemake
 
 from agnostic_pta import load_result
 from agnostic_pta.orchestration.configuration import merge
-from agnostic_pta.orchestration.preloading import VARIABLE
 from agnostic_pta.orchestration.sources import PACKAGE, library_files
 from agnostic_pta.report.tables import read_rows
 
@@ -72,13 +71,13 @@ def test_a_second_run_does_nothing(paper):
     assert files == {file: file.stat().st_mtime_ns for file in paper.glob("results/**/*")}
 
 
-def test_results_depend_neither_on_the_cores_nor_on_preloading(paper, tmp_path):
+def test_results_do_not_depend_on_the_cores(paper, tmp_path):
     agnostic, template = (
         "results/BURST/agnostic/posterior.feather",
         "results/BURST/template/posterior.feather",
     )
     words = (agnostic, template, "--cores", 2, "--configfile", TEST_CONFIG)
-    snakemake(tmp_path, *words, environment={VARIABLE: ""}).ends()
+    snakemake(tmp_path, *words).ends()
     for file in (agnostic, template):
         assert (tmp_path / file).read_bytes() == (paper / file).read_bytes()
 

@@ -12,7 +12,7 @@ ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
 # A checkout's library wins over an installed one, here and in the jobs.
 if (LIBRARY := ROOT / "workflow" / "lib").is_dir():
     sys.path.insert(0, str(LIBRARY))
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(LIBRARY), os.getenv("PYTHONPATH")]))
+    os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [str(LIBRARY), os.getenv("PYTHONPATH")])))
 else:  # Once installed, this workflow is inside the library.
     sys.path.append(str(ROOT.parents[1]))
 
@@ -41,7 +41,7 @@ DEFAULT_DATASETS = [name for name, dataset in DATASETS.items() if not dataset.on
 CAPTIONS = TemporaryDirectory()
 # The folders that hold the files of `outputs`. A search is `agnostic`, or `envelopes/NAME`.
 DATASET = "results/{dataset}/"
-SEARCH = DATASET + "{search}/"
+SEARCH = "results/{dataset}/{search}/"
 AGNOSTIC, TEMPLATE, NOISE = (f"{DATASET}{m}/" for m in (outputs.AGNOSTIC, outputs.TEMPLATE, outputs.NOISE))
 
 
@@ -92,6 +92,15 @@ def settings(*keys, without=()):
         return chosen | {"plugins": plugins_used(SETTINGS.plugins, chosen)}
 
     return select
+
+
+def by_method(blocked, ptmcmc):
+    return lambda wildcards: {"blocked": blocked, "ptmcmc": ptmcmc}[entry(wildcards)["sampler"]["method"]]
+
+
+def sampler_settings(wildcards):
+    unused = ("checkpoint_seconds", by_method("ptmcmc_steps", "max_sweeps")(wildcards))
+    return settings("model", "sampler", "seed", without=[f"sampler.{key}" for key in unused])(wildcards)
 
 
 @cache

@@ -1,15 +1,6 @@
 # The agnostic samplers.
 
 
-def by_method(blocked, ptmcmc):
-    return lambda wildcards: {"blocked": blocked, "ptmcmc": ptmcmc}[entry(wildcards)["sampler"]["method"]]
-
-
-def sampler_settings(wildcards):
-    unused = ("checkpoint_seconds", by_method("ptmcmc_steps", "max_sweeps")(wildcards))
-    return settings("model", "sampler", "seed", without=[f"sampler.{key}" for key in unused])(wildcards)
-
-
 rule sample:
     """Run the chains until they converge or their budget is spent."""
     input:
