@@ -1,4 +1,5 @@
 import os
+from importlib.resources import files
 
 import pytest
 
@@ -37,3 +38,19 @@ def small_folder(tmp_path_factory):
     signal = {"waveform": "sinusoid", "snr": 12, "parameters": {"f": 1e-8}}
     save_pulsars(simulate(MockSettings(n_pulsars=4, cadence_days=60, signal=signal), 0)[0], folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def timing(tmp_path_factory):
+    """Settings with which PINT needs no network: invented clock files, and the ephemeris of a package."""
+    pytest.importorskip("pint")
+    clock = tmp_path_factory.mktemp("clock")
+    for name, clocks, first, last in [
+        ("pks2gps", "UTC(PKS) UTC(GPS)", 1e-6, -2e-6),
+        ("eff2gps", "UTC(EFF) UTC(GPS)", -3e-6, 0),
+        ("gps2utc", "UTC(GPS) UTC", 5e-8, -5e-8),
+        ("tai2tt_bipm2019", "TAI TT(BIPM2019)", 32.184026, 32.184028),
+    ]:
+        (clock / f"{name}.clk").write_text(f"# {clocks}\n50000 {first}\n55500 {last}\n60000 {first}\n")
+    ephemeris = files(pytest.importorskip("skyfield_data")) / "data/de421.bsp"
+    return {"reader": "pint", "clock": str(clock), "ephemeris": str(ephemeris)}

@@ -28,7 +28,7 @@ def scripts_by_environment():
     for rules in (ROOT / "workflow/rules").glob("*.smk"):
         for name, script in re.findall(r'envs/(\w+)\.yaml".*?"\.\./(scripts/\S+)"', rules.read_text(), re.S):
             scripts[name].add(ROOT / "workflow" / script)
-    return scripts
+    return scripts | {"load": scripts["load"] | scripts["tempo2"]}  # the load rule has either
 
 
 def modules_imported(script):
@@ -37,7 +37,7 @@ def modules_imported(script):
     if script.name == "study_batch.py":  # It imports its kind of search by name.
         roots += (PACKAGE / "studies").glob("*.py")
     for file in {file for root in roots for file in (root, *library_files(root))}:
-        if file == PACKAGE / "data/partim.py" and script.name != "load.py":
+        if file.name in ("partim.py", "with_pint.py") and script.name != "load.py":
             continue  # Every later rule reads feather files.
         if file == PACKAGE / "results/result.py":  # No rule converts a result for ArviZ or la_forge.
             top = [node for node in ast.parse(file.read_text()).body if not isinstance(node, ast.ClassDef)]
@@ -48,7 +48,7 @@ def modules_imported(script):
     return names - sys.stdlib_module_names - ours
 
 
-def environment(scripts, versions, distributions):
+def environment(name, scripts, versions, distributions):
     modules = set().union(*map(modules_imported, scripts))
     if "enterprise" in modules:
         modules.add("six")  # enterprise imports it without declaring it
@@ -62,6 +62,7 @@ def environment(scripts, versions, distributions):
             "dependencies:",
             "  - python=3.11",
             *([sparse] if "enterprise" in modules else []),
+            *(["  - tempo2"] if name == "tempo2" else []),
             "  - pip",
             "  - pip:",
             *(f"      - {package}=={versions[package]}" for package in packages),
@@ -73,7 +74,7 @@ def environment(scripts, versions, distributions):
 def generated_files():
     versions, distributions = locked_versions(), packages_distributions()
     files = {
-        ROOT / f"envs/{name}.yaml": environment(scripts, versions, distributions)
+        ROOT / f"envs/{name}.yaml": environment(name, scripts, versions, distributions)
         for name, scripts in scripts_by_environment().items()
     }
     schema = json.dumps(Config.model_json_schema(), indent=1, ensure_ascii=False)

@@ -4,7 +4,6 @@ import pickle
 import shutil
 import socket
 from dataclasses import replace
-from importlib.resources import files
 from types import SimpleNamespace
 
 import ephem
@@ -16,11 +15,9 @@ from realistic import DAY, make_array, make_pulsar, rows
 
 from agnostic_pta.data import load_pulsars, save_pulsars, validate
 from agnostic_pta.data.files import input_files
-from agnostic_pta.data.par import for_pint
 from agnostic_pta.data.pickles import convert_pickle
 from agnostic_pta.data.pulsar import PER_TOA
 from agnostic_pta.noise import array_noise, check, compress
-from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 
 PULSARS = make_array()
@@ -83,7 +80,7 @@ def test_names_stay_text_in_file_names(tmp_path):
 def test_bad_values_are_refused_with_the_file_and_the_pulsar(folder, pulsar, cause):
     save_pulsars([pulsar], folder)
     with pytest.raises(InputError, match=rf"J100\+01.feather: pulsar J100\+01.*{cause}"):
-        check.validate(folder)
+        check.load_checked(folder)
     assert len(load_pulsars(folder, exclude=[FIRST.name])) == 2
 
 
@@ -105,8 +102,8 @@ def test_bad_folders_are_refused(folder, tmp_path, monkeypatch):
         load_pulsars(tmp_path / "absent")
     with pytest.raises(InputError, match="holds no feather files"):
         load_pulsars(tmp_path)
-    with pytest.raises(InputError, match="too few pulsars: 2"):
-        check.validate(folder, exclude=[FIRST.name])
+    with pytest.raises(InputError, match="too few pulsars"):
+        load_pulsars(folder, exclude=[pulsar.name for pulsar in PULSARS])
     with pytest.raises(InputError, match=r"exclude.*did you mean J100\+01"):
         load_pulsars(folder, exclude=["J100-01"])
     for limit in ("MAX_PULSARS", "MAX_TOAS", "MAX_TIMING_PARAMETERS", "MAX_DESIGN_ENTRIES"):
@@ -172,17 +169,6 @@ TZRFRQ 1400
 DELAYS = 1e-6 * np.random.default_rng(1).normal(size=30)
 
 
-@pytest.fixture(scope="module")
-def timing(tmp_path_factory):
-    pytest.importorskip("pint")
-    clock = tmp_path_factory.mktemp("clock")
-    (clock / "index.txt").write_text("# TOAs at the barycentre need no corrections\n")
-    return {
-        "clock": str(clock),
-        "ephemeris": str(files(pytest.importorskip("skyfield_data")) / "data/de421.bsp"),
-    }
-
-
 @pytest.fixture
 def release(tmp_path, monkeypatch):
     """Barycentric TOAs that come a whole number of turns apart, plus DELAYS, saved as on Windows."""
@@ -208,7 +194,7 @@ def test_par_and_tim_files_give_the_delays_put_in(release, timing):
     assert np.abs(pulsar.residuals - (DELAYS - DELAYS.mean())).max() < 1e-9
     assert pulsar.toaerrs == pytest.approx(1.5e-6) and pulsar.backends == ["sys.0", "sys.1"]
     assert np.linalg.norm(pulsar.pos - unit_vector(ephem.Equatorial("18:57:36.39", "+09:43:17.2"))) < 1e-5
-    assert pulsar.notes == ("PINT IGNORED the par file's ODD",)
+    assert "PINT IGNORED the par file's ODD" in pulsar.notes
     assert len(input_files(release)) == 3
 
 
@@ -225,27 +211,30 @@ def test_par_and_tim_files_give_the_delays_put_in(release, timing):
             {"0_efac": 1, "1_efac": 1.2, "1_log10_tnequad": -6.5},
             "TNREDAMP is not used",
         ),
-        ("EFAC mjd 55000 55500 1.2", {}, "IGNORED, as it is not one value for each backend"),
-        ("T2EQUAD -f sys.0 0.1\nTNEQ -f sys.1 -6.5", {}, "IGNORED, as it mixes"),
+        (
+            "T2EQUAD -f sys.0 -7.5\nTNEQ -f sys.1 -6.5\nTNECORR -f sys.1 -7.159",
+            {
+                "0_efac": 1,
+                "1_efac": 1,
+                "0_log10_t2equad": -7.5,
+                "1_log10_tnequad": -6.5,
+                "1_log10_ecorr": -7.159,
+            },
+            "read as log10 of seconds: 69.3 ns",
+        ),
     ],
 )
 def test_a_par_files_white_noise_becomes_its_dictionary(release, timing, lines, expected, note):
     (release / "par/B1855+09.PAR").write_text(f"{PAR}UNITS TDB\n{lines}\n")
     (pulsar,) = load_pulsars(release, timing=timing)
     assert pulsar.noisedict == pytest.approx({f"B1855+09_sys.{key}": x for key, x in expected.items()})
-    assert note in pulsar.notes[0]
+    assert note in "".join(pulsar.notes)
 
 
 def test_a_bare_equad_is_refused_before_pint_starts(release):
     (release / "noise.json").write_text('{"B1855+09_efac": 1, "B1855+09_log10_equad": -7}')
     with pytest.raises(InputError, match=r"noise\.json: pulsar B1855\+09.*which EQUAD"):
-        check.validate(release, noise=release / "noise.json")
-
-
-def test_tempo2_par_files_get_tempo2s_defaults(tmp_path):
-    (tmp_path / "a.par").write_text("PSRJ J0030+0451\nEPHVER 5\nSOLARN0 7\n")
-    text, is_tcb = for_pint(tmp_path / "a.par", TimingSettings(units="TCB"))
-    assert is_tcb and text.split("\n")[-4:-1] == ["UNITS TCB", "PLANET_SHAPIRO Y", "CORRECT_TROPOSPHERE Y"]
+        check.load_checked(release, noise=release / "noise.json")
 
 
 def test_doubtful_time_units_are_refused(release, timing):
@@ -253,22 +242,12 @@ def test_doubtful_time_units_are_refused(release, timing):
     # The same pulsar, with its frequency and epochs in TCB.
     rate = 1.550519768e-8
     epoch = 55000 + (55000 - 43144.0003725) * rate
-    par.write_text(
-        PAR.replace("F0 200", f"F0 {200 * (1 - rate):.14f}").replace("55000", f"{epoch:.12f}") + "EPHVER 5\n"
-    )
+    par.write_text(PAR.replace("F0 200", f"F0 {200 * (1 - rate):.14f}").replace("55000", f"{epoch:.12f}"))
     with pytest.raises(InputError, match=r"B1855\+09.PAR.*in doubt.*TCB"):
-        check.validate(release)
+        check.load_checked(release)
     with pytest.raises(InputError, match=r"B1855\+09.PAR.*ms rms"):
         load_pulsars(release, timing=timing | {"units": "TDB"})
-    (pulsar,) = load_pulsars(release, timing=timing | {"units": "TCB"})
+    par.write_text(par.read_text() + "EPHVER 5\n")  # tempo2's mark, and so TCB
+    (pulsar,) = load_pulsars(release, timing=timing)
     post_fit = array_noise([pulsar]).pulsars[0].post_fit
     assert np.abs(post_fit(pulsar.residuals - DELAYS)).max() < 1e-9
-
-
-def test_par_and_tim_files_must_pair_up(release):
-    (release / "tim/J0030+0451.tim").write_text("FORMAT 1\n")
-    with pytest.raises(InputError, match=r"J0030\+0451.tim: has no par file"):
-        load_pulsars(release)
-    (release / "par/J1909-3744.par").write_text(PAR)
-    with pytest.raises(InputError, match=r"J1909-3744\.par: needs one tim file"):
-        load_pulsars(release)

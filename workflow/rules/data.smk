@@ -34,9 +34,10 @@ rule load:
         dataset=datasets_with(lambda dataset: not dataset.mock),
     priority: 3
     conda:
-        "../../envs/load.yaml"
+        lambda wildcards: "../../envs/tempo2.yaml" if may_use_tempo2(wildcards) else "../../envs/load.yaml"
+    threads: reading_threads
     resources:
-        mem_mb=growing(1500, per_input_mb=5, also=user_files),
+        mem_mb=growing(2500, per_input_mb=5, also=user_files),
         runtime=growing(15, per_input_mb=0.5, also=user_files),
     params:
         settings=settings("folder", "pulsars", "exclude", "timing", "noise", "model.cutoffs", "inject"),

@@ -11,6 +11,20 @@ def made_by_a_rule(wildcards):
     return DATASETS[wildcards.dataset].rule_output or []
 
 
+def par_files(wildcards):
+    return [name for name in user_files(wildcards) if name.lower().endswith(".par")]
+
+
+def may_use_tempo2(wildcards):
+    """Its environment takes 0.7 GB more, which feather files do not need."""
+    return bool(par_files(wildcards)) and DATASETS[wildcards.dataset].timing.reader != "pint"
+
+
+def reading_threads(wildcards):
+    """Each reads one pulsar at a time, in up to 0.5 GB."""
+    return max(1, min(len(par_files(wildcards)), 4))
+
+
 def data_check(wildcards):
     """Real data are checked before they are sampled."""
     # Not ancient(): while the job behind such an input must rerun, Snakemake overlooks this job's own reasons.

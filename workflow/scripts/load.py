@@ -1,9 +1,12 @@
+from pathlib import Path
+
 from harness import Job
 
 job = Job(snakemake)
 
-from agnostic_pta.data import load_pulsars, save_pulsars
-from agnostic_pta.noise.check import validate
+from agnostic_pta.data import save_pulsars
+from agnostic_pta.noise.check import load_checked
+from agnostic_pta.results import outputs
 from agnostic_pta.settings.mock import InjectionSettings
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
@@ -14,8 +17,10 @@ from agnostic_pta.support.storage import atomic_folder, write_json
 noise, cutoffs = NoiseSettings(**job.settings["noise"]), Cutoffs(**job.settings["cutoffs"])
 timing = TimingSettings(**job.settings["timing"])
 folder = job.settings["folder"] or job.input.folder
-names = validate(folder, job.settings["pulsars"], job.settings["exclude"], noise, cutoffs, timing)
-pulsars, truth = load_pulsars(folder, pulsars=names, timing=timing), empty_truth()
+names, exclude = job.settings["pulsars"], job.settings["exclude"]
+cache = Path(job.output.pulsars).with_name(outputs.READING_CACHE)  # no output, so that a rerun finds it
+pulsars = load_checked(folder, names, exclude, noise, cutoffs, timing, job.threads, cache)
+truth = empty_truth()
 if job.settings["inject"]:
     pulsars, truth = inject(pulsars, InjectionSettings(**job.settings["inject"]), noise, cutoffs)
 with atomic_folder(job.output.pulsars) as aside:

@@ -8,9 +8,9 @@ logging.disable(logging.WARNING)
 try:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        from enterprise.pulsar import PintPulsar
+        import enterprise.pulsar  # noqa: F401 (it gives the notices)
         from enterprise.signals import gp_bases, signal_base, utils, white_signals
 finally:
     logging.disable(_level)
 
-__all__ = ["PintPulsar", "gp_bases", "signal_base", "utils", "white_signals"]
+__all__ = ["gp_bases", "signal_base", "utils", "white_signals"]

@@ -1,4 +1,4 @@
-"""enterprise's feather format. We read it ourselves, for its few columns that we use and for clear errors."""
+"""enterprise's feather format. We read it ourselves, for clear errors."""
 
 import json
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import feather
 
-from agnostic_pta.data.pulsar import Pulsar, as_pulsar, file_stem
+from agnostic_pta.data.pulsar import EXTRA_METADATA, EXTRA_PER_TOA, Pulsar, as_pulsar, as_text, file_stem
 from agnostic_pta.data.validate import check_size
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
@@ -37,7 +37,11 @@ def read_feather(path: Path) -> Pulsar:
         n_toas = feather.read_table(path, columns=["toas"], use_threads=False).num_rows
         check_size(n_toas, len(design), label)
         wanted = [*_REQUIRED, *design, *(["freqs"] if "freqs" in columns else [])]
-        table = feather.read_table(path, columns=wanted, use_threads=False)
+        extra = [name for name in columns if name.startswith(("flags_", *EXTRA_PER_TOA))]
+        extra = [
+            name for name in extra if name not in _PLACEHOLDERS or name.removesuffix("0") + "1" in columns
+        ]
+        table = feather.read_table(path, columns=wanted + extra, use_threads=False, memory_map=False)
         table.validate(full=True)
         if table["toas"].type == pa.float32():
             raise InputError(f"{label}: toas are in single precision, which rounds them by minutes")
@@ -51,12 +55,14 @@ def read_feather(path: Path) -> Pulsar:
             toaerrs=numbers("toaerrs"),
             residuals=numbers("residuals"),
             freqs=numbers("freqs") if "freqs" in columns else np.full(n_toas, np.nan),
-            backend_flags=table["backend_flags"].cast(pa.string()).fill_null("").to_numpy().astype(str),
+            backend_flags=as_text(table["backend_flags"]),
             Mmat=np.column_stack([numbers(name) for name in design]),
             pos=np.array(metadata["pos"], float),
             noisedict=dict(metadata.get("noisedict") or {}),
             source=str(path),
             notes=tuple(map(str, metadata.get("agnostic_pta_notes", ()))),
+            columns=table.select(extra),
+            metadata={key: metadata[key] for key in (*EXTRA_METADATA, "reading") if key in metadata},
         )
     except InputError:
         raise
@@ -87,8 +93,10 @@ def save_pulsars(pulsars: Iterable[Any], folder: PathLike) -> None:
     for pulsar in map(as_pulsar, pulsars):
         columns = {name: getattr(pulsar, name) for name in (*_REQUIRED, "freqs")}
         columns |= {f"Mmat_{i}": column for i, column in enumerate(pulsar.Mmat.T)}
-        columns |= dict.fromkeys(_PLACEHOLDERS, np.zeros(len(pulsar.toas)))
+        columns |= dict.fromkeys(_PLACEHOLDERS, np.zeros(len(pulsar.toas))) | pulsar.kept_columns()
         metadata = {
+            **pulsar.metadata,
+            **({"_pdist": pulsar.pdist} if "pdist" in pulsar.metadata else {}),
             "format_version": FORMAT_VERSION,
             "name": pulsar.name,
             "pos": pulsar.pos.tolist(),
@@ -97,6 +105,11 @@ def save_pulsars(pulsars: Iterable[Any], folder: PathLike) -> None:
             "noisedict": dict(pulsar.noisedict),
             "agnostic_pta_notes": pulsar.notes,
         }
-        table = pa.table(columns, metadata={"json": json.dumps(metadata, default=float)})
+        table = pa.table(columns, metadata={"json": json.dumps(metadata, default=_plain)})
         with atomic(Path(folder) / f"{file_stem(pulsar.name)}.feather") as aside:
             feather.write_feather(table, aside)
+
+
+def _plain(value: Any) -> Any:
+    """For JSON, which takes no arrays or long doubles."""
+    return value.tolist() if isinstance(value, np.ndarray) else float(value)

@@ -1,20 +1,28 @@
 """From a folder or a list of files to validated pulsars."""
 
-from collections.abc import Collection, Iterable, Sequence
-from difflib import get_close_matches
+import multiprocessing
+import sys
+from collections.abc import Callable, Collection, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
-from agnostic_pta.data import feather, par
-from agnostic_pta.data.files import Source, pulsar_files
+from agnostic_pta.data import feather
+from agnostic_pta.data.choose import Choice, find_pulsars
+from agnostic_pta.data.dictionaries import with_release_noise
+from agnostic_pta.data.faults import collecting, refuse
+from agnostic_pta.data.layout import Source
 from agnostic_pta.data.position import with_j2000_position
-from agnostic_pta.data.pulsar import Pulsar
+from agnostic_pta.data.pulsar import RELEASE, Pulsar
 from agnostic_pta.data.validate import check_array, check_count, check_pulsar, check_residual_units
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.settings.parse import parse
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import PathLike
 
 DEFAULT_TIMING = TimingSettings()
 SAME_POSITION = np.radians(2 / 3600)
@@ -26,57 +34,94 @@ def load_pulsars(
     pulsars: Collection[str] | None = None,
     exclude: Collection[str] = (),
     timing: TimingSettings = DEFAULT_TIMING,
+    cores: int = 1,
+    cache: PathLike | None = None,
 ) -> list[Pulsar]:
-    """Read a folder, a file or a list of files: feather, or par with tim.
+    """Read feather files, or par and tim files.
 
-    `pulsars` and `exclude` choose by name. The result is sorted by name, and each pulsar's TOAs by time.
+    Args:
+        source: A release's folder as it was distributed, a file, or a list of files.
+        pulsars: The names of those to read; by default, all.
+        exclude: The names of those to leave out.
+        timing: How par and tim files are read: a mapping with the keys of a dataset's `timing`.
+        cores: How many par and tim files are read at once, on Linux.
+        cache: A folder in which tempo2's or PINT's results are kept, until a pulsar's files change.
+
+    Returns:
+        The pulsars in order of name, each with its TOAs in order of time.
+
+    Raises:
+        InputError: With a line for each fault of each file.
+
+    Example:
+        >>> load_pulsars("ppta_dr3", exclude=["J0437-4715"], timing={"reader": "tempo2"}, cores=2)
     """
     timing = parse(TimingSettings, timing, "timing")
-    chosen = find_pulsars(source, pulsars, exclude, timing)
-    return make_array(_read(files, timing) for files in chosen.values())
+    return read_choice(find_pulsars(source, pulsars, exclude, timing), timing, cores, cache)
 
 
-def find_pulsars(
-    source: Source, pulsars: Collection[str] | None, exclude: Collection[str], timing: TimingSettings
-) -> dict[str, tuple[Path, ...]]:
-    """Each chosen pulsar's feather file, or its par and tim files, with every check that needs no TOAs."""
-    feathers, pairs = pulsar_files(source)
-    named: list[tuple[str, tuple[Path, ...]]] = [(feather.read_name(path), (path,)) for path in feathers]
-    named += [(par.read_name(pair[0]), pair) for pair in pairs]
-    wanted = select([name for name, _ in named], pulsars, exclude)
-    chosen: dict[str, tuple[Path, ...]] = {}
-    for name, files in named:
-        if name in chosen:
-            raise InputError(
-                f"{files[0]}: pulsar {name}: the same pulsar twice; it is also in {chosen[name][0]}"
-            )
-        if name in wanted:
-            chosen[name] = files
-            if len(files) == 2:
-                par.for_pint(files[0], timing)
-    check_count(len(chosen), str(named[0][1][0].parent), fewest=1)
-    return chosen
+def read_choice(choice: Choice, timing: TimingSettings, cores: int, cache: PathLike | None) -> list[Pulsar]:
+    """What is quick is read or checked first, so that its faults are reported before the slow work."""
+    faults, read = list(choice.faults), []
+    check_count(len(choice.files), "the array", fewest=0)
+    pairs = [files for files in choice.files.values() if len(files) == 2]
+    for files in choice.files.values():
+        with collecting(faults):
+            read += [feather.read_feather(files[0])] if len(files) == 1 else []
+    if pairs:
+        from agnostic_pta.data import partim  # slow to import
+
+        faults += _each(partial(partim.check_par_tim, timing=timing), pairs, cores)[1]
+        refuse(faults)
+        job = partial(partim.read_par_tim, timing=timing, release_clocks=choice.release.clocks, cache=cache)
+        timed, faults = _each(job, pairs, cores)
+        read += [with_release_noise(pulsar, choice.release.noise) for pulsar in timed]
+    general = list(choice.release.notes)
+    for pulsar in [pulsar for pulsar in read if _needs_its_dms(pulsar) and len(read) > 1]:
+        read.remove(pulsar)
+        general.append(
+            f"{pulsar.name} is LEFT OUT: without their DMs, its wideband TOAs only fix its timing model"
+        )
+    for i, pulsar in enumerate(read):
+        notes = [*choice.notes.get(pulsar.name, []), *(RELEASE + note for note in general if i == 0)]
+        read[i] = replace(pulsar, notes=(*pulsar.notes, *notes))
+    return make_array(read, faults)
 
 
-def select(names: Sequence[str], pulsars: Collection[str] | None, exclude: Collection[str]) -> set[str]:
-    """The names that are in `pulsars` (all, if None) and not in `exclude`. A misspelt one is refused."""
-    keep = names if pulsars is None else [pulsars] if isinstance(pulsars, str) else pulsars
-    drop = [exclude] if isinstance(exclude, str) else exclude
-    for key, given in [("pulsars", keep), ("exclude", drop)]:
-        for name in given:
-            if name not in names:
-                similar = "".join(f"; did you mean {other}?" for other in get_close_matches(name, names, 1))
-                raise InputError(f"{key}: the data has no pulsar {name}{similar}")
-    return set(keep) - set(drop)
+def _needs_its_dms(pulsar: Pulsar) -> bool:
+    return len(pulsar.toas) <= pulsar.Mmat.shape[1] and pulsar.flag("pp_dm") is not None
 
 
-def make_array(read: Iterable[Pulsar]) -> list[Pulsar]:
-    """Validate pulsars as they come from files, and put them in order."""
-    array = []
+def _each(
+    job: Callable[..., Pulsar | None], pairs: Sequence[tuple[Path, ...]], cores: int
+) -> tuple[list[Pulsar], list[str]]:
+    """The pulsars that `job` gives, and its faults."""
+    attempt = partial(_attempt, job)
+    if min(cores, len(pairs)) < 2 or sys.platform != "linux":
+        results = list(map(attempt, pairs))
+    else:
+        # Any other way of starting a process would run the caller's script again.
+        with ProcessPoolExecutor(min(cores, len(pairs)), multiprocessing.get_context("fork")) as pool:
+            results = list(pool.map(attempt, pairs))
+    return [pulsar for pulsar, _ in results if pulsar], [fault for _, faults in results for fault in faults]
+
+
+def _attempt(job: Callable[..., Pulsar | None], files: tuple[Path, ...]) -> tuple[Pulsar | None, list[str]]:
+    faults: list[str] = []
+    with collecting(faults):
+        return job(*files), faults
+    return None, faults
+
+
+def make_array(read: Iterable[Pulsar], faults: Sequence[str] = ()) -> list[Pulsar]:
+    """Validate pulsars as they come from files, and put them in order. `faults` are refused with theirs."""
+    array, faults = [], list(faults)
     for pulsar in read:
-        check_pulsar(pulsar)
-        check_residual_units(pulsar)
-        array.append(with_j2000_position(pulsar.sorted()))
+        with collecting(faults):
+            check_pulsar(pulsar)
+            check_residual_units(pulsar)
+            array.append(with_j2000_position(pulsar.sorted()))
+    refuse(faults)
     check_array(array)
     for one, other in combinations(array, 2):
         if cause := _why_the_same(one, other):
@@ -90,11 +135,3 @@ def _why_the_same(one: Pulsar, other: Pulsar) -> str | None:
     if np.array_equal(one.pos, other.pos) and np.array_equal(one.residuals, other.residuals):
         return "position and residuals"
     return None
-
-
-def _read(files: tuple[Path, ...], timing: TimingSettings) -> Pulsar:
-    if len(files) == 1:
-        return feather.read_feather(files[0])
-    from agnostic_pta.data.partim import read_par_tim  # slow to import
-
-    return read_par_tim(files[0], files[1], timing)

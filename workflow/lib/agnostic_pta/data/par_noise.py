@@ -1,54 +1,85 @@
 """A par file's white noise, as a noise dictionary."""
 
 import math
-from collections.abc import Collection
-from typing import Any
+from collections import defaultdict
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agnostic_pta.data.pulsar import Pulsar
+from agnostic_pta.data.par import WHITE_NOISE, Selection
+from agnostic_pta.data.pulsar import ECORR_FLAG, GROUP_FLAG
+from agnostic_pta.data.timing_data import Mask, TimingData
+from agnostic_pta.model.physics import Array
 
-# PINT's names, for which T2EFAC, TNEF, T2EQUAD and TNECORR are aliases.
-_TERMS = {"EFAC": "efac", "TNEQ": "log10_tnequad", "EQUAD": "log10_t2equad", "ECORR": "log10_ecorr"}
-_PROCESS_AMPLITUDES = ("RNAMP", "TNREDAMP", "TNDMAMP", "TNCHROMAMP", "TNSWAMP")
-
-
-def par_noise(
-    keys: Collection[str], model: Any, toas: Any, pulsar: Pulsar
-) -> tuple[dict[str, float], list[str]]:
-    """The values in PINT's model of a file with these keys, and notes on those left out.
-
-    `pulsar` has the order of `toas`.
-    """
-    # PINT copies each TNEQ to an EQUAD, though they differ by EFAC, and even over one that was given.
-    terms = {prefix: term for prefix, term in _TERMS.items() if prefix != "EQUAD" or "TNEQ" not in keys}
-    is_mixed = "TNEQ" in keys and ("EQUAD" in keys or "T2EQUAD" in keys)
-    values, notes = None if is_mixed else _white_noise(terms, model, toas, pulsar), []
-    if values is None:
-        cause = "mixes TNEQ with EQUAD" if is_mixed else "is not one value for each backend"
-        notes.append(f"the par file's white noise is IGNORED, as it {cause}")
-    if given := [name for name in _PROCESS_AMPLITUDES if name in model.params and model[name].value]:
-        notes.append(f"the par file's {', '.join(given)} is not used; the noise settings give the processes")
-    return {f"{pulsar.name}_{key}": value for key, value in (values or {}).items()}, notes
+# No EQUAD or ECORR is 4 µs below zero, while -4 as a logarithm is already 100 µs.
+LOGARITHM_BELOW = -4.0
 
 
-def _white_noise(terms: dict[str, str], model: Any, toas: Any, pulsar: Pulsar) -> dict[str, float] | None:
-    values: dict[str, float] = {}
-    given = False
-    for prefix, term in terms.items():
-        for name in model.params:
-            if getattr(model[name], "origin_name", None) != prefix or model[name].value is None:
-                continue
-            given, value, rows = True, float(model[name].value), model[name].select_toa_mask(toas)
-            backends = np.unique(pulsar.backend_flags[rows])
-            if np.isin(pulsar.backend_flags, backends).sum() != len(rows):
-                return None
-            if prefix in ("EQUAD", "ECORR"):
-                if value == 0:
-                    continue
-                value = math.log10(abs(value) * 1e-6)
-            for backend in backends:
-                if f"{backend}_{term}" in values:
-                    return None
-                values[f"{backend}_{term}"] = value
-    return {f"{backend}_efac": 1.0 for backend in pulsar.backends} | values if given else {}
+@dataclass
+class ParNoise:
+    errors: Array
+    """The TOAs' errors with EFAC and EQUAD, in s."""
+    values: dict[str, float] = field(default_factory=dict)
+    """Keys lack the pulsar's name."""
+    flags: dict[str, NDArray[np.str_]] = field(default_factory=dict)
+    """The TOAs of the values that are not a backend's."""
+    notes: list[str] = field(default_factory=list)
+
+
+def par_noise(data: TimingData) -> ParNoise:
+    """Where lines choose the same TOA, as in tempo2 EFACs multiply and variances add."""
+    stated = np.array([toa.error_us for toa in data.tim.toas]) * 1e-6
+    noise = ParNoise(stated)
+    chosen = [(line, mask) for line in data.par.white_noise if (mask := data.chosen(line)).any()]
+    if not chosen:
+        return noise
+    efac, t2, tn = np.ones(len(stated)), np.zeros(len(stated)), np.zeros(len(stated))
+    ecorrs: dict[str, float] = defaultdict(float)
+    for line, mask in chosen:
+        term = WHITE_NOISE[line.key]
+        if term == "efac":
+            efac[mask] *= line.value
+        elif term == "ecorr":
+            ecorrs[_ecorr_name(line, mask, data, noise)] += _seconds(line, noise.notes) ** 2
+        else:
+            (t2 if term == "t2equad" else tn)[mask] += _seconds(line, noise.notes) ** 2
+    noise.errors = np.sqrt(efac**2 * (stated**2 + t2) + tn)
+
+    rows = list(zip(data.backends.tolist(), efac.tolist(), t2.tolist(), tn.tolist(), strict=True))
+    names = {row: row[0] for row in sorted(set(rows))}
+    if len(names) > len(set(names.values())) or ("" in names.values() and len(names) > 1):
+        names = {row: f"{row[0]}#{number}" for number, row in enumerate(names, 1)}
+        noise.flags[GROUP_FLAG] = np.array([names[row] for row in rows])
+    for (_, factor, t2_variance, tn_variance), name in names.items():
+        noise.values[_key(name, "efac")] = factor
+        if t2_variance and factor:
+            noise.values[_key(name, "log10_t2equad")] = math.log10(t2_variance + tn_variance / factor**2) / 2
+        elif tn_variance:
+            noise.values[_key(name, "log10_tnequad")] = math.log10(tn_variance) / 2
+    noise.values |= {_key(name, "log10_ecorr"): math.log10(x) / 2 for name, x in ecorrs.items() if x}
+    return noise
+
+
+def _key(group: str, term: str) -> str:
+    return f"{group}_{term}" if group else term
+
+
+def _seconds(line: Selection, notes: list[str]) -> float:
+    if WHITE_NOISE[line.key] == "tnequad":
+        return 10 ** min(line.value, 0)  # too large a value is refused with the other noise values
+    if line.value > LOGARITHM_BELOW:
+        return abs(line.value) * 1e-6
+    notes.append(
+        f"{line} is {line.value:.4g}, which was read as log10 of seconds: {10**line.value * 1e9:.3g} ns"
+    )
+    return 10**line.value
+
+
+def _ecorr_name(line: Selection, mask: Mask, data: TimingData, noise: ParNoise) -> str:
+    backend = str(data.backends[mask][0])
+    if backend and np.array_equal(mask, data.backends == backend):
+        return backend
+    name = "=".join(line.chooser).lstrip("-")
+    noise.flags[ECORR_FLAG + name] = np.where(mask, "1", "")
+    return name

@@ -1,150 +1,159 @@
-"""par and tim files, through PINT."""
+"""A pulsar from its par and tim files, through tempo2 or PINT."""
 
-import logging
-import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+import json
+import os
+from collections.abc import Sequence
+from importlib.resources import files
 from importlib.util import find_spec
-from io import StringIO
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from astropy.coordinates import get_body_barycentric_posvel
+from astropy.time import Time
 
-from agnostic_pta.data import par
-from agnostic_pta.data.enterprise_parts import PintPulsar
-from agnostic_pta.data.files import INCLUDE, MAX_TIM_BYTES, tim_files
+from agnostic_pta.data import account, with_tempo2
+from agnostic_pta.data.files import given_clocks
+from agnostic_pta.data.layout import existing
+from agnostic_pta.data.par_for_pint import translate
 from agnostic_pta.data.par_noise import par_noise
-from agnostic_pta.data.pulsar import Pulsar, as_pulsar
-from agnostic_pta.data.text import read_text
+from agnostic_pta.data.pulsar import Pulsar, pack
+from agnostic_pta.data.solutions import cached_solution
+from agnostic_pta.data.tim import DAY
+from agnostic_pta.data.timing_data import TimingData, read_timing_data
+from agnostic_pta.model.physics import Array
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import PathLike
 
-logger = logging.getLogger(__name__)
-
-# A model that has lost count of the pulses leaves residuals spread over a turn, with an rms of 0.29 turns.
-MAX_RMS_TURNS = 0.1
-MAX_RMS_SECONDS = 5e-4
-# PINT keeps clock corrections for the life of the process, so one process can use one source of them.
-_clock_in_use: set[Path | None] = set()
+DEFAULT_DISTANCE = (1.0, 0.2)  # kpc, and its error: enterprise's, for a pulsar that is not in its list
+_BODIES = ("sun", "mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune")
 
 
-def read_par_tim(par_file: Path, tim_file: Path, timing: TimingSettings) -> Pulsar:
+def check_par_tim(par_file: Path, tim_file: Path, timing: TimingSettings) -> None:
+    """Refuse whatever shows without a timing package, in a small part of the time that one takes."""
+    data = read_timing_data(par_file, tim_file, timing)
+    if _reader(data, timing) == "pint":
+        translate(data)
+
+
+def read_par_tim(
+    par_file: Path,
+    tim_file: Path,
+    timing: TimingSettings,
+    release_clocks: Sequence[Path],
+    cache: PathLike | None,
+) -> Pulsar:
     """Residuals and design matrix for the par file as it stands: nothing is refitted."""
-    label = f"{par_file}: pulsar {par.read_name(par_file)}"
-    text, is_tcb = par.for_pint(par_file, timing)
-    if find_spec("pint") is None:
-        raise InputError(f"{label}: par and tim files need PINT: pip install 'agnostic-pta[pint]'")
-    logger.info("Reading %s through PINT", par_file)
-    try:
-        with _pint_session(timing) as (ephemeris, caught), TemporaryDirectory() as folder:
-            from pint.models import get_model, get_model_and_toas
+    data = read_timing_data(par_file, tim_file, timing)
+    par, reader = data.par, _reader(data, timing)
+    # Of a release's files of the same name, the one nearest to the par file holds.
+    nearest = sorted(release_clocks, key=lambda path: os.path.relpath(path, par_file.parent).count(".."))
+    clocks: dict[str, Path] = {}
+    for path in (*nearest, *given_clocks(timing)):
+        clocks.setdefault(path.name, path)
+    solution = cached_solution(reader, data, timing, clocks, cache)
+    noise = par_noise(data)
+    steps = {
+        str(jump): mask for jump, mask in data.jumps if jump.key == "JUMP" and jump.fitted and mask.any()
+    }
+    design = np.column_stack([np.ones(len(noise.errors)), solution.design, *steps.values()])
+    errors = np.array([toa.error_us for toa in data.tim.toas]) * 1e-6
+    residuals = solution.residuals - np.average(solution.residuals, weights=errors**-2)
+    record, mismatches = account.check_against_par(data, residuals, design, noise.errors)
+    notes = [*par.notes, *data.tim.notes(), *solution.notes, *noise.notes, *mismatches]
+    notes += _assumptions(data, timing, reader, nearest)
+    bodies = _bodies(solution.toas, timing)
+    stoas = [float(toa.mjd) * DAY for toa in data.tim.toas]
+    return Pulsar(
+        name=par.name,
+        toas=solution.toas,
+        toaerrs=errors,
+        residuals=residuals,
+        freqs=solution.freqs,
+        backend_flags=data.backends,
+        Mmat=design,
+        pos=solution.pos / np.linalg.norm(solution.pos),
+        noisedict={f"{par.name}_{key}": value for key, value in noise.values.items()},
+        source=str(par_file),
+        notes=tuple(dict.fromkeys(notes)),
+        columns=pack(
+            data.flags | noise.flags,
+            stoas=stoas,
+            telescope=data.sites,
+            pos_t=np.tile(solution.pos, (len(stoas), 1)),
+            sunssb=bodies[:, 0],
+            planetssb=bodies[:, 1:],
+        ),
+        metadata=_metadata(data, ["Offset", *solution.names, *steps])
+        | {"reading": {"reader": reader, **record}},
+    )
 
-            stated = get_model(StringIO(text), allow_tcb=True, allow_T2=True).EPHEM.value
-            model, toas = get_model_and_toas(
-                StringIO(text),
-                str(_plain_copy(tim_file, Path(folder))),
-                ephem=ephemeris,
-                limits="error",
-                allow_tcb=True,
-                allow_T2=True,
-            )
-            pulsar = as_pulsar(PintPulsar(toas, model, sort=False, planets=False), str(par_file))
-            position = np.array(model.ssb_to_psb_xyz_ICRS(), float)
-            noisedict, notes = par_noise(par.first_values(text), model, toas, pulsar)
-    except InputError:
-        raise
-    except Exception as error:  # PINT has no exception of its own for a bad file
-        offline = (
-            "" if timing.clock and timing.ephemeris else ". Offline, set timing.clock and timing.ephemeris"
-        )
-        cause = " ".join(f"{type(error).__name__}: {error}".split())[:400]
-        raise InputError(f"{label}: PINT cannot read it with {tim_file} ({cause}){offline}") from error
-    _check_phase_connected(pulsar, 1 / float(model.F0.value))
 
-    if is_tcb:
-        notes.append("PINT converted the par file from TCB to TDB, which is approximate")
-    if ephemeris and ephemeris != (stated or "").lower():
-        notes.append(f"the ephemeris {ephemeris} was used in place of the par file's {stated}")
-    if toas.is_wideband():
-        notes.append("the DM measurements of the wideband TOAs are IGNORED")
-    if unknown := _unknown_keys(caught):
-        notes.append(f"PINT IGNORED the par file's {', '.join(unknown)}")
-    return replace(pulsar, pos=position, noisedict=noisedict, notes=tuple(notes))
-
-
-def _check_phase_connected(pulsar: Pulsar, period: float) -> None:
-    if not np.all(pulsar.toaerrs > 0):
-        return  # refused later, for that
-    rms = np.sqrt(np.average(pulsar.residuals**2, weights=pulsar.toaerrs**-2))
-    limit = min(MAX_RMS_SECONDS, MAX_RMS_TURNS * period)
-    if rms > limit:
+def _reader(data: TimingData, timing: TimingSettings) -> str:
+    if timing.ephemeris:
+        existing(timing.ephemeris, "ephemeris file")
+    obstacle, has_pint = with_tempo2.obstacle(data, timing), find_spec("pint") is not None
+    if timing.reader == "tempo2" and obstacle:
+        raise InputError(f"timing.reader: {obstacle}")
+    if (
+        timing.reader != "pint"
+        and not obstacle
+        and (timing.reader == "tempo2" or data.par.author == "tempo2")
+    ):
+        return "tempo2"
+    if not has_pint:
         raise InputError(
-            f"{pulsar.label}: the par file leaves residuals of {rms * 1e3:.2g} ms rms (the limit is "
-            f"{limit * 1e3:.2g} ms). Check its UNITS (TCB or TDB), and that it belongs to this tim file"
+            f"{data.par.label}: needs PINT: pip install 'agnostic-pta[pint]'; or set timing.reader"
         )
+    return "pint"
 
 
-def _unknown_keys(caught: list[warnings.WarningMessage]) -> list[str]:
-    lines = (str(warning.message).partition("Unrecognized parfile line '")[2] for warning in caught)
-    return sorted({line.split()[0].rstrip("'") for line in lines if line} - {"EPHVER"})
+def _assumptions(data: TimingData, timing: TimingSettings, reader: str, clocks: Sequence[Path]) -> list[str]:
+    notes, stated = [], data.par.value("EPHEM")
+    if reader == "pint" and data.par.author == "tempo2":
+        notes.append("the par file is tempo2's, and was translated for PINT")
+    if timing.ephemeris and (used := Path(timing.ephemeris).stem.lower()) != stated.lower():
+        notes.append(f"the ephemeris {used} was used in place of the par file's {stated or 'default'}")
+    if "pp_dm" in data.flags:
+        notes.append("the DM measurements of the wideband TOAs are IGNORED")
+    if clocks:
+        notes.append(f"the release's own clock files come first, such as {clocks[0]}")
+    return notes
 
 
-def _plain_copy(tim_file: Path, folder: Path) -> Path:
-    """PINT misreads a byte-order mark, so it gets the tim file and its inclusions as plain UTF-8."""
-    files = tim_files(tim_file)
-    names = {path: f"{i}.tim" for i, path in enumerate(files)}
-    for path in files:
-        pieces = INCLUDE.split(read_text(path, MAX_TIM_BYTES))
-        pieces[1::2] = [f"INCLUDE {names[path.parent / name]}" for name in pieces[1::2]]
-        (folder / names[path]).write_text("".join(pieces), encoding="utf-8")
-    return folder / names[tim_file]
+def _bodies(toas: Array, timing: TimingSettings) -> Array:
+    """The Sun and the planets from the barycentre, (TOAs, 10, 6), in light-seconds and c. Pluto is NaN."""
+    # TOAs come in clusters, and for a quarter of an hour a planet moves in a straight line.
+    days, which = np.unique(np.round(toas / DAY, 2), return_inverse=True)
+    ephemeris = (
+        str(Path(timing.ephemeris).resolve()) if timing.ephemeris and find_spec("jplephem") else "builtin"
+    )
+    states = np.full((len(toas), len(_BODIES) + 1, 6), np.nan)
+    for i, body in enumerate(_BODIES):
+        place, speed = get_body_barycentric_posvel(body, Time(days, format="mjd", scale="tdb"), ephemeris)
+        states[:, i, 3:] = speed.xyz.to_value("lsec/s").T[which]
+        states[:, i, :3] = (
+            place.xyz.to_value("lsec").T[which] + states[:, i, 3:] * (toas - days[which] * DAY)[:, None]
+        )
+    return states
 
 
-@contextmanager
-def _pint_session(timing: TimingSettings) -> Iterator[tuple[str | None, list[warnings.WarningMessage]]]:
-    """Point PINT at the local files, and keep it quiet. Yields the ephemeris's name, and the warnings."""
-    from astropy.utils import data, iers
-    from loguru import logger as pint_logger
-    from pint import solar_system_ephemerides
-    from pint.observatory import global_clock_corrections
-
-    clock = Path(timing.clock).resolve() if timing.clock else None
-    if _clock_in_use - {clock}:
-        raise InputError("timing.clock: PINT already holds other clock corrections; start Python afresh")
-    _clock_in_use.add(clock)
-
-    def clock_file(name: str, *_: Any, **__: Any) -> Path:
-        assert clock is not None
-        if not (clock / name).is_file():
-            raise InputError(f"{timing.clock}: lacks the clock file {name}")
-        return clock / name
-
-    with ExitStack() as stack:
-        caught = stack.enter_context(warnings.catch_warnings(record=True))
-        warnings.simplefilter("always")
-        pint_logger.disable("pint")
-        stack.callback(pint_logger.enable, "pint")
-        # enterprise warns of unknown distances, which we do not use.
-        _set_until_exit(stack, logging.getLogger("enterprise.pulsar"), "disabled", True)
-        if clock:
-            # A file:// address would work too, but through a cache that hides changes for a week.
-            _set_until_exit(stack, global_clock_corrections, "get_file", clock_file)
-        if clock and timing.ephemeris:
-            stack.enter_context(data.conf.set_temp("allow_internet", False))
-            stack.enter_context(iers.conf.set_temp("auto_download", False))
-        ephemeris = None
-        if timing.ephemeris:
-            if not Path(timing.ephemeris).is_file():
-                raise InputError(f"{timing.ephemeris}: no such ephemeris file")
-            ephemeris = Path(timing.ephemeris).stem.lower()
-            _set_until_exit(stack, solar_system_ephemerides, "loaded_ephems", {})
-            solar_system_ephemerides.load_kernel(ephemeris, path=str(Path(timing.ephemeris).resolve()))
-        yield ephemeris, caught
-
-
-def _set_until_exit(stack: ExitStack, owner: object, name: str, value: object) -> None:
-    stack.callback(setattr, owner, name, getattr(owner, name))
-    setattr(owner, name, value)
+def _metadata(data: TimingData, fitted: list[str]) -> dict[str, Any]:
+    par = data.par
+    distances = json.loads((files("enterprise") / "datafiles/pulsar_distances.json").read_text())
+    distance = distances.get(par.name, DEFAULT_DISTANCE)
+    dmx = {
+        key: {name: float(par.value(key.replace("DMX", name))) for name in ("DMX", "DMXR1", "DMXR2")}
+        | {"fit": parameter.fitted}
+        for key, parameter in par.parameters.items()
+        if key.startswith("DMX_")
+    }
+    held = [key for key, parameter in par.parameters.items() if not parameter.fitted]
+    return {
+        "pdist": distance,
+        "dm": float(par.value("DM", "0")),
+        "dmx": dmx or None,
+        "fitpars": fitted,
+        "setpars": held,
+    }

@@ -1,17 +1,28 @@
 """One pulsar's timing data, under enterprise's attribute names."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 from urllib.parse import quote
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from agnostic_pta.model.physics import Array
 from agnostic_pta.support.errors import InputError
 
 PER_TOA = ("toas", "toaerrs", "residuals", "freqs", "backend_flags", "Mmat")
+RELEASE = "The release: "
+"""Starts a note that one pulsar carries for its whole folder."""
+# Flags of ours, for a par file's white noise that does not go by backend.
+GROUP_FLAG = "white_noise_group"
+ECORR_FLAG = "in_ecorr_"
+# What enterprise's other signals use, and ours do not.
+EXTRA_PER_TOA = ("stoas", "telescope", "pos_t", "sunssb", "planetssb")
+EXTRA_METADATA = ("pdist", "dm", "dmx", "fitpars", "setpars")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +48,35 @@ class Pulsar:
     """The file it was read from, for messages."""
     notes: tuple[str, ...] = ()
     """What reading it changed or assumed, for the user."""
+    columns: pa.Table | None = None
+    """Each TOA's flags, telescope and planets, as in a feather file. The attributes below unpack them."""
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    """Those of EXTRA_METADATA that are known, and under `reading` the account of its par and tim files."""
+
+    def __getattr__(self, name: str) -> Any:
+        """enterprise's `telescope`, `planetssb`, `pdist` and the like, for a pulsar that came with them."""
+        if name in EXTRA_PER_TOA and (values := _unpack(self.kept_columns(), name)) is not None:
+            return values
+        if (key := name.removeprefix("_")) in EXTRA_METADATA and key in self.metadata:
+            return self.metadata[key]
+        raise AttributeError(f"this pulsar has no {name}")
+
+    @cached_property
+    def flags(self) -> dict[str, NDArray[np.str_]]:
+        """The value of each tim-file flag for each TOA; empty text where a TOA lacks it."""
+        names = [name.removeprefix("flags_") for name in self.kept_columns() if name.startswith("flags_")]
+        return {name: values for name in names if (values := self.flag(name)) is not None}
+
+    def flag(self, name: str) -> NDArray[np.str_] | None:
+        """One of `flags`, without unpacking the rest."""
+        column = self.kept_columns().get(f"flags_{name}")
+        return None if column is None else as_text(column)
+
+    def kept_columns(self) -> dict[str, pa.ChunkedArray]:
+        """`columns` by name; none in a copy that was given other TOAs."""
+        if self.columns is None or self.columns.num_rows != len(self.toas):
+            return {}
+        return dict(zip(self.columns.column_names, self.columns.columns, strict=True))
 
     def __repr__(self) -> str:
         return f"<Pulsar {self.name}: {len(self.toas)} TOAs>"
@@ -66,11 +106,35 @@ class Pulsar:
     def sorted(self) -> Self:
         """In order of time. Ties are broken too, so that the order in the file never matters."""
         order = np.lexsort((self.residuals, self.freqs, self.toas))
-        return replace(self, **{name: getattr(self, name)[order] for name in PER_TOA})
+        columns = self.columns.take(order) if self.columns is not None and self.kept_columns() else None
+        return replace(self, columns=columns, **{name: getattr(self, name)[order] for name in PER_TOA})
+
+
+def as_text(column: pa.ChunkedArray) -> NDArray[np.str_]:
+    return column.cast(pa.string()).fill_null("").to_numpy().astype(str)
+
+
+def pack(flags: Mapping[str, Any], **per_toa: Any) -> pa.Table:
+    """Arrays with a row for each TOA, as columns under enterprise's names."""
+    columns = {f"flags_{name}": np.asarray(values).astype(str) for name, values in flags.items()}
+    for name, given in per_toa.items():
+        values = np.asarray(given).astype(str if name == "telescope" else float)
+        for index in np.ndindex(values.shape[1:]):
+            columns["_".join([name, *map(str, index)])] = values[:, *index]
+    return pa.table(columns)
+
+
+def _unpack(columns: Mapping[str, pa.ChunkedArray], name: str) -> NDArray[Any] | None:
+    if name in columns:
+        return as_text(columns[name]) if name == "telescope" else columns[name].to_numpy()
+    if not (keys := sorted(key for key in columns if key.startswith(f"{name}_"))):
+        return None
+    shape = [int(last) + 1 for last in keys[-1].removeprefix(f"{name}_").split("_")]
+    return np.column_stack([columns[key].to_numpy() for key in keys]).reshape(-1, *shape)
 
 
 def as_pulsar(other: Any, source: str = "") -> Pulsar:
-    """Take what we use from any enterprise pulsar. The TOAs keep their order."""
+    """Any enterprise pulsar as one of ours. The TOAs keep their order."""
     if isinstance(other, Pulsar):
         return other
     try:
@@ -86,9 +150,20 @@ def as_pulsar(other: Any, source: str = "") -> Pulsar:
             pos=np.asarray(other.pos, float),
             noisedict=dict(getattr(other, "noisedict", None) or {}),
             source=source,
+            columns=pack(_optional(other, "flags").get("flags", {}), **_optional(other, *EXTRA_PER_TOA)),
+            metadata=_optional(other, *EXTRA_METADATA),
         )
     except (AttributeError, TypeError, ValueError) as error:
         raise InputError(f"{source or type(other).__name__}: not an enterprise pulsar ({error})") from error
+
+
+def _optional(other: Any, *names: str) -> dict[str, Any]:
+    found = {}
+    for name in names:
+        with suppress(AttributeError, TypeError):  # the latter, if enterprise was told to skip the planets
+            if (value := getattr(other, name)) is not None:
+                found[name] = value
+    return found
 
 
 def file_stem(name: str) -> str:

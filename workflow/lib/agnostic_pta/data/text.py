@@ -13,12 +13,18 @@ from agnostic_pta.support.storage import PathLike
 
 MAX_TEXT_BYTES = 20_000_000
 MAX_VALUES = 1_000_000
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?0*[0-9]{1,3})?")
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+
+
+def is_number(word: str) -> bool:
+    """Finite and in plain digits, with Fortran's D for an exponent allowed."""
+    return bool(_NUMBER.fullmatch(word))
 
 
 def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -38,7 +44,7 @@ def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not {encoding.upper()} text; save it as UTF-8") from error
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
 def read_mapping(path: PathLike) -> dict[str, Any]:

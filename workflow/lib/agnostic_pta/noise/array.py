@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from agnostic_pta.data.faults import collecting, refuse
 from agnostic_pta.data.position import corrected_position
-from agnostic_pta.data.pulsar import Pulsar, as_pulsar
+from agnostic_pta.data.pulsar import RELEASE, Pulsar, as_pulsar
 from agnostic_pta.data.validate import check_array, check_pulsar
 from agnostic_pta.model.array import Process
 from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array, fourier_basis
@@ -121,12 +122,13 @@ def array_noise(
     n_flat = _cutoff(cutoffs, "flat", span) or n_signal
     n_common = _cutoff(cutoffs, "common", span) or model.common_frequencies or DEFAULT_CUTOFF
     common = Process("crn", 0, n_common, span)
-    members = tuple(
-        _pulsar_noise(pulsar, values, model, start, common, n_flat)
-        for pulsar, values in zip(data, noise_values(data, dictionary), strict=True)
-    )
+    members, faults = [], list[str]()
+    for pulsar, values in zip(data, noise_values(data, dictionary), strict=True):
+        with collecting(faults):
+            members.append(_pulsar_noise(pulsar, values, model, start, common, n_flat))
+    refuse(faults)
     warnings = tuple(_warnings(members, model))
-    return ArrayNoise(members, start, span, common, SIGNAL_PERIOD_IN_SPANS * n_signal, warnings)
+    return ArrayNoise(tuple(members), start, span, common, SIGNAL_PERIOD_IN_SPANS * n_signal, warnings)
 
 
 def _cutoff(cutoffs: Cutoffs, name: str, span: float) -> int | None:
@@ -151,7 +153,7 @@ def _pulsar_noise(
     rows = np.column_stack([pulsar.toas, pulsar.toaerrs, pulsar.residuals])
     if repeats := len(rows) - len(np.unique(rows, axis=0)):
         notes.append(f"{repeats} TOAs repeat others exactly, and count as new data")
-    white = white_noise(values, pulsar.backends, model)
+    white = white_noise(values, pulsar, model)
     notes += white.gaps()
     found = (own_process(kind, getattr(model, kind), pulsar, values, common.span, notes) for kind in KINDS)
     n_shared, own = _lay_out([p for p in found if p], max(common.n_frequencies, n_flat))
@@ -191,7 +193,7 @@ def _warnings(members: Sequence[PulsarNoise], model: NoiseModel) -> list[str]:
     for note in dict.fromkeys(note for member in members for note in member.notes):
         whose = [member.name for member in members if note in member.notes]
         more = f" and {len(whose) - 3} more" if len(whose) > 3 else ""
-        lines.append(f"{', '.join(whose[:3])}{more}: {note}.")
+        lines.append(f"{note}." if note.startswith(RELEASE) else f"{', '.join(whose[:3])}{more}: {note}.")
     names = {member.name for member in members}
     # A stored value is expected to lie idle if its process is sampled instead.
     ignored = {member.name: set(member.unused_keys) - set(member.superseded_keys) for member in members}

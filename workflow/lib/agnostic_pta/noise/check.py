@@ -10,10 +10,12 @@ import pandas as pd
 from scipy.constants import day
 from scipy.special import chdtr, chdtrc
 
-from agnostic_pta.data.files import Source
-from agnostic_pta.data.load import DEFAULT_TIMING, find_pulsars, load_pulsars
+from agnostic_pta.data.choose import find_pulsars
+from agnostic_pta.data.faults import collecting
+from agnostic_pta.data.layout import Source
+from agnostic_pta.data.load import DEFAULT_TIMING, read_choice
 from agnostic_pta.data.pulsar import Pulsar
-from agnostic_pta.data.validate import check_count
+from agnostic_pta.data.validate import MIN_PULSARS
 from agnostic_pta.model.array import CompressedArray
 from agnostic_pta.model.physics import YEAR, Array
 from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, PulsarNoise, array_noise
@@ -50,33 +52,30 @@ class DataCheck:
         return [header] + [
             f"{p.name:{width}}  {row['span_years']:5.1f}  {row['toas']:6d}  {len(p.backends):8d}  "
             f"{row['n_unused_keys']:11d}  {row['reduced_chi_squared']:6.2f}{' ' if row['fits'] else '!'}  "
-            f"{row['noise_terms']}"
+            f"{row['noise_terms']}{'; read by ' * bool(row['reader'])}{row['reader']}"
             for p, row in zip(self.pulsars, self.table.to_dict("records"), strict=True)
         ]
 
 
-def validate(
+def load_checked(
     source: Source,
     pulsars: Collection[str] | None = None,
     exclude: Collection[str] = (),
     noise: NoiseSettings = PAPER_NOISE,
     cutoffs: Cutoffs = PAPER_CUTOFFS,
     timing: TimingSettings = DEFAULT_TIMING,
-) -> list[str]:
-    """Refuse bad input within seconds, or else give the names of the pulsars that a search would use.
-
-    PINT takes minutes, so par and tim files get only the checks that need no TOAs; loading does the rest.
-    """
-    chosen = find_pulsars(source, pulsars, exclude, timing)
-    files = [path for paths in chosen.values() for path in paths]
-    if len(files) == len(chosen):
-        array_noise(load_pulsars(files), noise, cutoffs)
-    else:
+    cores: int = 1,
+    cache: PathLike | None = None,
+) -> list[Pulsar]:
+    """`load_pulsars`, refusing as well what does not suit the noise settings: if possible, before reading."""
+    choice = find_pulsars(source, pulsars, exclude, timing)
+    with collecting(choice.faults):
         model, dictionary = resolve(noise)
-        for values in read_dictionary(dictionary, chosen) if dictionary else []:
+        for values in read_dictionary(dictionary, choice.files) if dictionary else []:
             check_equad_convention(values, model)
-    check_count(len(chosen), str(files[0].parent))
-    return sorted(chosen)
+    loaded = read_choice(choice, timing, cores, cache)
+    array_noise(loaded, noise, cutoffs)
+    return loaded
 
 
 def check_data(
@@ -95,21 +94,29 @@ def check_data(
         fit = _goodness_of_fit(member, PulsarFit(compressed, array.common), values)
         fits = fit["p_value"] > FALSE_ALARM_RATE / len(model.pulsars)
         fits = fits or abs(fit["reduced_chi_squared"] - 1) < MIN_MISFIT
-        rows.append(_description(member) | fit | {"fits": bool(fits)})
+        rows.append(_description(member) | fit | {"fits": bool(fits)} | _reading(member.pulsar))
         residuals.append(member.post_fit(member.residuals))
         warnings += _warnings(rows[-1])
+    if len(rows) < MIN_PULSARS:
+        warnings.append(f"Too few pulsars for a search: {len(rows)}, and it needs at least {MIN_PULSARS}.")
     return DataCheck(pd.DataFrame(rows), warnings, values, [p.pulsar for p in model.pulsars], residuals)
 
 
 def write_check(check: DataCheck, folder: PathLike) -> None:
     """Write check.tsv, check.json and check.txt."""
     with atomic(Path(folder) / "check.tsv") as aside:
-        check.table.to_csv(aside, sep="\t", index=False, float_format="%.7g")
-    content = {"warnings": check.warnings, "fitted_noise": check.fitted_noise}
+        check.table.map(_as_text).to_csv(aside, sep="\t", index=False, float_format="%.7g")
+    content: dict[str, Any] = {"warnings": check.warnings, "fitted_noise": check.fitted_noise}
+    content["reading"] = {p.name: p.metadata["reading"] for p in check.pulsars if "reading" in p.metadata}
     write_json(Path(folder) / "check.json", content | {"pulsars": check.table.to_dict("records")})
     lines = [*check.lines(), *(f"warning: {line}" for line in check.warnings)]
     with atomic(Path(folder) / "check.txt") as aside:
         aside.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _description(noise: PulsarNoise) -> dict[str, Any]:
@@ -124,6 +131,17 @@ def _description(noise: PulsarNoise) -> dict[str, Any]:
         "noise_terms": ", ".join(noise.terms),
         "n_unused_keys": len(noise.unused_keys),
         "unused_keys": ", ".join(noise.unused_keys),
+    }
+
+
+def _reading(pulsar: Pulsar) -> dict[str, str]:
+    record, counts = pulsar.metadata.get("reading", {}), np.unique(pulsar.backend_flags, return_counts=True)
+    return {
+        "reader": record.get("reader", ""),
+        "toas_by_backend": "; ".join(f"{name or '(unnamed)'}: {n}" for name, n in zip(*counts, strict=True)),
+        "toas_by_selection": "; ".join(
+            f"{one['line']}: {one['toas']}" for one in record.get("selections", [])
+        ),
     }
 
 

@@ -9,7 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.linalg import svd
+from scipy.sparse.csgraph import connected_components
 
 from agnostic_pta.data.enterprise_parts import signal_base, utils, white_signals
 from agnostic_pta.data.pulsar import Pulsar
@@ -30,10 +32,11 @@ class Covariance:
         blocks = [
             (epoch, 10 ** (2 * log10_ecorr))
             for backend, log10_ecorr in white.log10_ecorr.items()
-            for epoch in _epochs(pulsar, backend)
+            for epoch in _epochs(pulsar, _ecorr_rows(pulsar, white, backend))
         ]
         self._sigma = np.sqrt(variances)[:, None]
-        self._white = signal_base.ShermanMorrison([j for _, j in blocks], [e for e, _ in blocks], variances)
+        root = _OverlappingEpochs if white.ecorr_rows else signal_base.ShermanMorrison
+        self._white = root([j for _, j in blocks], [e for e, _ in blocks], variances)
 
         self._design = pulsar.Mmat
         largest = np.abs(self._design).max(axis=0)
@@ -49,7 +52,7 @@ class Covariance:
         self._damping = 1 - 1 / np.sqrt(1 + strength[:, None] ** 2)
 
         self.degrees_of_freedom = len(variances) - rank
-        ln_det_white = self._white.solve(np.zeros_like(variances), logdet=True)[1]
+        ln_det_white = self._white._get_logdet()
         ln_det_timing = 2 * np.log(singular[:rank]).sum()
         self.ln_det = float(ln_det_white + ln_det_timing + np.log1p(strength**2).sum())
 
@@ -76,11 +79,42 @@ class Covariance:
         return white - self._modes @ (self._damping * (self._modes.T @ white)) if self._modes.size else white
 
 
+class _OverlappingEpochs:
+    """What we use of enterprise's ShermanMorrison, for ECORRs that share TOAs and so add."""
+
+    def __init__(
+        self, ecorr_variances: list[float], epochs: list[NDArray[np.intp]], variances: Array
+    ) -> None:
+        self._sigma = np.sqrt(variances)
+        self._ln_det = float(np.log(variances).sum())
+        self._blocks = []
+        if not epochs:
+            return
+        rows, columns = np.concatenate(epochs), np.repeat(np.arange(len(epochs)), [len(e) for e in epochs])
+        entries = np.sqrt(ecorr_variances)[columns] / self._sigma[rows]
+        scaled = sparse.csc_array((entries, (rows, columns)), shape=(len(variances), len(epochs)))
+        count, labels = connected_components(scaled.T @ scaled, directed=False)
+        for linked in (scaled[:, labels == label] for label in range(count)):
+            members = np.unique(linked.indices)
+            modes, strength, _ = _thin_svd(linked[members].toarray())
+            self._blocks.append((members, modes, 1 - 1 / np.sqrt(1 + strength[:, None] ** 2)))
+            self._ln_det += float(np.log1p(strength**2).sum())
+
+    def sqrtsolve(self, x: Array) -> Array:
+        white = x / self._sigma[:, None]
+        for members, modes, damping in self._blocks:
+            white[members] -= modes @ (damping * (modes.T @ white[members]))
+        return white
+
+    def _get_logdet(self) -> float:
+        return self._ln_det
+
+
 def white_variances(pulsar: Pulsar, white: WhiteNoise) -> Array:
     """EFAC² (σ² + tempo2 EQUAD²) + TempoNest EQUAD² for each TOA, in s²."""
     variances = np.empty(len(pulsar.toas))
     for backend, efac in white.efac.items():
-        rows = pulsar.backend_flags == backend
+        rows = (pulsar.backend_flags if white.groups is None else white.groups) == backend
         variances[rows] = white_signals.combined_ndiag(
             pulsar.toaerrs[rows], efac=efac, log10_t2equad=white.log10_t2equad.get(backend, -np.inf)
         ) + white_signals.tnequad_ndiag(
@@ -89,11 +123,16 @@ def white_variances(pulsar: Pulsar, white: WhiteNoise) -> Array:
     return variances
 
 
-def _epochs(pulsar: Pulsar, backend: str | None) -> Iterator[NDArray[np.intp]]:
+def _ecorr_rows(pulsar: Pulsar, white: WhiteNoise, name: str | None) -> NDArray[np.bool_]:
+    if name in white.ecorr_rows:
+        return white.ecorr_rows[name]
+    return np.full(len(pulsar.toas), True) if name is None else pulsar.backend_flags == name
+
+
+def _epochs(pulsar: Pulsar, chosen: NDArray[np.bool_]) -> Iterator[NDArray[np.intp]]:
     """Rows of each epoch with two TOAs or more, as enterprise groups them."""
     rows = np.argsort(pulsar.toas, kind="stable")
-    if backend is not None:
-        rows = rows[pulsar.backend_flags[rows] == backend]
+    rows = rows[chosen[rows]]
     # No epoch crosses a gap, and splitting there avoids a dense matrix of all TOAs by all epochs.
     for run in np.split(rows, np.flatnonzero(np.diff(pulsar.toas[rows]) >= EPOCH_SECONDS) + 1):
         if len(run) > 1:

@@ -18,6 +18,7 @@ _RESPELLINGS = [
     (r"(.+_)?(equad|ecorr)(?<!log10_equad)(?<!log10_ecorr)", r"\1log10_\2"),
     (r"RN-Amplitude", r"red_noise_log10_A"),
     (r"RN-spectral-index", r"red_noise_gamma"),
+    (r"rn_spec_ind", r"rn_gamma"),
     (r"(log10_A|gamma)", r"red_noise_\1"),
 ]
 
@@ -54,6 +55,13 @@ class NoiseValues:
         if null:
             self._used.add(key)
         return null
+
+    def is_zero_amplitude(self, key: str) -> bool:
+        """Whether a logarithm is minus infinity, which says that there is no such term."""
+        zero = str(self._entries[self._written[key]]).lower() in ("-inf", "-infinity")
+        if zero:
+            self._used.add(key)
+        return zero
 
     def number(self, key: str, lowest: float, highest: float, hint: str = "") -> float:
         """The value of a key that is there, which must lie within the bounds."""

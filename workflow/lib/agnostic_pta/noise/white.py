@@ -1,8 +1,11 @@
 """EFAC, EQUAD and ECORR of each backend, from a noise dictionary."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import NDArray
+
+from agnostic_pta.data.pulsar import ECORR_FLAG, GROUP_FLAG, Pulsar
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.settings.noise import NoiseModel
 from agnostic_pta.support.errors import InputError
@@ -15,12 +18,19 @@ _LOG_HINT = " (log10 of seconds)"
 
 @dataclass(frozen=True)
 class WhiteNoise:
-    """Values by backend. An ECORR under None has epochs that take in all backends."""
+    """Values by backend. An ECORR under None has epochs that take in all backends.
+
+    A par file may choose TOAs otherwise. Its `groups` then stand in for the backends, and its ECORRs add.
+    """
 
     efac: dict[str, float] = field(default_factory=dict)
     log10_t2equad: dict[str, float] = field(default_factory=dict)
     log10_tnequad: dict[str, float] = field(default_factory=dict)
     log10_ecorr: dict[str | None, float] = field(default_factory=dict)
+
+    groups: NDArray[np.str_] | None = None
+    ecorr_rows: dict[str | None, NDArray[np.bool_]] = field(default_factory=dict)
+    """The TOAs of each ECORR that is not a backend's."""
 
     def terms(self, has_dictionary: bool) -> list[str]:
         if not has_dictionary:
@@ -37,7 +47,9 @@ class WhiteNoise:
         """Notes on terms that some backends have and others lack."""
         have = {
             "EQUAD": [*self.log10_t2equad, *self.log10_tnequad],
-            "ECORR": [b for b in self.log10_ecorr if b],
+            "ECORR": []
+            if self.ecorr_rows or self.groups is not None
+            else [b for b in self.log10_ecorr if b is not None],
         }
         return [
             f"no {term} is given for the backends {', '.join(map(repr, lacking))}, though others have one"
@@ -56,34 +68,54 @@ def check_equad_convention(values: NoiseValues, model: NoiseModel) -> None:
         )
 
 
-def white_noise(values: NoiseValues, backends: Sequence[str], model: NoiseModel) -> WhiteNoise:
+def white_noise(values: NoiseValues, pulsar: Pulsar, model: NoiseModel) -> WhiteNoise:
     """A key without a backend serves those that have none of their own. With no keys at all, EFAC is 1."""
     if not values.names():
-        return WhiteNoise(efac=dict.fromkeys(backends, 1.0))
+        return WhiteNoise(efac=dict.fromkeys(pulsar.backends, 1.0))
 
     check_equad_convention(values, model)
 
+    # enterprise names the values of a backend without a name as it does those of all backends.
+    named = [backend for backend in pulsar.backends if backend]
+    bare_is_unnamed = 0 < len(named) < len(pulsar.backends) and all(f"{b}_efac" in values for b in named)
+
     def find(backend: str, *terms: str) -> list[str]:
         own = [key for term in terms if (key := f"{backend}_{term}") in values]
-        return own or [term for term in terms if term in values]
+        return own or [term for term in terms if term in values and not (backend and bare_is_unnamed)]
 
-    white = WhiteNoise()
+    groups = pulsar.flag(GROUP_FLAG)
+    if groups is not None and not all(f"{group}_efac" in values for group in np.unique(groups)):
+        groups = None  # a dictionary by backend has replaced the par file's values
+    backends = pulsar.backends if groups is None else np.unique(groups).tolist()
+    if lacking := [backend for backend in backends if not find(backend, "efac")]:
+        listed = " or ".join(map(repr, lacking))
+        raise InputError(f"{values.label}: the noise dictionary has no EFAC for the backend {listed}")
+    white = WhiteNoise(groups=groups)
     conventions = {"log10_t2equad": model.t2equad, "log10_tnequad": "temponest", "log10_equad": model.equad}
     for backend in backends:
-        if not (efac := find(backend, "efac")):
-            raise InputError(f"{values.label}: the noise dictionary has no EFAC for the backend {backend!r}")
-        white.efac[backend] = values.number(efac[0], *EFAC_RANGE)
-
-        equads = find(backend, *conventions)
+        white.efac[backend] = values.number(find(backend, "efac")[0], *EFAC_RANGE)
+        equads = [key for key in find(backend, *conventions) if not values.is_zero_amplitude(key)]
         if len(equads) > 1:
             raise InputError(f"{values.label}: two EQUADs, {' and '.join(map(values.written, equads))}")
         for key in equads:
             convention = conventions[key[key.rindex("log10_") :]]
             target = white.log10_t2equad if convention == "tempo2" else white.log10_tnequad
             target[backend] = values.number(key, *LOG10_SECONDS_RANGE, _LOG_HINT)
-
-        if (key := f"{backend}_log10_ecorr") in values:
-            white.log10_ecorr[backend] = values.number(key, *LOG10_SECONDS_RANGE, _LOG_HINT)
-    if "log10_ecorr" in values and not white.log10_ecorr:
-        white.log10_ecorr[None] = values.number("log10_ecorr", *LOG10_SECONDS_RANGE, _LOG_HINT)
+    _add_ecorrs(white, values, pulsar, "" if bare_is_unnamed else None)
     return white
+
+
+def _add_ecorrs(white: WhiteNoise, values: NoiseValues, pulsar: Pulsar, bare: str | None) -> None:
+    """`bare` is the backend of a key that names none."""
+    keys: dict[str | None, str] = {}
+    for key in filter(lambda key: key.endswith("_log10_ecorr"), values.names()):
+        name = key.removesuffix("_log10_ecorr")
+        if name in pulsar.backends:
+            keys[name] = key
+        elif (marks := pulsar.flag(ECORR_FLAG + name)) is not None:
+            keys[name], white.ecorr_rows[name] = key, marks != ""
+    if "log10_ecorr" in values and (bare is not None or not keys):
+        keys.setdefault(bare, "log10_ecorr")
+    for chosen, key in keys.items():
+        if not values.is_zero_amplitude(key):
+            white.log10_ecorr[chosen] = values.number(key, *LOG10_SECONDS_RANGE, _LOG_HINT)

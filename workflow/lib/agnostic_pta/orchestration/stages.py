@@ -10,14 +10,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from agnostic_pta.data import load_pulsars, save_pulsars
+from agnostic_pta.data import save_pulsars
 from agnostic_pta.data.files import input_files
+from agnostic_pta.data.validate import check_count
 from agnostic_pta.figures.data_check import draw_data_check
 from agnostic_pta.figures.search import draw_search
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.array_io import save_compressed
 from agnostic_pta.noise import array_noise
-from agnostic_pta.noise.check import DataCheck, check_data, validate, write_check
+from agnostic_pta.noise.check import DataCheck, check_data, load_checked, write_check
 from agnostic_pta.noise.compression import compress_model
 from agnostic_pta.products.derive import derive_products, write_products
 from agnostic_pta.report.pages import write_search_page
@@ -60,7 +61,8 @@ def run_stages(
     with threadpool_limits(1), side_folder(output / outputs.CHECKPOINTS) if output else nullcontext() as kept:
         _announce("load")
         if folder is not None:
-            source = load_pulsars(folder, pulsars=validate(folder, noise=noise, cutoffs=cutoffs))
+            source = load_checked(folder, noise=noise, cutoffs=cutoffs)
+            check_count(len(source), folder)
         hashes = file_hashes(input_files(folder, noise))
         pulsars, truth = inject(source, injection, noise, cutoffs) if injection else (source, empty_truth())
         model = array_noise(pulsars, noise, cutoffs)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agnostic_pta.data.validate import check_count
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.array_io import load_compressed
 from agnostic_pta.model.physics import Array
@@ -16,7 +17,9 @@ from agnostic_pta.support.storage import PathLike
 
 
 def load_likelihood(array: PathLike, model: Mapping[str, Any]) -> Likelihood:
-    return Likelihood(load_compressed(array), ModelSettings(**model))
+    compressed = load_compressed(array)
+    check_count(len(compressed.pulsars), str(array))  # fewer may be checked, but not searched
+    return Likelihood(compressed, ModelSettings(**model))
 
 
 def recomputed_ln_likelihood(result: Result) -> Array | None:

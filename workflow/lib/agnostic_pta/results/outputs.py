@@ -13,6 +13,7 @@ AGNOSTIC, TEMPLATE, NOISE, ENVELOPES, ENVELOPE_TABLE = (
     "envelopes.tsv",
 )
 CHECKPOINTS, CHECKPOINT = "checkpoints", "checkpoint.npz"
+READING_CACHE = ".reading"
 CHECK = "check"
 CHECK_TABLE, CHECK_SUMMARY, CHECK_TEXT = (f"{CHECK}/check.{suffix}" for suffix in ("tsv", "json", "txt"))
 CHECK_FIGURE = {"residuals": "The data check: the pulsars on the sky, and each one's post-fit residuals."}

@@ -107,11 +107,17 @@ DEFAULT_MODEL = NoiseModel.model_validate(
 
 
 class TimingSettings(Settings):
-    """How PINT reads par and tim files. With `clock` and `ephemeris` both given, it needs no network."""
+    """How par and tim files are read. tempo2 needs no network, nor does PINT with `clock` and `ephemeris`."""
 
+    reader: Literal["auto", "tempo2", "pint"] = "auto"
+    """With `auto`, a par file that tempo2 wrote goes to tempo2 if it is there, and any other to PINT."""
     clock: str | None = None
-    """A local copy of the IPTA's clock-correction repository: the folder that holds `index.txt`."""
+    """A folder of clock files, such as a copy of the IPTA's repository. A release's own files come first."""
     ephemeris: str | None = None
     """A JPL ephemeris file such as `de440.bsp`, used in place of the one that the par files name."""
     units: Literal["TDB", "TCB"] | None = None
     """Time scale of the par files that have no UNITS line."""
+    marginalise: bool = False
+    """Marginalise F0, F1 and the DM terms where a par file leaves them unfitted."""
+    version: str | None = Field(None, min_length=1)
+    """Where a pulsar has several versions, use the one whose par or tim file has this text in its path."""

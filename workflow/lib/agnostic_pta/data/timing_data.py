@@ -1,0 +1,202 @@
+"""A par and a tim file together, reduced to what tempo2 and PINT read alike.
+
+Neither reader sees a command, a user's flag or a JUMP. A TOA reaches them with its final time and error, and
+with one phase offset that sums its JUMPs.
+"""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agnostic_pta.data.faults import collecting, refuse
+from agnostic_pta.data.par import Par, Selection, read_par, read_selection
+from agnostic_pta.data.tim import DAY, Tim, Toa, read_tim
+from agnostic_pta.model.physics import Array
+from agnostic_pta.settings.noise import TimingSettings
+
+Mask = NDArray[np.bool_]
+# tempo2's code for each site, and its other names there and in PINT.
+_SITES = {
+    "gbt": "1 gb",
+    "ao": "3 arecibo arecebo aoutc",
+    "pks": "7 pk parkes",
+    "jb": "8 jodrell",
+    "vla": "6 c vl jvla",
+    "ncy": "f nc nancay",
+    "eff": "g ef effelsberg",
+    "effix": "effelsberg_asterix",
+    "jbdfb": "q jbodfb",
+    "jbroach": "jboroach",
+    "wsrt": "i ws we",
+    "ncyobs": "w nuppi",
+    "srt": "z",
+    "meerkat": "m mk",
+    "gmrt": "r gm",
+    "chime": "ch",
+    "axi": "axis",
+    "@": "bat ssb barycenter",
+}
+_SITE_CODES = {alias: code for code, aliases in _SITES.items() for alias in aliases.split()}
+_ROUNDING_DAYS = 1e-6  # START and FINISH are the first and last TOAs, written with fewer digits
+
+
+def site_code(name: str) -> str:
+    return _SITE_CODES.get(name.lower(), name.lower())
+
+
+@dataclass
+class Solution:
+    """What a reader gives. Times are in s, and the design matrix lacks the offset and the JUMPs."""
+
+    toas: Array
+    residuals: Array
+    freqs: Array
+    design: Array
+    names: list[str]
+    pos: Array
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class TimingData:
+    par: Par
+    tim: Tim
+
+    @cached_property
+    def sites(self) -> list[str]:
+        return [site_code(toa.site) for toa in self.tim.toas]
+
+    @cached_property
+    def flags(self) -> dict[str, NDArray[np.str_]]:
+        """The last value of a flag that repeats, as in enterprise."""
+        rows = [dict(toa.flags) for toa in self.tim.toas]
+        names = dict.fromkeys(name for row in rows for name in row)
+        return {name: np.array([row.get(name, "") for row in rows]) for name in names}
+
+    @cached_property
+    def backends(self) -> NDArray[np.str_]:
+        """enterprise's rule, without its cut of the names that it makes from -fe and -be."""
+
+        def backend(flags: dict[str, str]) -> str:
+            pair = f"{flags['fe']}_{flags['be']}" if flags.get("fe") and flags.get("be") else ""
+            return next((flags[name] for name in ("group", "g", "sys", "i", "f") if flags.get(name)), pair)
+
+        return np.array([backend(dict(toa.flags)) for toa in self.tim.toas])
+
+    @cached_property
+    def jumps(self) -> list[tuple[Selection, Mask]]:
+        """Those of the par file, and one that is fitted for each pair of JUMP commands."""
+        places = dict.fromkeys(where for toa in self.tim.toas for where in toa.jumps)
+        return [(jump, self.chosen(jump)) for jump in self.par.jumps] + [
+            (
+                Selection("JUMP", ("at", at), 0.0, True, at),
+                np.array([at in toa.jumps for toa in self.tim.toas]),
+            )
+            for at in places
+        ]
+
+    @cached_property
+    def fd_jumps(self) -> list[tuple[Selection, Mask]]:
+        """Those that depend on the radio frequency, which only a reader knows at the barycentre."""
+        return [(jump, mask) for jump, mask in self.jumps if jump.key != "JUMP" and mask.any()]
+
+    @property
+    def spin(self) -> float:
+        """In Hz."""
+        return float(self.par.value("F0") or 1 / float(self.par.value("P0") or self.par.value("P")))
+
+    @property
+    def has_pulse_numbers(self) -> bool:
+        is_wanted = self.par.value("TRACK", "-2" if self.par.author != "tempo2" else "") == "-2"
+        return is_wanted and all("pn" in dict(toa.timing_flags) for toa in self.tim.toas)
+
+    def chosen(self, selection: Selection) -> Mask:
+        toas = self.tim.toas
+        if not selection.chooser:
+            return np.ones(len(toas), bool)
+        kind, first = selection.chooser[0].upper(), selection.chooser[1]
+        if kind in ("MJD", "FREQ"):
+            values = np.array([float(toa.mjd) if kind == "MJD" else toa.mhz for toa in toas])
+            return (float(first) <= values) & (values < float(selection.chooser[2]))
+        if kind == "TEL":
+            # tempo2 gives such a JUMP to all the other sites, and so its value has the opposite sign.
+            is_inverted = "JUMP" in selection.key and self.par.author == "tempo2"
+            return (np.array(self.sites) == site_code(first)) ^ is_inverted
+        if kind == "NAME":
+            return np.array([first in toa.name for toa in toas])
+        flag, is_jump = (selection.chooser[0][1:], first), "JUMP" in selection.key
+        return np.array([flag in (toa.timing_flags if is_jump else toa.flags) for toa in toas])
+
+    def tim_text(self) -> str:
+        offsets = sum(
+            (j.value * mask for j, mask in self.jumps if j.key == "JUMP"), np.zeros(len(self.sites))
+        )
+        lines, counted = ["FORMAT 1"], self.has_pulse_numbers
+        more_turns = 0
+        for i, toa in enumerate(self.tim.toas):
+            turns = float(toa.total("padd") + toa.total("phase")) + toa.turns
+            turns += (float(offsets[i]) + float(toa.total("radd"))) * self.spin
+            flags = [f"-{name} {value}" for name, value in toa.timing_flags if name in ("dm", "dmo")]
+            flags += [f"-fd{j} 1" for j, (_, mask) in enumerate(self.fd_jumps) if mask[i]]
+            if counted:
+                more_turns += int(toa.total("pnadd"))
+                flags.append(f"-pn {int(toa.total('pn')) + more_turns}")
+            mjd, mhz = toa.mjd + toa.total("to") / DAY, toa.mhz if np.isfinite(toa.mhz) else 0.0
+            lines.append(f"toa {mhz!r} {mjd:.19f} {toa.error_us!r} {self.sites[i]} -padd {turns:.15f}")
+            lines[-1] = " ".join([lines[-1], *flags])
+        return "\n".join(lines) + "\n"
+
+
+def read_timing_data(par_file: Path, tim_file: Path, timing: TimingSettings) -> TimingData:
+    """Everything that needs no timing package, with all the faults of both files."""
+    faults: list[str] = []
+    author = ""
+    with collecting(faults):
+        par = read_par(par_file, timing)
+        author = par.author
+    with collecting(faults):
+        tim = read_tim(tim_file, c_is_comment=author != "pint")
+        noise = [read_selection(words, where) for where, words in tim.noise]
+    refuse(faults)
+    par.white_noise += noise
+    _keep_fitted_span(par, tim)
+    _drop_idle_dmx(par, tim.toas)
+    used = {"addsat", "to", "padd", "radd", *(jump.chooser[0][1:] for jump in par.jumps)}
+    for toa in tim.toas:
+        if any(name in used and value and (name, value) not in toa.timing_flags for name, value in toa.flags):
+            tim.remark(
+                "as in tempo2, a flag that follows one without a value does NOT move its TOA", toa.where
+            )
+    refuse([] if tim.toas else [f"{par.label}: no TOA lies between its START and FINISH"])
+    return TimingData(par, tim)
+
+
+def _keep_fitted_span(par: Par, tim: Tim) -> None:
+    """START and FINISH choose TOAs only if their fit flag is set."""
+    for key, sign in [("START", 1), ("FINISH", -1)]:
+        if (limit := par.parameters.pop(key, None)) and limit.fitted:
+            kept = [toa for toa in tim.toas if sign * (toa.mjd - limit.number) > -_ROUNDING_DAYS]
+            if lost := len(tim.toas) - len(kept):
+                par.notes.append(f"{lost} TOAs beyond the par file's {key} are left out, as its flag asks")
+                tim.lines.update(toas=-lost, skipped=lost)
+                tim.toas = kept
+
+
+def _drop_idle_dmx(par: Par, toas: list[Toa]) -> None:
+    """Keep the ranges that have a value and TOAs, numbered from 1 without gaps."""
+    ranges: dict[int, dict] = {}
+    for key in list(par.parameters):
+        if match := re.fullmatch(r"(DMX(?:R1|R2)?)_(\d+)", key):
+            ranges.setdefault(int(match[2]), {})[match[1]] = par.parameters.pop(key)
+    dates = np.array([float(toa.mjd) for toa in toas])
+    valued = [parts for _, parts in sorted(ranges.items()) if "DMX" in parts]
+    refuse([f"{parts['DMX'].where}: this DMX lacks its DMXR1 or DMXR2" for parts in valued if len(parts) < 3])
+    used = [
+        p for p in valued if np.any((float(p["DMXR1"].value) <= dates) & (dates <= float(p["DMXR2"].value)))
+    ]
+    for number, parts in enumerate(used, 1):
+        par.parameters |= {f"{prefix}_{number:04d}": parameter for prefix, parameter in parts.items()}

@@ -1,0 +1,190 @@
+"""Residuals and design matrix from PINT."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy import units
+from astropy.coordinates import EarthLocation
+from astropy.time import Time
+from astropy.utils import data as downloads
+from astropy.utils import iers
+from loguru import logger as pint_logger
+from pint import solar_system_ephemerides
+from pint.models import get_model
+from pint.models.pulsar_binary import PulsarBinary
+from pint.observatory import Observatory, get_observatory, global_clock_corrections
+from pint.observatory.clock_file import ClockFile
+from pint.observatory.topo_obs import TopoObs
+from pint.residuals import Residuals
+from pint.toa import get_TOAs
+
+from agnostic_pta.data.faults import refuse
+from agnostic_pta.data.par_for_pint import WAY_OUT, translate
+from agnostic_pta.data.text import is_number
+from agnostic_pta.data.tim import DAY
+from agnostic_pta.data.timing_data import Solution, TimingData, site_code
+from agnostic_pta.model.physics import Array
+from agnostic_pta.settings.noise import TimingSettings
+from agnostic_pta.support.errors import InputError
+
+TT_MINUS_TAI = 32.184  # s
+AXIS = (6378138.0, 0.0, 0.0)  # m: tempo2's imaginary site, which simulations use
+
+
+def solve(data: TimingData, timing: TimingSettings, clocks: Mapping[str, Path]) -> Solution:
+    text, notes = translate(data)
+    par = data.par
+    try:
+        with _session(timing, _Clocks(clocks, timing, notes)) as (ephemeris, caught):
+            shapiro = "absorbed" if par.author == "tempo2" else "full"
+            model = get_model(StringIO(text), allow_tcb=True, allow_T2=True, ell1h_shapiro=shapiro)
+            unknown = _unknown_keys(caught)
+            fitted = {key: value for key, value in par.parameters.items() if key in unknown and value.fitted}
+            refuse([f"{value.where}: PINT cannot fit {key}; {WAY_OUT}" for key, value in fitted.items()])
+            for key in (key for key in par.parameters if key.startswith("DMXR")):
+                model[key].value = par.value(key)  # they choose TOAs by the site's date, even in TCB
+            toas = get_TOAs(StringIO(data.tim_text()), model=model, ephem=ephemeris)
+            if par.author == "tempo2":
+                _follow_tempo2(model, toas, int(float(par.value("NHARM", "4"))))
+            track = "use_pulse_numbers" if data.has_pulse_numbers else "nearest"
+            residuals = Residuals(toas, model, track_mode=track).time_resids.to_value(units.s)
+            design, names, _ = model.designmatrix(toas, incoffset=False)
+            return Solution(
+                toas=np.array(model.get_barycentric_toas(toas).value * DAY, float),
+                residuals=np.array(residuals, float),
+                freqs=np.array(model.barycentric_radio_freq(toas).to_value(units.MHz), float),
+                design=np.array(design, float),
+                names=list(names),
+                pos=np.array(model.ssb_to_psb_xyz_ICRS(), float),
+                notes=[
+                    *dict.fromkeys(notes),
+                    *([f"PINT IGNORED the par file's {', '.join(unknown)}"] * bool(unknown)),
+                ],
+            )
+    except InputError:
+        raise
+    except Exception as error:  # PINT has no exception of its own for a bad file
+        offline = (
+            "" if timing.clock and timing.ephemeris else ". Offline, set timing.clock and timing.ephemeris"
+        )
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:400]
+        raise InputError(f"{par.label}: PINT cannot read it ({cause}); {WAY_OUT}{offline}") from error
+
+
+def _follow_tempo2(model: Any, toas: Any, harmonics: int) -> None:
+    """Where the two differ by more than a few ns for the same parameters."""
+    if "BinaryELL1H" in model.components and model.H4.value is not None:
+        model.NHARMS.value = harmonics  # PINT raises them to seven
+    # tempo2 takes the FD delay off before it finds the orbital phase.
+    delays = model.DelayComponent_list
+    orbits = [delay for delay in delays if isinstance(delay, PulsarBinary)]
+    if orbits and (profile := model.components.get("FD")):
+        delays.remove(profile)
+        delays.insert(delays.index(orbits[0]), profile)
+    if air := model.components.get("TroposphereDelay"):
+        # tempo2 has sea-level pressure everywhere, and a delay below the horizon too, where simulated TOAs
+        # may lie. That has poles, so the altitude must be tempo2's own, without aberration.
+        air.pressure_from_altitude = lambda _: 101.325 * units.kPa
+        air._validate_altitudes = lambda altitudes: np.full(len(altitudes), True)
+        sines, pulsar = np.ones(len(toas)), np.array(model.ssb_to_psb_xyz_ICRS(), float)
+        for name, rows in toas.get_obs_groups():
+            if isinstance(site := get_observatory(name), TopoObs):
+                place, times = site.earth_location_itrf(), Time(list(toas.table["mjd"][rows]))
+                above = EarthLocation.from_geodetic(place.lon, place.lat, place.height + 1 * units.km)
+                zenith = above.get_gcrs_posvel(times)[0] - place.get_gcrs_posvel(times)[0]
+                sines[rows] = pulsar @ zenith.xyz.to_value(units.km)
+        toas.table["alt"] = np.arcsin(sines.clip(-1, 1)) * units.rad
+
+
+def _unknown_keys(caught: list[warnings.WarningMessage]) -> list[str]:
+    lines = (str(warning.message).partition("Unrecognized parfile line '")[2] for warning in caught)
+    return sorted({line.split()[0].rstrip("'") for line in lines if line})
+
+
+class _Clocks:
+    """In place of PINT's corrections, which know no release's files and last as long as the process."""
+
+    def __init__(self, files: Mapping[str, Path], timing: TimingSettings, notes: list[str]) -> None:
+        self.files, self.timing, self.notes = files, timing, notes
+
+    def correction(self, site: Any, dates: Array, realisation: str | None) -> Array:
+        """In s, from the site's clock to the BIPM's realisation of TT, less TT - UTC."""
+        names = [file["name"] if isinstance(file, dict) else file for file in site.clock_files if file]
+        code = site_code(site.name)
+        # `files` has the release's own first.
+        direct = next((name for name in self.files if name in (*names[:1], f"{code}2gps.clk")), None)
+        names = [direct] if direct and direct not in names else names
+        total, covered = np.zeros(len(dates)), np.ones(len(dates), bool)
+        if names and (names[-1].endswith("2gps.clk") or (names[-1].endswith(".dat") and site.apply_gps2utc)):
+            total += np.interp(dates, *self._table("gps2utc.clk"))
+        for mjd, seconds in map(self._table, names):
+            total += np.interp(dates, mjd, seconds)
+            covered &= (mjd[0] <= dates) & (dates <= mjd[-1])
+        if not covered.all():
+            self.notes.append(f"the clock files do NOT cover all TOAs of {code}; the rest count as UTC")
+        total *= covered
+        if realisation:
+            mjd, seconds = self._table(name := f"tai2tt_{realisation.lower()}.clk")
+            total += np.interp(dates, mjd, seconds) - TT_MINUS_TAI
+            if dates.max() > mjd[-1]:
+                self.notes.append(f"{name} ends before the last TOAs, which get its last value")
+        return total
+
+    def _table(self, name: str) -> tuple[Array, Array]:
+        if name not in self.files and self.timing.clock:
+            raise InputError(f"{self.timing.clock}: lacks the clock file {name}")
+        path = self.files.get(name) or global_clock_corrections.get_clock_correction_file(name)
+        return _read_clock(Path(path), Path(path).stat().st_mtime_ns, name.endswith(".dat"))
+
+
+@lru_cache(maxsize=32)
+def _read_clock(path: Path, _modified: int, is_tempo: bool) -> tuple[Array, Array]:
+    if is_tempo:
+        table = ClockFile.read(path, format="tempo")
+        return table.time.mjd, table.clock.to_value(units.s)
+    # PINT's reader would drop a first line for MJD 0, from which tempo2 interpolates.
+    rows = [line.split()[:2] for line in path.read_text("latin1").split("\n")]
+    mjd, seconds = np.array([row for row in rows if len(row) == 2 and all(map(is_number, row))], float).T
+    order = np.argsort(mjd, kind="stable")
+    return mjd[order], seconds[order]
+
+
+@contextmanager
+def _session(
+    timing: TimingSettings, clocks: _Clocks
+) -> Iterator[tuple[str | None, list[warnings.WarningMessage]]]:
+    """Point PINT at the local files, and keep it quiet. Yields the ephemeris's name, and the warnings."""
+
+    def clock_corrections(site: Any, t: Any, include_bipm: bool, bipm_version: str, **_: Any) -> Any:
+        return clocks.correction(site, np.atleast_1d(t.mjd), bipm_version if include_bipm else None) * units.s
+
+    with ExitStack() as stack:
+        caught = stack.enter_context(warnings.catch_warnings(record=True))
+        warnings.simplefilter("always")
+        pint_logger.disable("pint")
+        stack.callback(pint_logger.enable, "pint")
+        if "axi" not in Observatory.names():
+            TopoObs("axi", itrf_xyz=AXIS)
+        _set_until_exit(stack, TopoObs, "clock_corrections", clock_corrections)
+        # A fit may leave H3 or M2 below zero, which tempo2 takes as it is and PINT refuses.
+        _set_until_exit(stack, PulsarBinary, "validate", lambda _: None)
+        if timing.clock and timing.ephemeris:
+            stack.enter_context(downloads.conf.set_temp("allow_internet", False))
+            stack.enter_context(iers.conf.set_temp("auto_download", False))
+        ephemeris = None
+        if timing.ephemeris:
+            ephemeris = Path(timing.ephemeris).stem.lower()
+            _set_until_exit(stack, solar_system_ephemerides, "loaded_ephems", {})
+            solar_system_ephemerides.load_kernel(ephemeris, path=str(Path(timing.ephemeris).resolve()))
+        yield ephemeris, caught
+
+
+def _set_until_exit(stack: ExitStack, owner: object, name: str, value: object) -> None:
+    stack.callback(setattr, owner, name, getattr(owner, name))
+    setattr(owner, name, value)
