@@ -1,82 +1,67 @@
 """The waveform, its spectrum and its S/N."""
 
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from agnostic_pta.figures.style import BLUE, COLUMN, GREY, PAGE, RED, Target, figure_file
 from agnostic_pta.products.draws import POLARISATIONS, band
 from agnostic_pta.results.result import Result
 
-TITLES = ("plus polarisation", "cross polarisation")
+
+def _bands(
+    figure: Figure, table: pd.DataFrame, x: str, labels: Sequence[str], unit: float, **box: float
+) -> Iterator[tuple[Axes, str, str, pd.DataFrame]]:
+    """Residual in `unit`, above strain. Yields each panel with its polarisation, part and scaled table."""
+    box |= {"left": 0.08, "right": 0.99, "wspace": 0.08, "hspace": 0.07}
+    grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=box)
+    exponent = int(np.floor(np.log10(table.filter(regex="^(plus|cross)_strain_").abs().max(axis=None))))
+    for row, (part, scaled) in enumerate(
+        {"residual": table / unit, "strain": table / 10.0**exponent}.items()
+    ):
+        for column, polarisation in enumerate(POLARISATIONS):
+            low, median, high = (scaled[f"{polarisation}_{part}_{at}"] for at in ("low", "median", "high"))
+            axes = grid[row, column]
+            axes.plot(table[x], median, color=RED, label="median")
+            axes.fill_between(table[x], low, high, color=RED, alpha=0.3, lw=0, label="90%")
+            axes.margins(x=0)
+            axes.set(**{"xlabel": labels[0]} if row else {"title": f"{polarisation} polarisation"})
+            yield axes, polarisation, part, scaled
+    grid[0, 0].set_ylabel(labels[1])
+    grid[1, 0].set_ylabel(f"{labels[2]} [$10^{{{exponent}}}$]")
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper center", ncols=4, borderaxespad=0)
 
 
 def draw_waveform(stem: Target, result: Result) -> None:
-    table, absorbed_terms = result.waveform, result.products.overview["absorbed_terms"]
+    table, labels = result.waveform, ("MJD", "residual [μs]", "strain")
     with figure_file(stem, (PAGE, 3.9), converged=result.converged, auto_layout=False) as figure:
-        box = {"left": 0.08, "right": 0.99, "top": 0.84, "bottom": 0.11, "wspace": 0.08, "hspace": 0.07}
-        grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=box)
-        strain = table.filter(regex="^(plus|cross)_strain_").abs().max(axis=None)
-        exponent = int(np.floor(np.log10(strain)))
-        for row, part, unit in zip(grid, ("residual", "strain"), (1e-6, 10.0**exponent), strict=True):
-            for axes, polarisation in zip(row, POLARISATIONS, strict=True):
-                _band(axes, table["mjd"], table / unit, f"{polarisation}_{part}_")
-                for edge in ("low", "high"):
-                    absorbed = table[f"{polarisation}_absorbed_{part}_{edge}"] / unit
-                    label = "90% of the absorbed part (prior only)" if edge == "low" else None
-                    axes.plot(table["mjd"], absorbed, color=GREY, linestyle=":", linewidth=0.8, label=label)
-                if (injected := f"{polarisation}_injected_{part}") in table:
-                    axes.plot(table["mjd"], table[injected] / unit, color="black", lw=0.7, label="injected")
-                axes.margins(x=0)
-                axes.locator_params(nbins=5)
-        grid[0, 0].set_ylabel("residual [μs]")
-        grid[1, 0].set_ylabel(f"strain [$10^{{{exponent}}}$]")
-        for top, bottom, title in zip(*grid, TITLES, strict=True):
-            top.set_title(title)
-            bottom.set_xlabel("MJD")
-        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper center", ncols=4, borderaxespad=0)
-        note = "Absorbed by every timing model, and removed here: "
-        figure.text(0.5, 0.915, note + (", ".join(absorbed_terms) or "no") + " terms", ha="center", size=8)
+        for axes, side, part, scaled in _bands(figure, table, "mjd", labels, 1e-6, top=0.84, bottom=0.11):
+            for edge, label in (("low", "90% of the absorbed part (prior only)"), ("high", None)):
+                absorbed = scaled[f"{side}_absorbed_{part}_{edge}"]
+                axes.plot(table["mjd"], absorbed, color=GREY, linestyle=":", linewidth=0.8, label=label)
+            if (injected := f"{side}_injected_{part}") in table:
+                axes.plot(table["mjd"], scaled[injected], color="black", lw=0.7, label="injected")
+            axes.locator_params(nbins=5)
+        terms = ", ".join(result.products.overview["absorbed_terms"]) or "no"
+        note = f"Absorbed by every timing model, and removed here: {terms} terms"
+        figure.text(0.5, 0.915, note, ha="center", size=8)
 
 
 def draw_spectrum(stem: Target, result: Result) -> None:
-    table = result.products.spectrum
-    frequency = table["frequency_nhz"]
+    table, x = result.products.spectrum, "frequency_nhz"
+    labels = ("frequency [nHz]", "residual amplitude [ns]", "strain amplitude")
+    shade: dict[str, Any] = {"color": GREY, "alpha": 0.25, "linewidth": 0, "zorder": 0}
+    shade["label"] = "share absorbed by timing models (from the top)"
     with figure_file(stem, (PAGE, 4.2), converged=result.converged, auto_layout=False) as figure:
-        box = {"left": 0.08, "right": 0.99, "top": 0.89, "bottom": 0.1, "wspace": 0.08, "hspace": 0.07}
-        grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=box)
-        strain = table.filter(like="_strain_").max(axis=None)
-        exponent = int(np.floor(np.log10(strain)))
-        for row, part, unit in zip(grid, ("residual", "strain"), (1e-9, 10.0**exponent), strict=True):
-            for axes, polarisation in zip(row, POLARISATIONS, strict=True):
-                _band(axes, frequency, table / unit, f"{polarisation}_{part}_")
-                axes.fill_between(
-                    frequency,
-                    table["surviving_fraction"],
-                    1,
-                    transform=axes.get_xaxis_transform(),
-                    color=GREY,
-                    alpha=0.25,
-                    linewidth=0,
-                    zorder=0,
-                    label="share absorbed by timing models (from the top)",
-                )
-                axes.margins(x=0)
-                axes.locator_params(nbins=6)
-            row[0].set_ylim(0, 1.1 * table.filter(like=f"_{part}_high").max(axis=None) / unit)
-        grid[0, 0].set_ylabel("residual amplitude [ns]")
-        grid[1, 0].set_ylabel(f"strain amplitude [$10^{{{exponent}}}$]")
-        for top, bottom, title in zip(*grid, TITLES, strict=True):
-            top.set_title(title)
-            bottom.set_xlabel("frequency [nHz]")
-        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper center", ncols=3, borderaxespad=0)
-
-
-def _band(axes: Axes, x: pd.Series, table: pd.DataFrame, prefix: str) -> None:
-    axes.plot(x, table[f"{prefix}median"], color=RED, label="median")
-    axes.fill_between(
-        x, table[f"{prefix}low"], table[f"{prefix}high"], color=RED, alpha=0.3, lw=0, label="90%"
-    )
+        for axes, _, part, scaled in _bands(figure, table, x, labels, 1e-9, top=0.89, bottom=0.1):
+            transform = axes.get_xaxis_transform()
+            axes.fill_between(table[x], table["surviving_fraction"], 1, transform=transform, **shade)
+            axes.locator_params(nbins=6)
+            axes.set_ylim(0, 1.1 * scaled.filter(like=f"_{part}_high").max(axis=None))
 
 
 def draw_signal_to_noise(stem: Target, result: Result) -> None:

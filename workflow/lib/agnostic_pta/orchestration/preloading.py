@@ -1,7 +1,7 @@
 """Import the large packages once for a local run, and fork each job from the process that did.
 
 Snakemake starts a Python for each script. With the server, each of SINC's jobs after the sampler took 3 s
-of CPU less (summarise: 0.5 s, not 3.6), and the paper has some 25 such jobs; compare the logs of a run with
+of CPU less (summarise: 0.5 s, not 3.6), and the paper has some 20 such jobs; compare the logs of a run with
 AGNOSTIC_PTA_PRELOAD set to nothing. Merging those jobs would make a new figure cost a new sampler.
 
 A job's own process hands its script over, and stands in for the fork that runs it: it passes signals on,

@@ -90,6 +90,8 @@ def run_stages(
             logger.warning("%s", caveat)
         if output:
             _announce(f"write {output}")
+            if settings.leave_one_out != "never":
+                write_json(output / outputs.AGNOSTIC / outputs.LEAVE_ONE_OUT, left_out)
             result = _write(output, result, run, likelihood, check)
     return result
 
