@@ -237,17 +237,15 @@ def test_a_bare_equad_is_refused_before_pint_starts(release):
         check.load_checked(release, noise=release / "noise.json")
 
 
-def test_doubtful_time_units_are_refused(release, timing):
+def test_doubtful_time_units_and_a_model_of_other_toas_are_refused(release, timing):
     par = release / "par/B1855+09.PAR"
-    # The same pulsar, with its frequency and epochs in TCB.
-    rate = 1.550519768e-8
-    epoch = 55000 + (55000 - 43144.0003725) * rate
-    par.write_text(PAR.replace("F0 200", f"F0 {200 * (1 - rate):.14f}").replace("55000", f"{epoch:.12f}"))
+    par.write_text(PAR)
     with pytest.raises(InputError, match=r"B1855\+09.PAR.*in doubt.*TCB"):
         check.load_checked(release)
+    par.write_text(PAR.replace("F0 200", "F0 199.9999969"))
     with pytest.raises(InputError, match=r"B1855\+09.PAR.*ms rms"):
         load_pulsars(release, timing=timing | {"units": "TDB"})
-    par.write_text(par.read_text() + "EPHVER 5\n")  # tempo2's mark, and so TCB
+    # tempo2's mark means TCB, for TOAs at the barycentre too, and those have no dispersion.
+    par.write_text(PAR.replace("DM 0", "DM 50") + "EPHVER 5\n")
     (pulsar,) = load_pulsars(release, timing=timing)
-    post_fit = array_noise([pulsar]).pulsars[0].post_fit
-    assert np.abs(post_fit(pulsar.residuals - DELAYS)).max() < 1e-9
+    assert np.abs(pulsar.residuals - (DELAYS - DELAYS.mean())).max() < 1e-9

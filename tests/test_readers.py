@@ -8,6 +8,7 @@ import pytest
 
 from agnostic_pta.data import with_tempo2
 from agnostic_pta.data.partim import read_par_tim
+from agnostic_pta.data.timing_data import read_timing_data
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 
@@ -25,6 +26,7 @@ SKY = "RAJ 01:01:10 1\nDECJ 10:10:00 1\nPMRA 5 1\nPMDEC -9 1\nPX 2 1\n"
 ELL1 = SKY + "PB 1.7 1\nA1 3 1\nTASC 55500.3 1\nEPS1 2e-6 1\nEPS2 -1e-6 1\n"
 DD = SKY + "PB 12.3 1\nA1 9 1\nT0 55500.3 1\nECC 0.01 1\nOM 40 1\n"
 PARS = {
+    "barycentre": "RAJ 01:01:10\nDECJ 10:10:00\nDM 30\n",
     "jumps": SKY
     + """JUMP -j A 3e-4 1
 JUMP -j B -2e-3 0
@@ -61,8 +63,6 @@ DMXR2_0005 56000
     "fb_and_fd": ELL1 + "BINARY ELL1\nFB1 1e-21 1\nFB2 1e-29 1\nFD1 4e-4 1\nTRACK -2\n",
     "ell1h": ELL1 + "BINARY ELL1H\nH3 5e-7 1\nSTIG 0.7\n",
     "ell1h_h4": ELL1 + "BINARY ELL1H\nH3 5e-7 1\nH4 3e-7\n",
-    "t2_h4": ELL1 + "BINARY T2\nH3 5e-7\nH4 3e-7\nNHARM 7\n",
-    "t2_h3_alone": ELL1 + "BINARY T2\nH3 5e-7\n",
     "t2_ell1_kopeikin": ELL1 + "BINARY T2\nM2 0.2 1\nKIN 80 1\nKOM 30 1\nSINI KIN\n",
     "t2_kopeikin": DD + "BINARY T2\nM2 0.2 1\nKIN 70 1\nKOM 30 1\nSINI KIN\nXDOT 0.01\nPBDOT 2 1\n",
     "ddh_negative": DD + "BINARY DDH\nH3 -2e-7 1\nSTIG 0.5\nOMDOT 0.01 1\n",
@@ -85,14 +85,15 @@ def tempo2(tmp_path_factory):
         yield found[0]
 
 
+SITES = ["7", "AXIS", "eff", "pks", "AXIS", "g", "7", "eff"]
 EXTRAS = ["", "-j A -j B", "-j A -padd 0.3", "-addsat +1", "-to -0.2 -radd 1e-4", "-bare -hidden 1", "-last"]
 
 
-def write_tim(folder, dates):
+def write_tim(folder, dates, sites):
     """With the habits of several releases, and TOAs below the horizon as in simulations."""
     lines = [
         f"{' ' * (i % 2)}{'search' if i % 5 == 0 else 'obs'}_{i}.ar {(700, 1400, 3100, 900)[i % 4]} "
-        f"{date!s} 1.5 {('7', 'AXIS', 'eff')[i % 3]} -sys {('even', 'odd')[i % 2]} {EXTRAS[i % 7]}"
+        f"{date!s} 1.5 {sites[i % len(sites)]} -sys {('even', 'odd')[i % 2]} {EXTRAS[i % 7]}"
         for i, date in enumerate(dates)
     ]
     one = ["FORMAT 1", "TIME 0.001", "EQUAD 2", "EFAC 3", *lines[:15], "TIME 0.002", *lines[15:20]]
@@ -115,7 +116,7 @@ def test_both_readers_give_tempo2s_residuals(case, tempo2, timing, tmp_path):
     (tmp_path / "a.par").write_text(BASE + PARS[case])
     dates = np.sort(np.random.default_rng(0).uniform(54000, 57000, 48)).astype(np.longdouble)
     for _ in range(3):  # Move the TOAs onto the pulses.
-        write_tim(tmp_path, dates)
+        write_tim(tmp_path, dates, ["@", *SITES] if case == "barycentre" else SITES)
         residuals, errors, n_parameters = run(tempo2, tmp_path, timing)
         dates -= (residuals - residuals[0]) / 86400
     assert len(residuals) == 48 and np.ptp(residuals) < 1e-7
@@ -133,7 +134,7 @@ def test_both_readers_give_tempo2s_residuals(case, tempo2, timing, tmp_path):
             first, first_design = pulsar, design
     # The two marginalise the same things, and put the pulsar in the same place.
     assert np.abs(first_design - design @ np.linalg.lstsq(design, first_design)[0]).max() < 0.02
-    assert np.linalg.norm(first.pos - pulsar.pos) < 1e-6
+    assert np.linalg.norm(first.pos - pulsar.pos) < 1e-6 and np.allclose(first.freqs, pulsar.freqs, rtol=1e-6)
 
 
 def test_tempo2s_files_go_to_it_and_what_pint_lacks_is_refused(tempo2, timing, tmp_path):
@@ -150,3 +151,16 @@ def test_tempo2s_files_go_to_it_and_what_pint_lacks_is_refused(tempo2, timing, t
         InputError, match=r"a\.par: line 10: PINT has no equivalent.*GAUSEP_1; install tempo2"
     ):
         read_par_tim(par, tim, TimingSettings(**timing), [], None)
+
+
+def test_a_dm_model_is_marginalised(tempo2, timing, tmp_path):
+    par, tim = tmp_path / "a.par", tmp_path / "a.tim"
+    tim.write_text("FORMAT 1\n" + "".join(f"a {700 * (1 + i % 2)} {55000 + i}.5 1 pks\n" for i in range(40)))
+    solutions, settings = [], TimingSettings(**timing)
+    for value in (0, 1e-3):
+        par.write_text(
+            f"{BASE}CLK TT(TAI)\n{SKY}DMMODEL 0 1\n_DM 54999 0 0\n_DM 55015 {value} 0\n_DM 55041 0 0\n"
+        )
+        solutions.append(with_tempo2.solve(read_timing_data(par, tim, settings), settings, {}))
+    change = solutions[1].residuals - solutions[0].residuals
+    assert change.std() > 1e-6 and np.corrcoef(change, solutions[0].design[:, -2])[0, 1] ** 2 > 1 - 1e-6

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -44,12 +43,16 @@ def with_release_noise(pulsar: Pulsar, files: Sequence[Path]) -> Pulsar:
     """A pulsar whose par file has no white noise takes the release's, if just one set of values fits it."""
     found = {}
     counts = [path for path in files if path.stem in _COUNT_FILES]
-    for path in set(files) - set(counts):
-        with suppress(InputError):  # any other JSON file
-            beside = [count for count in counts if count.parent == path.parent]
+    for path in sorted(set(files) - set(counts)):
+        beside = [count for count in counts if count.parent == path.parent]
+        try:
             values = read_entries([path, *beside], [pulsar.name], True)[0][pulsar.name]
-            if any(key.endswith("efac") for key in values):
-                found[path] = values
+        except InputError as error:  # it may be no noise file at all
+            if pulsar.name in path.name or not re.search(r"\d{4}[-+]\d\d", path.name):
+                pulsar = replace(pulsar, notes=(*pulsar.notes, f"no noise values were taken from {error}"))
+            continue
+        if any(key.endswith("efac") for key in values):
+            found[path] = values
     if not found:
         return pulsar
     path, values = min(found.items())

@@ -92,7 +92,7 @@ def _pair_up(release: Release, pars: list[Path], tims: list[Path], root: Path | 
 
 def _is_a_pulsars(tim: Path, homes: set[Path | str]) -> bool:
     """Rather than one backend's file, which a release may keep though it no longer includes it."""
-    return bool(_PULSAR_FOLDER.match(tim.name)) or (_home(tim) in homes and tim.parent.name != "tims")
+    return tim.parent.name != "tims" and (_home(tim) in homes or bool(_PULSAR_FOLDER.match(tim.parent.name)))
 
 
 def _noise_files(paths: list[Path], root: Path) -> list[Path]:

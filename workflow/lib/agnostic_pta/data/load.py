@@ -85,7 +85,8 @@ def read_choice(choice: Choice, timing: TimingSettings, cores: int, cache: PathL
     for i, pulsar in enumerate(read):
         notes = [*choice.notes.get(pulsar.name, []), *(RELEASE + note for note in general if i == 0)]
         read[i] = replace(pulsar, notes=(*pulsar.notes, *notes))
-    return make_array(read, faults)
+    # Sorting copies a pulsar, so each is let go as it is taken.
+    return make_array((read.pop(0) for _ in range(len(read))), faults)
 
 
 def _needs_its_dms(pulsar: Pulsar) -> bool:

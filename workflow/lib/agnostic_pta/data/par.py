@@ -28,7 +28,7 @@ _OTHER_NOISE = re.compile(r"TN.*|RN(AMP|IDX)|SW(AMP|GAM|C)")
 _WORDS = {"PSR", "BINARY", "CLK", "EPHEM", "UNITS", "TZRSITE", "TIMEEPH", "T2CMETHOD", "ECL", "DM_SERIES"}
 _WORDS |= {"DILATEFREQ", "PLANET_SHAPIRO", "CORRECT_TROPOSPHERE", "K96", "FDJUMP_SCALE", "FDJUMPLOG"}
 _IDLE = re.compile(
-    r"CHI2R?|NITS|MODE|INFO|IBOOT|DM(DATA|RES|EFAC|EQUAD|JUMP)|DMX|DMX(EP|F1|F2)_\d+|EPH_FILE|EPHEM_FILE"
+    r"CHI2R?|NITS|MODE|INFO|IBOOT|PHOFF|DM(DATA|RES|EFAC|EQUAD|JUMP)|DMX|DMX(EP|F1|F2)_\d+|EPH(EM)?_FILE"
 )
 _SEVERAL_VALUES = re.compile(
     r"(WAVE|IFUNC)\d+|_DM|_CM|DMOFF|DMMODEL|CONSTRAIN|TOFFSET|SATJUMP|CLK_CORR_CHAIN"
@@ -106,6 +106,8 @@ def read_par(path: Path, timing: TimingSettings) -> Par:
             elif _OTHER_NOISE.fullmatch(key):
                 unused.append(key)
             elif _SEVERAL_VALUES.fullmatch(key):
+                if key in ("_DM", "DMOFF") and not (words[2:] and all(map(is_number, words[1:3]))):
+                    raise InputError(f"{where}: {key} needs an MJD and a value")
                 par.verbatim.append((where, " ".join(words)))
             else:
                 _add_parameter(par, key, words[1:], where)
@@ -120,13 +122,25 @@ def read_par(path: Path, timing: TimingSettings) -> Par:
         faults.append(f"{par.label}: has no F0")
     refuse(faults)
     _check_fitted(par, timing.marginalise)
+    _settle_odd_terms(par)
+    return par
+
+
+def _settle_odd_terms(par: Par) -> None:
     given = par.parameters.keys()
     if par.value("BINARY") == "T2" and "H3" in given and ("ECC" in given or not given & {"H4", "STIG"}):
         par.parameters = {
             key: value for key, value in par.parameters.items() if key not in ("H3", "H4", "STIG")
         }
         par.notes.append("H3 is IGNORED, as tempo2's T2 model uses it only with EPS1, and with H4 or STIG")
-    return par
+    if shapes := sorted(
+        {match[0] for _, text in par.verbatim if (match := re.match("WAVE|IFUNC|_CM", text))}
+    ):
+        par.notes.append(
+            f"its {' and '.join(shapes)} terms are subtracted as they stand, and may HIDE a signal"
+        )
+    for key in par.parameters.keys() & {"WAVE_OM", "SIFUNC"}:
+        par.parameters[key].fitted = False
 
 
 def _add_parameter(par: Par, key: str, words: list[str], where: str) -> None:

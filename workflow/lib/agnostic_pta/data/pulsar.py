@@ -150,11 +150,19 @@ def as_pulsar(other: Any, source: str = "") -> Pulsar:
             pos=np.asarray(other.pos, float),
             noisedict=dict(getattr(other, "noisedict", None) or {}),
             source=source,
-            columns=pack(_optional(other, "flags").get("flags", {}), **_optional(other, *EXTRA_PER_TOA)),
+            columns=pack(
+                _per_toa(_optional(other, "flags").get("flags", {}), other),
+                **_per_toa(_optional(other, *EXTRA_PER_TOA), other),
+            ),
             metadata=_optional(other, *EXTRA_METADATA),
         )
     except (AttributeError, TypeError, ValueError) as error:
         raise InputError(f"{source or type(other).__name__}: not an enterprise pulsar ({error})") from error
+
+
+def _per_toa(arrays: Mapping[str, Any], other: Any) -> dict[str, Any]:
+    """enterprise's filter_data leaves some arrays at their old length."""
+    return {name: values for name, values in arrays.items() if np.shape(values)[:1] == (len(other.toas),)}
 
 
 def _optional(other: Any, *names: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ with one phase offset that sums its JUMPs.
 
 import re
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 
@@ -41,7 +42,15 @@ _SITES = {
     "@": "bat ssb barycenter",
 }
 _SITE_CODES = {alias: code for code, aliases in _SITES.items() for alias in aliases.split()}
+SITES_ON_UTC = {"axi", "coe", "gmrt", "chime", "ncy"}
+"""They need no clock file."""
 _ROUNDING_DAYS = 1e-6  # START and FINISH are the first and last TOAs, written with fewer digits
+
+
+def _to_tdb(tcb: Decimal) -> Decimal:
+    """Of an MJD: the rate is tempo2's, and the offset that of IAU 2006 Resolution B3, as in PINT."""
+    start, rate, offset = Decimal("43144.0003725"), 1 + Decimal("1.55051979176e-8"), Decimal("-65.5e-6")
+    return start + (tcb - start) / rate + offset / DAY
 
 
 def site_code(name: str) -> str:
@@ -104,6 +113,11 @@ class TimingData:
         """Those that depend on the radio frequency, which only a reader knows at the barycentre."""
         return [(jump, mask) for jump, mask in self.jumps if jump.key != "JUMP" and mask.any()]
 
+    def barycentric(self, freqs: Array) -> Array:
+        """A reader's frequencies in MHz, with those of TOAs at the barycentre as written."""
+        freqs = np.where(np.array(self.sites) == "@", [toa.mhz for toa in self.tim.toas], freqs)
+        return np.where(freqs == 0, np.inf, freqs)
+
     @property
     def spin(self) -> float:
         """In Hz."""
@@ -131,7 +145,8 @@ class TimingData:
         flag, is_jump = (selection.chooser[0][1:], first), "JUMP" in selection.key
         return np.array([flag in (toa.timing_flags if is_jump else toa.flags) for toa in toas])
 
-    def tim_text(self) -> str:
+    def tim_text(self, for_pint: bool = False) -> str:
+        """To tempo2, unlike PINT, a TOA at the barycentre has no dispersion and is in the par's units."""
         offsets = sum(
             (j.value * mask for j, mask in self.jumps if j.key == "JUMP"), np.zeros(len(self.sites))
         )
@@ -146,6 +161,8 @@ class TimingData:
                 more_turns += int(toa.total("pnadd"))
                 flags.append(f"-pn {int(toa.total('pn')) + more_turns}")
             mjd, mhz = toa.mjd + toa.total("to") / DAY, toa.mhz if np.isfinite(toa.mhz) else 0.0
+            if for_pint and self.par.author == "tempo2" and self.sites[i] == "@":
+                mjd, mhz = _to_tdb(mjd) if self.par.value("UNITS") == "TCB" else mjd, 0.0
             lines.append(f"toa {mhz!r} {mjd:.19f} {toa.error_us!r} {self.sites[i]} -padd {turns:.15f}")
             lines[-1] = " ".join([lines[-1], *flags])
         return "\n".join(lines) + "\n"

@@ -28,7 +28,7 @@ from agnostic_pta.data.faults import refuse
 from agnostic_pta.data.par_for_pint import WAY_OUT, translate
 from agnostic_pta.data.text import is_number
 from agnostic_pta.data.tim import DAY
-from agnostic_pta.data.timing_data import Solution, TimingData, site_code
+from agnostic_pta.data.timing_data import SITES_ON_UTC, Solution, TimingData, site_code
 from agnostic_pta.model.physics import Array
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
@@ -49,7 +49,7 @@ def solve(data: TimingData, timing: TimingSettings, clocks: Mapping[str, Path]) 
             refuse([f"{value.where}: PINT cannot fit {key}; {WAY_OUT}" for key, value in fitted.items()])
             for key in (key for key in par.parameters if key.startswith("DMXR")):
                 model[key].value = par.value(key)  # they choose TOAs by the site's date, even in TCB
-            toas = get_TOAs(StringIO(data.tim_text()), model=model, ephem=ephemeris)
+            toas = get_TOAs(StringIO(data.tim_text(for_pint=True)), model=model, ephem=ephemeris)
             if par.author == "tempo2":
                 _follow_tempo2(model, toas, int(float(par.value("NHARM", "4"))))
             track = "use_pulse_numbers" if data.has_pulse_numbers else "nearest"
@@ -58,7 +58,9 @@ def solve(data: TimingData, timing: TimingSettings, clocks: Mapping[str, Path]) 
             return Solution(
                 toas=np.array(model.get_barycentric_toas(toas).value * DAY, float),
                 residuals=np.array(residuals, float),
-                freqs=np.array(model.barycentric_radio_freq(toas).to_value(units.MHz), float),
+                freqs=data.barycentric(
+                    np.array(model.barycentric_radio_freq(toas).to_value(units.MHz), float)
+                ),
                 design=np.array(design, float),
                 names=list(names),
                 pos=np.array(model.ssb_to_psb_xyz_ICRS(), float),
@@ -117,9 +119,13 @@ class _Clocks:
         """In s, from the site's clock to the BIPM's realisation of TT, less TT - UTC."""
         names = [file["name"] if isinstance(file, dict) else file for file in site.clock_files if file]
         code = site_code(site.name)
-        # `files` has the release's own first.
-        direct = next((name for name in self.files if name in (*names[:1], f"{code}2gps.clk")), None)
-        names = [direct] if direct and direct not in names else names
+        # A release may have tempo2's file where PINT wants tempo's, which reaches further back.
+        if direct := self.files.get(f"{code}2gps.clk"):
+            is_given = self.timing.clock and direct.is_relative_to(self.timing.clock)
+            if not names or not is_given or names[0] not in self.files:
+                names = [direct.name]
+        if not names and code not in SITES_ON_UTC:
+            self.notes.append(f"there is NO clock file for the site {code}, so its TOAs count as UTC")
         total, covered = np.zeros(len(dates)), np.ones(len(dates), bool)
         if names and (names[-1].endswith("2gps.clk") or (names[-1].endswith(".dat") and site.apply_gps2utc)):
             total += np.interp(dates, *self._table("gps2utc.clk"))
@@ -150,9 +156,10 @@ def _read_clock(path: Path, _modified: int, is_tempo: bool) -> tuple[Array, Arra
         return table.time.mjd, table.clock.to_value(units.s)
     # PINT's reader would drop a first line for MJD 0, from which tempo2 interpolates.
     rows = [line.split()[:2] for line in path.read_text("latin1").split("\n")]
+    sign = -1 if rows[0] == ["#", "UTC(GPS)"] and "2gps" in path.name else 1  # as Sardinia's, from GPS
     mjd, seconds = np.array([row for row in rows if len(row) == 2 and all(map(is_number, row))], float).T
     order = np.argsort(mjd, kind="stable")
-    return mjd[order], seconds[order]
+    return mjd[order], sign * seconds[order]
 
 
 @contextmanager

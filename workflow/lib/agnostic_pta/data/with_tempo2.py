@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,13 +12,15 @@ import numpy as np
 
 from agnostic_pta.data.faults import refuse
 from agnostic_pta.data.tim import DAY
-from agnostic_pta.data.timing_data import Solution, TimingData, site_code
+from agnostic_pta.data.timing_data import SITES_ON_UTC, Solution, TimingData, site_code
+from agnostic_pta.model.physics import Array
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 
 # tempo2's list has GMRT 750 m from here. This is PINT's position, which reproduces InPTA's stated rms.
 GMRT = "1657059.36 5797913.14 2073026.71 GMRT gmrt"
 _OLD_GMRT = re.compile(r"(?m)^\s*1656342\.30\s.*GMRT.*$")
+_WAY_OUT = "mend the file, or set timing.reader to pint"
 _LABELS = {"ELONG": "RAJ", "ELAT": "DECJ", "PMELONG": "PMRA", "PMELAT": "PMDEC", "P0": "F0", "P1": "F1"}
 _NEVER_FITTED = re.compile(r".*EPOCH|TZR.*|TRES|NTOA|TRACK|EPHVER|DMXR.*")
 _OBLIQUITY = np.radians(84381.4059 / 3600)  # tempo2's
@@ -94,27 +96,31 @@ def solve(data: TimingData, timing: TimingSettings, clocks: Mapping[str, Path]) 
             "a step of 27 µs. Set timing.clock to a folder with a file that covers them"
         )
     rows = np.array(values[count:], float).reshape(-1, count).T
-    freqs, (x, y, z) = rows[:, 2] / 1e6, map(float, values[0].split())
+    freqs, (x, y, z) = data.barycentric(rows[:, 2] / 1e6), map(float, values[0].split())
     if "ELONG" in par.parameters:
-        y, z = (
-            y * np.cos(_OBLIQUITY) - z * np.sin(_OBLIQUITY),
-            y * np.sin(_OBLIQUITY) + z * np.cos(_OBLIQUITY),
-        )
-    freqs[freqs == 0] = np.inf
-    design = [rows[:, 3:]]
+        cosine, sine = np.cos(_OBLIQUITY), np.sin(_OBLIQUITY)
+        y, z = y * cosine - z * sine, y * sine + z * cosine
+    dispersive = [3 + i for i, name in enumerate(names) if re.fullmatch(r"DM\d*|DMX_\d+", name)]
+    rows[np.ix_(np.array(data.sites) == "@", dispersive)] *= 1e-12  # there, tempo2 takes MHz for Hz
+    more = dict(_chromatic_columns(data, freqs / 1e3))
+    design, notes = np.column_stack([rows[:, 3:], *more.values()]), _notes(data, output, unknown)
+    return Solution(rows[:, 0] * DAY, rows[:, 1], freqs, design, [*names, *more], np.array([x, y, z]), notes)
+
+
+def _chromatic_columns(data: TimingData, ghz: Array) -> Iterator[tuple[str, Array]]:
+    """The derivatives for which general2 has no name, up to a factor."""
+    par = data.par
     is_linear = par.value("FDJUMP_SCALE").upper() == "LINEAR" or par.value("FDJUMPLOG") == "N"
     for jump, mask in data.fd_jumps:
         if jump.fitted:
             power = int(re.sub(r"\D", "", jump.key) or -2)
-            design.append(mask * (freqs / 1e3 if is_linear or power < 0 else np.log(freqs / 1e3)) ** power)
-            names.append(str(jump))
-    notes = _notes(data, output, unknown)
-    return Solution(
-        rows[:, 0] * DAY, rows[:, 1], freqs, np.column_stack(design), names, np.array([x, y, z]), notes
-    )
-
-
-_WAY_OUT = "mend the file, or set timing.reader to pint"
+            yield str(jump), mask * (ghz if is_linear or power < 0 else np.log(ghz)) ** power
+    lines = [text.upper().split() for _, text in par.verbatim]
+    if any(words[0] == "DMMODEL" and words[2:3] == ["1"] for words in lines):
+        nodes = np.unique([float(words[1]) for words in lines if words[0] in ("_DM", "DMOFF")])
+        dates = [float(toa.mjd) for toa in data.tim.toas]
+        for node in nodes:
+            yield f"DMMODEL {node}", np.interp(dates, nodes, nodes == node) / ghz**2
 
 
 def _notes(data: TimingData, output: str, unknown: list[str]) -> list[str]:
@@ -122,7 +128,7 @@ def _notes(data: TimingData, output: str, unknown: list[str]) -> list[str]:
     if "gmrt" in data.sites:
         notes.append("GMRT has PINT's position, as tempo2's own is 750 m off")
     clocks = set(re.findall(r"no clock corrections available (?:for clock|from) UTC\((\w+)\)", output))
-    if lacking := sorted({clock.lower() for clock in clocks} - {"axi", "gmrt", "chime", "coe"}):
+    if lacking := sorted({clock.lower() for clock in clocks} - SITES_ON_UTC):
         notes.append(f"the clock files do NOT cover all TOAs of {', '.join(lacking)}; the rest count as UTC")
     return notes
 
