@@ -16,6 +16,7 @@ from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.simulate.truth import injected_signal
+from agnostic_pta.support.errors import InputError
 from agnostic_pta.templates import bases
 from agnostic_pta.templates.held import hold
 
@@ -109,3 +110,13 @@ def test_every_basis_against_enterprise_with_real_noise_models(preset):
         core = Likelihood(free.array, model=free.with_(replace(template, basis=build(free))))
         silent = core.variant(signal=False).get_lnlikelihood(points[0])
         assert np.array([core.get_lnlikelihood(point) for point in points]) - silent == expected
+
+
+def test_a_waveform_that_is_not_finite_is_named_from_within_the_compiled_likelihood():
+    noise = array_noise(simulate(MockSettings(**ARRAYS["shared"]), 0)[0], cutoffs=Cutoffs(common=5))
+    free = hold(noise, Model((Background(noise.common),)), {})
+    waveform = replace(get_waveform("memory"), function=lambda t, t0: t * np.nan)
+    priors, (point,) = draw("memory", noise, 1)
+    core = Likelihood(free.array, model=free.with_(Template(waveform, priors, bases.epochs(free, 0))))
+    with pytest.raises(InputError, match=f"not finite at .*{point['t0']}"):
+        core.get_lnlikelihood(point)

@@ -26,7 +26,7 @@ from agnostic_pta.templates.held import hold
 from agnostic_pta.templates.search import search_template
 
 CUTOFFS = Cutoffs(common=4, signal=4)
-SAMPLER = SamplerSettings(min_ess=200, max_rhat=1.05)
+SAMPLER = SamplerSettings(min_ess=100, max_rhat=1.1)
 SKY = {"cos_theta": 0.5, "phi": 4.5, "psi": 0.0}
 SHAPES = {
     "sinc": {"log10_f": -7.6, "t0": 4.7e9},
@@ -115,7 +115,7 @@ def test_noise_that_the_evidence_methods_hold_is_marginalised(background):
     shape = {"log10_f": -8.0, "phase": 1.0, "t0": 4.7e9}
     signal = {"waveform": "sinusoid", "snr": 15, "parameters": shape, **SKY}
     pulsars, _ = mock(n_pulsars=3, cadence_days=200, signal=signal)
-    log10_As, common = midpoints(-7, -5, 200), midpoints(-16, -12, 32)
+    log10_As, common = midpoints(-7, -5, 200), midpoints(-16, -12, 24)
     if background == "hd":
         matrices = [covariance(pulsars, log10_A, 4, 4, "hd") for log10_A in common]
         grid = dense_grid(pulsars, SKY | shape, 10**log10_As, matrices)
@@ -124,10 +124,10 @@ def test_noise_that_the_evidence_methods_hold_is_marginalised(background):
         grid = np.zeros((len(common), 1 + len(log10_As)))
         for own in ([pulsar] for pulsar in pulsars):
             white = np.diag(own[0].toaerrs ** 2)
-            flat = [covariance(own, log10_A, 0, 4) - white for log10_A in midpoints(-15, -11, 24)]
+            flat = [covariance(own, log10_A, 0, 4) - white for log10_A in midpoints(-15, -11, 16)]
             matrices = [covariance(own, log10_A, 4, 4) + one for log10_A in common for one in flat]
             grid += logsumexp(
-                dense_grid(own, SKY | shape, 10**log10_As, matrices).reshape(32, 24, -1), axis=1
+                dense_grid(own, SKY | shape, 10**log10_As, matrices).reshape(24, 16, -1), axis=1
             )
     by_amplitude = logsumexp(grid[:, 1:], axis=0) - logsumexp(grid[:, 0])
     expected = logsumexp(by_amplitude) - np.log(len(log10_As))

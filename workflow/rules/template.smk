@@ -21,8 +21,8 @@ rule template:
     conda:
         "../../envs/template.yaml"
     resources:
-        mem_mb=growing(1500, per_input_mb=5),
-        runtime=growing(20, per_input_mb=0.2),
+        mem_mb=growing(2000, per_input_mb=10),
+        runtime=growing(30, per_input_mb=1),
     params:
         settings=settings(
             *("template", "noise", "model", "sampler", "seed"),

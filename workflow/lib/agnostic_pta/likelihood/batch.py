@@ -47,7 +47,7 @@ class BatchLikelihood:
         self._core = problem, work, edges, grams, self._Fr
 
     def __call__(self, points: Array) -> Array:
-        noise, source = np.split(points, [self.n_noise], axis=1)
+        noise, source = points[:, : self.n_noise], points[:, self.n_noise :]
         return self.at(noise, self.template.filled(source) if self.template else source)
 
     def at(self, noise: Array, values: Array) -> Array:
@@ -63,9 +63,11 @@ class BatchLikelihood:
                 change = np.zeros((len(out[rows]), len(self._Fr), self._Fr.shape[1] + 1))
             if self.n_noise:
                 _ln_likelihoods(*self._core, noise[rows], change, out[rows])
-            else:
+                continue
+            out[rows] = -0.5 * change[..., -1].sum(axis=1)
+            if self._whiten.size:  # a held background that is uncorrelated is already in D
                 whitened = change[..., :-1].reshape(len(change), -1) @ self._whiten
-                out[rows] = np.sum(whitened * (whitened / 2 + self._whitened), 1) - change[..., -1].sum(1) / 2
+                out[rows] += np.sum(whitened * (whitened / 2 + self._whitened), axis=1)
         return out
 
 

@@ -1,5 +1,6 @@
 """What a template s does to the likelihood: it changes <F|r> and <r|r> to those of r - s."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,13 @@ from agnostic_pta.support.jit import kernel
 def changes(template: Template, positions: Array, values: Array) -> Array:
     """(points, pulsars, columns): -<F|s>, and last <s|s> - 2<r|s>, for rows of `Template.filled`."""
     layout = template.basis.layout
-    out = np.zeros((len(values), len(positions), layout[:, 2].max() + 1))
-    _fill(np.ascontiguousarray(values), *template.products(values), layout, positions, out)
-    if not (finite := np.isfinite(out[..., -1])).all():
-        where = dict(zip(template.priors, values[finite.all(axis=1).argmin()].tolist(), strict=True))
+    out = np.zeros((len(values), len(positions), max(layout[:, 2].tolist()) + 1))
+    if not math.isfinite(
+        _fill(np.ascontiguousarray(values), *template.products(values), layout, positions, out)
+    ):
+        where = dict(
+            zip(template.priors, values[np.isfinite(out).all(axis=(1, 2)).argmin()].tolist(), strict=True)
+        )
         raise InputError(f"template: the likelihood is not finite at {where}; check the waveform and priors")
     return out
 
@@ -30,7 +34,9 @@ def fill_change(template: Template, positions: Array, point: Array, out: Array) 
 
 
 @kernel
-def _fill(values: Any, h: Array, products: Array, layout: Indices, positions: Any, out: Array) -> None:
+def _fill(values: Any, h: Array, products: Array, layout: Indices, positions: Any, out: Array) -> float:
+    """Returns the sum of the changes of <r|r>."""
+    total = 0.0
     for point in range(len(values)):
         cos_theta, phi, psi, log10_A = values[point, 0], values[point, 1], values[point, 2], values[point, 3]
         cos, sin = 10.0**log10_A * np.cos(psi), 10.0**log10_A * np.sin(psi)
@@ -49,5 +55,6 @@ def _fill(values: Any, h: Array, products: Array, layout: Indices, positions: An
                 for i in range(n):
                     out[point, pulsar, i] = -a * one[size + i] - b * two[size + i]
                 out[point, pulsar, -1] = a * (a * w11 + 2 * b * w12 - 2 * one[r]) + b * (b * w22 - 2 * two[r])
-                pulsar += 1
+                total, pulsar = total + out[point, pulsar, -1], pulsar + 1
             column += size + n + members
+    return total

@@ -38,8 +38,8 @@ class Template:
     basis: Basis
 
     @cached_property
-    def _is_sampled(self) -> list[bool]:
-        return [bool(np.ptp(prior)) for prior in self.priors.values()]
+    def _is_sampled(self) -> NDArray[np.bool_]:
+        return np.array([np.ptp(prior) > 0 for prior in self.priors.values()])
 
     @cached_property
     def _lowest(self) -> Array:
@@ -60,7 +60,7 @@ class Template:
 
     def filled(self, points: Array) -> Array:
         """From rows of `parameters` to rows with a value for each of `priors`."""
-        values = np.repeat(self._lowest[None], len(points), axis=0)
+        values = self._lowest[None].repeat(len(points), axis=0)
         values[:, self._is_sampled] = points
         return values
 

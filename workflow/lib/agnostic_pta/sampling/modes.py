@@ -34,7 +34,7 @@ WORTH, WORTH_EACH = 15, 2.0
 # The share of a component's samples that another must claim, for both to be one mode.
 SAME_MODE = 0.05
 # For importance sampling. The prior's component bounds the weights, and so gives them a finite variance.
-FIT_POINTS, POINTS_EACH, MAX_COMPONENTS, DEFENSIVE_SHARE = 3000, 60, 23, 0.1
+FIT_POINTS, POINTS_EACH, MAX_COMPONENTS, DEFENSIVE_SHARE = 2000, 60, 23, 0.1
 
 
 def new_box(parameters: Sequence[Parameter], first: int, points: Array | None = None) -> Box:
@@ -133,7 +133,7 @@ def fit_afresh(
     z, worth = logits(box, points[chosen]), counts * size / FIT_POINTS
     seeds = rng.choice(z, 1 + min(int(size / POINTS_EACH), MAX_COMPONENTS), p=counts / FIT_POINTS)
     ln_shares = -2 * cdist(z, seeds, "seuclidean", V=z.var(axis=0) + 1e-12) ** 2
-    for _ in range(3 * EM_STEPS):
+    for _ in range(2 * EM_STEPS):
         shares = np.exp(np.maximum(ln_shares - ln_shares.max(axis=1, keepdims=True), -50))
         members = np.c_[0 * worth, shares * (worth / shares.sum(axis=1))[:, None]]
         students, masses = _maximise(box, z, members), members.sum(axis=0)[1:]

@@ -49,7 +49,7 @@ def nested_evidence(
             yield from zip(cube, cube, integrand(turned(cube)).tolist(), strict=True)
 
     def draw_in_batches(state: Mapping[str, Any]) -> None:
-        """Give this run the same distribution, many points at a time. Singly, it takes 20 times as long."""
+        """Give this run the same distribution, many points at a time. Single draws take most of the time."""
         if state["it"] == 1:
             state["sampler"].get_point_value = draws(state["sampler"]).__next__
 
