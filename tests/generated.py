@@ -37,7 +37,7 @@ def modules_imported(script):
     if script.name == "study_batch.py":  # It imports its kind of search by name.
         roots += (PACKAGE / "studies").glob("*.py")
     for file in {file for root in roots for file in (root, *library_files(root))}:
-        if file.name in ("partim.py", "with_pint.py") and script.name != "load.py":
+        if file.name in ("partim.py", "with_pint.py", "pint_as_tempo2.py") and script.name != "load.py":
             continue  # Every later rule reads feather files.
         if file == PACKAGE / "results/result.py":  # No rule converts a result for ArviZ or la_forge.
             top = [node for node in ast.parse(file.read_text()).body if not isinstance(node, ast.ClassDef)]

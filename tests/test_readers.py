@@ -23,7 +23,7 @@ EPHEM DE421
 CLK TT(BIPM2019)
 """
 SKY = "RAJ 01:01:10 1\nDECJ 10:10:00 1\nPMRA 5 1\nPMDEC -9 1\nPX 2 1\n"
-ELL1 = SKY + "PB 1.7 1\nA1 3 1\nTASC 55500.3 1\nEPS1 2e-6 1\nEPS2 -1e-6 1\n"
+ELL1 = SKY + "PB 1.7 1\nA1 3 1\nTASC 55500.3 1\nEPS1 8e-5 1\nEPS2 -5e-5 1\n"
 DD = SKY + "PB 12.3 1\nA1 9 1\nT0 55500.3 1\nECC 0.01 1\nOM 40 1\n"
 PARS = {
     "barycentre": "RAJ 01:01:10\nDECJ 10:10:00\nDM 30\n",
@@ -61,11 +61,11 @@ DMXR2_0005 56000
     + "FDJUMP1 -j A 2e-5 1\nFDJUMP2 -sys even 1e-5 0\nFDJUMPDM -j B 1e-3 1\n"
     + "GLEP_1 55300\nGLF0_1 1e-10 1\nGLPH_1 0.01 1\nUNITS TDB\n",
     "fb_and_fd": ELL1 + "BINARY ELL1\nFB1 1e-21 1\nFB2 1e-29 1\nFD1 4e-4 1\nTRACK -2\n",
-    "ell1h": ELL1 + "BINARY ELL1H\nH3 5e-7 1\nSTIG 0.7\n",
+    "t2_ell1_h3": ELL1 + "BINARY T2\nH3 5e-7 1\nSTIG 0.7\n",
     "ell1h_h4": ELL1 + "BINARY ELL1H\nH3 5e-7 1\nH4 3e-7\n",
-    "t2_ell1_kopeikin": ELL1 + "BINARY T2\nM2 0.2 1\nKIN 80 1\nKOM 30 1\nSINI KIN\n",
+    "t2_ell1_kopeikin": ELL1.replace("e-5", "e-7") + "BINARY T2\nM2 0.2 1\nKIN 80 1\nKOM 30 1\nSINI KIN\n",
     "t2_kopeikin": DD + "BINARY T2\nM2 0.2 1\nKIN 70 1\nKOM 30 1\nSINI KIN\nXDOT 0.01\nPBDOT 2 1\n",
-    "ddh_negative": DD + "BINARY DDH\nH3 -2e-7 1\nSTIG 0.5\nOMDOT 0.01 1\n",
+    "ddh_negative": DD + "BINARY DDH\nH3 -2e-7 1\nSTIG -0.5\nOMDOT 0.01 1\n",
 }
 
 

@@ -86,6 +86,8 @@ def _translate_orbit(values: dict[str, Parameter]) -> None:
         values["T0"] = Parameter(
             str(node.number + values["PB"].number * Decimal(angle / math.tau)), node.fitted
         )
+    if "SINI" in values and is_number(values["SINI"].value) and values["SINI"].number > 1:
+        values["SINI"].value = "1"  # as tempo2 does
     if "NHARM" in values:
         values["NHARMS"] = Parameter(str(int(values.pop("NHARM").number)))
     if "FB0" not in values and "PB" in values and any(re.fullmatch(r"FB\d+", key) for key in values):

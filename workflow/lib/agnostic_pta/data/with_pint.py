@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 from astropy import units
-from astropy.coordinates import EarthLocation
-from astropy.time import Time
 from astropy.utils import data as downloads
 from astropy.utils import iers
 from loguru import logger as pint_logger
 from pint import solar_system_ephemerides
 from pint.models import get_model
 from pint.models.pulsar_binary import PulsarBinary
-from pint.observatory import Observatory, get_observatory, global_clock_corrections
+from pint.models.stand_alone_psr_binaries.DD_model import DDmodel
+from pint.observatory import Observatory, global_clock_corrections
 from pint.observatory.clock_file import ClockFile
 from pint.observatory.topo_obs import TopoObs
 from pint.residuals import Residuals
@@ -26,6 +25,7 @@ from pint.toa import get_TOAs
 
 from agnostic_pta.data.faults import refuse
 from agnostic_pta.data.par_for_pint import WAY_OUT, translate
+from agnostic_pta.data.pint_as_tempo2 import follow_tempo2, shapiro_delay
 from agnostic_pta.data.text import is_number
 from agnostic_pta.data.tim import DAY
 from agnostic_pta.data.timing_data import SITES_ON_UTC, Solution, TimingData, site_code
@@ -51,7 +51,7 @@ def solve(data: TimingData, timing: TimingSettings, clocks: Mapping[str, Path]) 
                 model[key].value = par.value(key)  # they choose TOAs by the site's date, even in TCB
             toas = get_TOAs(StringIO(data.tim_text(for_pint=True)), model=model, ephem=ephemeris)
             if par.author == "tempo2":
-                _follow_tempo2(model, toas, int(float(par.value("NHARM", "4"))))
+                follow_tempo2(model, toas, int(float(par.value("NHARM", "4"))))
             track = "use_pulse_numbers" if data.has_pulse_numbers else "nearest"
             residuals = Residuals(toas, model, track_mode=track).time_resids.to_value(units.s)
             design, names, _ = model.designmatrix(toas, incoffset=False)
@@ -77,31 +77,6 @@ def solve(data: TimingData, timing: TimingSettings, clocks: Mapping[str, Path]) 
         )
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:400]
         raise InputError(f"{par.label}: PINT cannot read it ({cause}); {WAY_OUT}{offline}") from error
-
-
-def _follow_tempo2(model: Any, toas: Any, harmonics: int) -> None:
-    """Where the two differ by more than a few ns for the same parameters."""
-    if "BinaryELL1H" in model.components and model.H4.value is not None:
-        model.NHARMS.value = harmonics  # PINT raises them to seven
-    # tempo2 takes the FD delay off before it finds the orbital phase.
-    delays = model.DelayComponent_list
-    orbits = [delay for delay in delays if isinstance(delay, PulsarBinary)]
-    if orbits and (profile := model.components.get("FD")):
-        delays.remove(profile)
-        delays.insert(delays.index(orbits[0]), profile)
-    if air := model.components.get("TroposphereDelay"):
-        # tempo2 has sea-level pressure everywhere, and a delay below the horizon too, where simulated TOAs
-        # may lie. That has poles, so the altitude must be tempo2's own, without aberration.
-        air.pressure_from_altitude = lambda _: 101.325 * units.kPa
-        air._validate_altitudes = lambda altitudes: np.full(len(altitudes), True)
-        sines, pulsar = np.ones(len(toas)), np.array(model.ssb_to_psb_xyz_ICRS(), float)
-        for name, rows in toas.get_obs_groups():
-            if isinstance(site := get_observatory(name), TopoObs):
-                place, times = site.earth_location_itrf(), Time(list(toas.table["mjd"][rows]))
-                above = EarthLocation.from_geodetic(place.lon, place.lat, place.height + 1 * units.km)
-                zenith = above.get_gcrs_posvel(times)[0] - place.get_gcrs_posvel(times)[0]
-                sines[rows] = pulsar @ zenith.xyz.to_value(units.km)
-        toas.table["alt"] = np.arcsin(sines.clip(-1, 1)) * units.rad
 
 
 def _unknown_keys(caught: list[warnings.WarningMessage]) -> list[str]:
@@ -179,8 +154,9 @@ def _session(
         if "axi" not in Observatory.names():
             TopoObs("axi", itrf_xyz=AXIS)
         _set_until_exit(stack, TopoObs, "clock_corrections", clock_corrections)
-        # A fit may leave H3 or M2 below zero, which tempo2 takes as it is and PINT refuses.
+        # A fit may leave H3, STIG or M2 below zero, which tempo2 takes as it is and PINT refuses.
         _set_until_exit(stack, PulsarBinary, "validate", lambda _: None)
+        _set_until_exit(stack, DDmodel, "delayS", shapiro_delay)
         if timing.clock and timing.ephemeris:
             stack.enter_context(downloads.conf.set_temp("allow_internet", False))
             stack.enter_context(iers.conf.set_temp("auto_download", False))
