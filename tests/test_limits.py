@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import qmc
@@ -40,6 +40,7 @@ def quadrature(overlap, norm, largest, points=2001):
 
 @settings(derandomize=True, deadline=None, max_examples=15)
 @given(st.floats(-8, -3.5), st.floats(-3, 6))
+@example(-5, -1.96875)  # most terms peak below zero
 def test_the_limit_of_a_mixture_agrees_with_quadrature(log10_width, significance):
     rng = np.random.default_rng(0)
     width = 10 ** (log10_width + 0.2 * rng.normal(size=300))

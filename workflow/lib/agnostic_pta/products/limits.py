@@ -145,8 +145,9 @@ def amplitude_limits(overlap: Array, norm: Array) -> tuple[Array, Array]:
     weights = np.exp(ln_weights - ln_weights.max(axis=1, keepdims=True))
     weights /= weights.sum(axis=1, keepdims=True)
 
-    # Stratified by how far each term reaches, a few stand for them all.
-    order = np.argsort(centre + 2 * width, axis=1)
+    # Stratified by how far each term reaches, a few stand for them all. One that peaks below zero has an
+    # exponential tail, whose reach falls as width²/|centre|.
+    order = np.argsort(centre + width + np.hypot(centre + width, 3 * width), axis=1)
     strata = (np.arange(KEPT_TERMS) + 0.5) / KEPT_TERMS
     kept = np.array(
         [row[np.searchsorted(w[row].cumsum(), strata)] for row, w in zip(order, weights, strict=True)]
