@@ -9,11 +9,13 @@ defaults:
     max_ln_bayes_factor_error: 2
     max_sweeps: 100
   leave_one_out: never
+  verdict: false
 
 datasets:
   SINC:
     mock: &small {n_pulsars: 6, cadence_days: 60}
     scrambles: 9
+    verdict: true
     leave_one_out: candidates
   SINE:
     mock: &small_with_transients

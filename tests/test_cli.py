@@ -41,7 +41,11 @@ def test_a_search_ends_with_its_result(searched):
     assert f"{summary['ln_bayes_factor']:.2f} ± {summary['ln_bayes_factor_error']:.2f}" in output
     for line in ("converged: +NO", "sky position: +RA", r"peak frequency: +[\d.]+ nHz", "figures: +results/"):
         assert re.search(line, output)
-    assert "NOT CONVERGED" in (folder / RESULTS / "index.html").read_text(encoding="utf-8")
+    page = html.unescape((folder / RESULTS / "index.html").read_text(encoding="utf-8"))
+    verdict = load_result(folder / RESULTS).verdict
+    assert verdict.verdict == "undecided" and f"_: {verdict.reason}\n  event 1:" in output
+    assert page.index(verdict.reason) < page.index("event 1") < page.index("ln Bayes factor")
+    assert [(output.count(text), page.count(text)) for text in summary["warnings"]] == [(1, 1)]
 
 
 def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path, monkeypatch):
@@ -54,7 +58,7 @@ def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path, monkey
         return {path for path in paths if path.parts[0] != "logs"}
 
     assert files(tmp_path) == files(theirs)
-    with_times_or_paths = ("run.json", "summary.json", "index.html")
+    with_times_or_paths = ("run.json", "summary.json", "verdict.json", "index.html")
     for file in files(theirs):
         if file.name not in with_times_or_paths and file.suffix not in (".pdf", ".png"):
             assert (tmp_path / file).read_bytes() == (theirs / file).read_bytes(), file
@@ -63,6 +67,7 @@ def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path, monkey
         load_result(tmp_path).summary == result.summary and result.summary.keys() == expected.summary.keys()
     )
     assert (result.bayes_factor, result.warnings) == (expected.bayes_factor, expected.warnings)
+    assert result.verdict.events == expected.verdict.events == load_result(tmp_path).verdict.events != []
     assert "convergence" in {warning.kind for warning in result.warnings}
 
 

@@ -15,9 +15,9 @@ from agnostic_pta.sampling.run import as_frame
 from agnostic_pta.sampling.savage_dickey import AMPLITUDES, signal_bayes_factor
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.vetting import summarise
 from agnostic_pta.vetting.leave_one_out import leave_one_out
 from agnostic_pta.vetting.scrambles import scramble
+from agnostic_pta.vetting.summary import summarise
 
 PRIORS = dict.fromkeys(AMPLITUDES, (-10, -5))
 
@@ -123,9 +123,9 @@ def test_only_a_candidate_is_doubted(candidate):
         summary["savage_dickey"]["is_lower_bound"]
         and list(summary["flat_spectra"]) == candidate[0].array.names
     )
-    assert "--background hd" in summary["warnings"][0] and "p = 0.4" in summary["warnings"][1]
+    assert "p = 0.4" in summary["warnings"][0]
     too_few = summarise(run, scrambles | {"scramble_p_value": 0.2, "statistic": 9}).summary
-    assert "Use more" in too_few["warnings"][1] and "Use more" not in summary["warnings"][1]
-    assert not summarise(run.extended(background="hd")).warnings
+    assert "Use more" in too_few["warnings"][0] and "Use more" not in summary["warnings"][0]
+    assert not summarise(run).warnings
     assert not summarise(run.extended(ln_bayes_factor=0.5), scrambles).warnings
-    assert summary["warning_kinds"] == ["false_alarm"] * 2
+    assert summary["warning_kinds"] == ["false_alarm"]

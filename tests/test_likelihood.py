@@ -246,7 +246,7 @@ def test_the_models_arguments_reach_the_likelihood():
         ({"priors": {"log10_q": (-9, -6)}}, "log10_q: no such parameter"),
         ({"priors": {"f_c": (9, 6)}}, "f_c.*lower bound"),
         ({"cutoffs": {"signal": 0}}, r"cutoffs\.signal"),
-        ({"noise": {"red": {"mode": "free"}}}, r"noise: red\.mode"),
+        ({"noise": {"red": {"mode": "free"}}}, r"noise\.red\.mode"),
         ({"noise": "nanograv"}, "nanograv15"),
         ({"pulsars": "folder"}, "load_pulsars"),
         ({"pulsars": []}, "too few pulsars"),

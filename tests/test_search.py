@@ -21,7 +21,13 @@ from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.support.progress import bar, in_parallel
 
 MODEL = {"cutoffs": {"common": 3, "signal": 3}, "background": "hd"}
-QUICK = MODEL | {"min_ess": 20, "max_sweeps": 50, "leave_one_out": "always", "progress": False}
+QUICK = MODEL | {
+    "min_ess": 20,
+    "max_sweeps": 50,
+    "leave_one_out": "always",
+    "progress": False,
+    "verdict": False,
+}
 
 
 @pytest.fixture(scope="module")
@@ -103,6 +109,7 @@ def test_progress_shows_in_a_notebook_and_not_in_a_log(monkeypatch, capsys):
         ({"min_es": 30}, "sampler.min_es: unknown key (did you mean min_ess?)"),
         ({"background": "dipole"}, "model.background"),
         ({"inject": {"waveform": "chirp", "snr": 5}}, "chirp"),
+        ({"trials": [{"name": "clok", "snr": 5}]}, "trials: name: Input should be"),
         ({"cores": 0}, "cores"),
         ({"output": "."}, "pulsars would be written over"),
     ],
@@ -120,9 +127,11 @@ def test_bad_arguments_are_refused_and_nothing_is_lost(
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     """On fewer TOAs and pulsars than the mock that it names."""
     monkeypatch.chdir(tmp_path)
-    save_pulsars(simulate(MockSettings(n_pulsars=6, cadence_days=90), 0)[0], "results/NOISE/pulsars")
+    save_pulsars(simulate(MockSettings(n_pulsars=10, cadence_days=90), 0)[0], "results/NOISE/pulsars")
     text, names = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8"), {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), names)
     assert not names["quiet"].bayes_factor.is_candidate and names["loud"].bayes_factor.ln > 5
+    assert names["quiet"].verdict.verdict == "nothing" and names["loud"].verdict.events
+    assert names["impostor"].bayes_factor.is_candidate and names["impostor"].verdict.verdict == "noise"
     assert names["loud"].sky_map.credible_level(0.5, 4.5) < 0.99
     assert Path("waveform.pdf").read_bytes().startswith(b"%PDF")

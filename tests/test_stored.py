@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 from agnostic_pta import AgnosticModel, InputError, load_pulsars, load_result
+from agnostic_pta.figures.events import verdict_figures
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.array_io import load_compressed
+from agnostic_pta.results.verdict import Verdict
 from agnostic_pta.sampling.methods import sample
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
@@ -108,3 +110,15 @@ def test_a_stored_realisation_of_a_study_opens():
     (found,) = read_batches([RELEASE / "batch/0-0"])
     assert found.summary["realisation"] == 0 and found.injected["crn_gamma"] == pytest.approx(13 / 3)
     assert found.param_names == list(found.summary["priors"])
+
+
+def test_a_stored_verdict_opens_with_every_table_and_draws_its_figures():
+    folder = RELEASE.with_name("0.2") / "verdict"
+    verdict = Verdict.read(folder)
+    assert dict(verdict) == json.loads((folder / "verdict.json").read_text())
+    assert (verdict.verdict, [own["pulsar"] for own in verdict.transients]) == ("source", ["P08"])
+    assert len(verdict.tables) == 6 and len(verdict.tables["event1_weights"]) == 12
+    drawn = []
+    for draw in verdict_figures(verdict, None).values():
+        draw(drawn.append)
+    assert len(drawn) == 5

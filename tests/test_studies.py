@@ -1,11 +1,13 @@
 """The studies' plan, their store of realisations, the draw from the prior, and a run in miniature."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import pytest
 from pyarrow import feather
+from scipy import stats
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.noise import compress
@@ -21,6 +23,7 @@ from agnostic_pta.studies import agnostic, from_prior, plan, scrambled, template
 from agnostic_pta.studies.batches import read_batches, run_batch
 from agnostic_pta.studies.from_prior import with_processes
 from agnostic_pta.studies.measure import measure_calibration, measure_ensemble
+from agnostic_pta.studies.trials import half_snr, measure_trials, write_trials
 from agnostic_pta.studies.write import write_calibration, write_ensemble
 from agnostic_pta.support.errors import InputError
 
@@ -210,6 +213,44 @@ def test_an_ensemble_in_miniature(tmp_path):
         for kind in ("tsv", "png", "pdf")
     ]
     assert all((tmp_path / name).is_file() for name in names)
+
+
+def test_the_trials_in_miniature(tmp_path):
+    trials = {"realisations": 1, "mixtures": [[{"name": "clock", "snr": 40}]], "backgrounds": []}
+    trials |= {
+        "curves": {"sinusoid": None},
+        "snr": [1],
+        "template_snr": [],
+        "paper_snr": [],
+        "bursts_from_prior": 2,
+    }
+    settings = EnsembleSettings(
+        datasets=[], sensitivity={"snr": []}, scrambles={"datasets": []}, trials=trials
+    )
+    layout = []
+    for series in plan.trial_series(settings, DATASETS):
+        [batch], realise = series.batches(50), import_module(f"agnostic_pta.studies.{series.search}").realise
+        folder = tmp_path / series.name / batch
+        run_batch(realise, series.settings, batch, folder.with_name("store"), folder)
+        layout.append(
+            {"search": series.search, "dataset": series.dataset, "snr": series.snr, "folders": [folder]}
+        )
+    summary = write_trials(*stored(measure_trials(layout), tmp_path), settings, tmp_path)
+
+    table = read_tsv(tmp_path / "verdicts.tsv").set_index("dataset")
+    assert list(table.index) == ["NOISE", "clock_40", "sinusoid_1"] and list(table["nothing"]) == [1, 0, 1]
+    assert list(table["rightly_labelled"][["NOISE", "sinusoid_1"]]) == [1, 0]
+    assert (summary["without_a_source"], summary["false_sources"]) == (2, 0)
+    assert {"mjd", "duration_days", "sky_map"} <= set(read_tsv(tmp_path / "pp.tsv")["quantity"])
+    assert all((tmp_path / f"{name}.png").is_file() for name in plan.study_files(settings)[plan.TRIALS][0])
+
+
+def test_the_half_way_signal_to_noise_is_fitted_and_never_extrapolated():
+    curve = pd.DataFrame({"snr": [6.0, 7.0, 8.0], "realisations": 1000})
+    assert half_snr(curve.assign(count=1000 * stats.norm.cdf(curve["snr"], 6.7, 0.9))) == pytest.approx(
+        6.7, abs=0.01
+    )
+    assert np.isnan(half_snr(curve.assign(count=1000 * stats.norm.cdf(curve["snr"], 10, 1.5))))
 
 
 def test_a_calibration_in_miniature_and_one_that_fails(tmp_path):

@@ -1,5 +1,6 @@
 """The whole workflow in miniature, and what reruns after which change."""
 
+import html
 import json
 import re
 import shutil
@@ -65,6 +66,13 @@ def test_a_result_has_the_public_keys(paper, run):
     assert {"chain", "draw", "crn_gamma"} <= set(result.posterior)
 
 
+def test_the_overview_starts_with_the_verdicts(paper):
+    verdict, overview = load_result(paper / "results/SINC").verdict, paper / "results/overview.html"
+    text = html.unescape(overview.read_text(encoding="utf-8"))
+    assert text.index(verdict.reason) < text.index("The paper's claims")
+    assert load_result(paper / "results/D2").verdict is None
+
+
 def test_a_second_run_does_nothing(paper):
     files = {file: file.stat().st_mtime_ns for file in paper.glob("results/**/*")}
     assert "Nothing to be done" in snakemake(paper, "--configfile", TEST_CONFIG).ends()
@@ -126,7 +134,7 @@ def test_a_comment_or_a_docstring_reruns_nothing(paper, tmp_path):
 
 def test_a_figure_is_no_input_of_a_sampler():
     figures = PACKAGE / "figures"
-    for name in ("load", "compress", "check", "sample", "template", "summarise"):
+    for name in ("load", "compress", "check", "sample", "template", "summarise", "verdict"):
         assert not [
             file for file in library_files(ROOT / f"workflow/scripts/{name}.py") if file.parent == figures
         ]

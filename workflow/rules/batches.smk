@@ -8,14 +8,15 @@ import json
 from agnostic_pta.settings.studies import EnsembleSettings
 from agnostic_pta.studies import plan
 
-STUDIES = {"ensemble": SETTINGS.ensemble, "calibration": SETTINGS.calibration}
+STUDIES = {"ensemble": SETTINGS.ensemble, plan.TRIALS: SETTINGS.ensemble, "calibration": SETTINGS.calibration}
 
 
 @cache
 def study_series(study):
     try:
-        if study == "ensemble":
-            return {series.name: series for series in plan.ensemble_series(SETTINGS.ensemble, DATASETS)}
+        if study != "calibration":
+            listed = plan.trial_series if study == plan.TRIALS else plan.ensemble_series
+            return {series.name: series for series in listed(SETTINGS.ensemble, DATASETS)}
         return {series.name: series for series in plan.calibration_series(SETTINGS.calibration)}
     except InputError as error:
         sys.exit(f"error: {error}")
@@ -34,6 +35,13 @@ def layout(study):
         | {"folders": [f"results/{study}/batches/{name}/{b}" for b in one.batches(STUDIES[study].batch_size)]}
         for name, one in study_series(study).items()
     ]
+
+
+def study_inputs(study):
+    """Its batches. The ensemble includes the trials."""
+    has_trials = study == "ensemble" and SETTINGS.ensemble.trials
+    batches = [folder for one in layout(study) for folder in one["folders"]]
+    return batches + [f"results/{plan.TRIALS}/{outputs.SUMMARY}"] * bool(has_trials)
 
 
 def series_of(wildcards):

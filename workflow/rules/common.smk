@@ -24,6 +24,8 @@ from agnostic_pta.orchestration.configuration import load_config, with_envelope
 from agnostic_pta.orchestration.directory import claim_directory
 from agnostic_pta.orchestration.plugins import plugins_used
 from agnostic_pta.orchestration.sources import PACKAGE, code_hash
+from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.settings.verdict import VERDICT_EFFORT
 from agnostic_pta.support.provenance import file_hashes
 
 try:
@@ -96,6 +98,12 @@ def settings(*keys, without=()):
 
 def by_method(blocked, ptmcmc):
     return lambda wildcards: {"blocked": blocked, "ptmcmc": ptmcmc}[entry(wildcards)["sampler"]["method"]]
+
+
+def load_settings(wildcards):
+    """Only trials are drawn from the seed, so without them a new seed reads no file again."""
+    keys = ("folder", "pulsars", "exclude", "timing", "noise", "model.cutoffs", "inject", "trials")
+    return settings(*keys, *["seed"] * bool(DATASETS[wildcards.dataset].trials))(wildcards)
 
 
 def sampler_settings(wildcards):

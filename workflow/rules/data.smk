@@ -40,7 +40,7 @@ rule load:
         mem_mb=growing(2500, per_input_mb=5, also=user_files),
         runtime=growing(15, per_input_mb=0.5, also=user_files),
     params:
-        settings=settings("folder", "pulsars", "exclude", "timing", "noise", "model.cutoffs", "inject"),
+        settings=load_settings,
         files=user_files,
         code=code("load.py"),
     script:

@@ -8,12 +8,19 @@ DOCS_FIGURES = {
     "d2_upper_limits.png": "D2/agnostic/upper_limits.png",
     "leave_one_out.png": "SINC/agnostic/leave_one_out.png",
     "scrambles.png": "SINC/agnostic/scrambles.png",
+    "d1_weights.png": "D1/event_figures/event1_weights.png",
+    "sinc_weights.png": "SINC/event_figures/event1_weights.png",
     "calibration_pp.png": "calibration/pp.png",
     "calibration_tests.tsv": "calibration/tests.tsv",
     "ensemble_detection.png": "ensemble/detection.png",
 } | {
     f"ensemble_{name}.{suffix}": f"ensemble/{name}.{suffix}"
     for name in ("bayes_factors", "sensitivity", "claims", "sky", "scrambles")
+    for suffix in ("png", "tsv")
+}
+DOCS_FIGURES |= {
+    f"trials_{name}.{suffix}": f"ensemble/trials/{name}.{suffix}"
+    for name in ("verdicts", "sensitivity", "pp")
     for suffix in ("png", "tsv")
 }
 

@@ -43,7 +43,7 @@ rule summarise:
         runtime=growing(15, per_input_mb=2),
     params:
         settings=settings(
-            *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "inject"),
+            *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "inject", "trials"),
             *("noise", "model", "sampler", "scrambles", "leave_one_out", "seed"),
             without=["sampler.checkpoint_seconds"],
         ),

@@ -54,6 +54,10 @@ def template_folder(name):
     return of(name, TEMPLATE) if DATASETS[name].template else []
 
 
+def verdict_file(name):
+    return of(name, DATASET + outputs.VERDICT) if DATASETS[name].verdict.enabled else []
+
+
 def run_files(name):
     """What a dataset's runs found, and what was put in."""
     models = of(name, AGNOSTIC) + template_folder(name)
@@ -74,6 +78,7 @@ def stage_files(name):
     files += [
         AGNOSTIC + file for file in (*outputs.PRODUCT_FILES, *outputs.figure_files(outputs.SEARCH_FIGURES))
     ]
+    files += [DATASET + outputs.VERDICT, DATASET + outputs.EVENT_FIGURES] if dataset.verdict.enabled else []
     files += [TEMPLATE + outputs.SUMMARY, NOISE + outputs.SUMMARY] if dataset.template else []
     files += [DATASET + outputs.ENVELOPE_TABLE] if dataset.compare_envelopes else []
     files += [AGNOSTIC + outputs.LEAVE_ONE_OUT] if dataset.leave_one_out != "never" else []

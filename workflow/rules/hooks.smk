@@ -1,13 +1,31 @@
 # What happens before and after the jobs of a run.
 
+import os
+
 from snakemake.logging import logger
 
 from agnostic_pta.orchestration.directory import EARLIER, drop_earlier, keep_earlier
 from agnostic_pta.orchestration.preloading import start_server
 from agnostic_pta.report.findings import terminal_lines
+from agnostic_pta.support.storage import read_json
 
 CHANGED = []
 FEWEST_JOBS_TO_PRELOAD = 6
+
+
+def conclude(name):
+    """Give the dataset's result if its page was made, and otherwise the warnings of what was."""
+    folder, dataset = Path("results", name), DATASETS[name]
+    made = {Path(file) for job in workflow.dag.finished_jobs for file in job.output}
+    if folder / outputs.PAGE in made:
+        drop_earlier(folder)
+        lines = terminal_lines(folder, dataset.verdict.enabled, bool(dataset.template), not dataset.mock)
+        logger.info("\n".join(lines))
+        return
+    summaries = [folder / model / outputs.SUMMARY for model in (outputs.AGNOSTIC, outputs.TEMPLATE)]
+    for file in made & {folder / outputs.VERDICT, *summaries}:
+        for line in read_json(file)["warnings"]:
+            print(f"warning: {name}: {line}", file=sys.stderr)
 
 
 def refuse_shell_characters(names):
@@ -20,6 +38,7 @@ def refuse_shell_characters(names):
 
 
 onstart:
+    os.environ.update(AGNOSTIC_PTA_WARNS_AT_END="1")
     jobs = list(workflow.dag.needrun_jobs())
     if not workflow.local_exec:
         refuse_shell_characters(value for job in jobs if not job.is_local for value in job.wildcards)
@@ -33,14 +52,8 @@ onstart:
 
 
 onsuccess:
-    made = {str(file) for job in workflow.dag.finished_jobs for file in job.output}
     for name in CHANGED:
-        if f"results/{name}/{outputs.PAGE}" in made:
-            drop_earlier(Path("results", name))
-            dataset = DATASETS[name]
-            logger.info(
-                "\n".join(terminal_lines(Path("results", name), bool(dataset.template), not dataset.mock))
-            )
+        conclude(name)
 
 
 onerror:

@@ -20,8 +20,9 @@ rule page:
 
 
 rule overview:
-    """The claims, and each run's convergence, cost and package versions."""
+    """The verdicts, the claims, and each run's convergence, cost and package versions."""
     input:
+        verdicts=[file for name in DEFAULT_DATASETS for file in verdict_file(name)],
         summaries=[
             folder + outputs.SUMMARY
             for name in DEFAULT_DATASETS
@@ -29,7 +30,7 @@ rule overview:
         ],
         claims=TABLES + outputs.CLAIMS if SETTINGS.paper else [],
     output:
-        page=shown("results/overview.html", "The claims, convergence, run times and versions.", "Overview"),
+        page=shown("results/overview.html", "Verdicts, claims, convergence and versions.", "Overview"),
     log:
         "results/logs/overview.log",
     localrule: True

@@ -1,4 +1,4 @@
-# The targets `ensemble` and `calibration`: many realisations, searched in batches.
+# The targets `ensemble`, `trials` and `calibration`: many realisations, searched in batches.
 
 
 rule study_batch:
@@ -28,11 +28,11 @@ for study, (captions, tables, measured) in plan.study_files(SETTINGS.ensemble).i
 
     rule:
         name:
-            study
+            Path(study).name
         input:
-            lambda wildcards, study=study: [folder for one in layout(study) for folder in one["folders"]],
+            lambda wildcards, study=study: study_inputs(study),
         output:
-            figures(f"results/{study}", captions, study.capitalize()),
+            figures(f"results/{study}", captions, Path(study).name.capitalize()),
             [f"results/{study}/{stem}.tsv" for stem in tables],
             measured=[f"results/{study}/{stem}.tsv" for stem in measured],
             summary=f"results/{study}/{outputs.SUMMARY}",
@@ -46,7 +46,7 @@ for study, (captions, tables, measured) in plan.study_files(SETTINGS.ensemble).i
         params:
             study=study,
             series=lambda wildcards, study=study: layout(study),
-            settings=config[study],
+            settings=config[Path(study).parts[0]],
             code=code("study.py"),
         script:
             "../scripts/study.py"

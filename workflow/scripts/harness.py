@@ -58,6 +58,15 @@ class Job:
         for line in lines:
             log.warning("%s", line)
 
+    def warn_unless_at_end(self, lines: Iterable[object]) -> None:
+        """A run with hooks gives a result's warnings when it ends, beside the result."""
+        at_end = (
+            os.environ.get("AGNOSTIC_PTA_WARNS_AT_END")
+            and self.wildcards.get("search", outputs.AGNOSTIC) == outputs.AGNOSTIC
+        )
+        for line in lines:
+            log.log(logging.INFO if at_end else logging.WARNING, "%s", line)
+
     def origin(self) -> dict[str, Any]:
         """The provenance keys of a summary."""
         record = provenance(self.settings, self.settings["seed"], [self.input.array])

@@ -6,4 +6,5 @@ job = Job(snakemake)
 
 from agnostic_pta.report.pages import write_overview
 
-write_overview(Path(job.output.page), [Path(file) for file in job.input.summaries], job.input.claims or None)
+verdicts, summaries = (list(map(Path, files)) for files in (job.input.verdicts, job.input.summaries))
+write_overview(Path(job.output.page), verdicts, summaries, job.input.claims or None)

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 from harness import Job
 
@@ -7,18 +8,22 @@ job = Job(snakemake)
 from agnostic_pta.results.tables import read_tsv, write_tsv
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
 from agnostic_pta.studies.measure import measure_calibration, measure_ensemble
+from agnostic_pta.studies.plan import TRIALS
+from agnostic_pta.studies.trials import measure_trials, write_trials
 from agnostic_pta.studies.write import write_calibration, write_ensemble
 from agnostic_pta.support.provenance import provenance
 from agnostic_pta.support.storage import write_json
 
-is_ensemble, folder = job.params.study == "ensemble", Path(job.output.summary).parent
-measured = measure_ensemble(job.params.series) if is_ensemble else measure_calibration(job.input)
-for table, path in zip(measured, job.output.measured, strict=True):
+STUDIES: dict[str, Any] = {
+    "ensemble": (measure_ensemble, job.params.series, write_ensemble, EnsembleSettings),
+    TRIALS: (measure_trials, job.params.series, write_trials, EnsembleSettings),
+    "calibration": (measure_calibration, job.input, write_calibration, CalibrationSettings),
+}
+measure, source, write, settings = STUDIES[job.params.study]
+for table, path in zip(measure(source), job.output.measured, strict=True):
     write_tsv(table, path)
-rows, details = map(read_tsv, job.output.measured)
-if is_ensemble:
-    summary = write_ensemble(rows, details, EnsembleSettings(**job.settings), folder)
-else:
-    summary = write_calibration(rows, details, CalibrationSettings(**job.settings), folder)
+summary = write(
+    *map(read_tsv, job.output.measured), settings(**job.settings), Path(job.output.summary).parent
+)
 write_json(job.output.summary, summary | provenance(job.settings, job.settings["seed"], job.output.measured))
 job.warn(summary["warnings"])

@@ -26,4 +26,4 @@ runs = search_template(
 )
 for model, result in runs.items():
     write_result(result.extended((), **job.origin()), Path(job.output[model]).parent)
-    job.warn(f"{model} model: {line}" for line in result.warnings)
+job.warn_unless_at_end(f"Template search: {line}" for line in runs["template"].warnings)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from agnostic_pta.results.result import Result, load_result
     from agnostic_pta.support.errors import InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _MODULES = {
     "SNAKEFILE": "orchestration.sources",
     "AgnosticModel": "api",

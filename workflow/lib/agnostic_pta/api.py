@@ -10,7 +10,7 @@ from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.noise import compress
 from agnostic_pta.results.result import Result
 from agnostic_pta.settings.config import Analysis
-from agnostic_pta.settings.mock import InjectionSettings
+from agnostic_pta.settings.mock import InjectionSettings, TrialSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.parse import parse
 from agnostic_pta.support.errors import InputError
@@ -78,6 +78,8 @@ def search(
     priors: Priors = None,
     cutoffs: Mapping[str, float] | None = None,
     inject: Mapping[str, Any] | None = None,
+    trials: Iterable[Mapping[str, Any]] = (),
+    verdict: bool | Mapping[str, Any] = True,
     scrambles: int = 0,
     leave_one_out: str = "candidates",
     seed: int = 0,
@@ -92,6 +94,8 @@ def search(
     pulsars: a folder of feather files or of par and tim files, or a list of enterprise pulsars.
     noise, background, envelope, priors, cutoffs: as for `AgnosticModel`.
     inject: a signal to add first, such as `{"waveform": "sinc", "snr": 10}`. Your pulsars are not changed.
+    trials: sources and impostors to add as well, such as `[{"name": "clock", "snr": 20}]`.
+    verdict: whether to look for events and judge them; or its settings, such as `{"max_events": 5}`.
     scrambles: how many permutations of the pulsars' positions give a p-value.
     leave_one_out: when to find ln B without each pulsar: `candidates`, `always` or `never`.
     cores: processes for leave-one-out and for PTMCMC's chains, on Linux. No result depends on it.
@@ -103,20 +107,23 @@ def search(
     Raises `InputError`, which names the cause, for bad data or settings.
 
     >>> result = search("folder", noise="nanograv15", background="hd", seed=1, output="results/mine")
-    >>> print(result.bayes_factor, result.sky_map.peak)
+    >>> print(result.verdict.reason, result.bayes_factor)
     """
     from agnostic_pta.orchestration.stages import run_stages  # AgnosticModel needs no sampler or figure
 
     model = _given(background=background, envelope=envelope, priors=priors, cutoffs=cutoffs)
-    tests = {"scrambles": scrambles, "leave_one_out": leave_one_out}
+    tests = {"scrambles": scrambles, "leave_one_out": leave_one_out, "verdict": verdict}
     sampler = dict(sampler or {}) | sampler_keys
     settings = parse(Analysis, _given(noise=noise, model=model, sampler=sampler, seed=seed, **tests))
     check_prior_names(settings.model)
     injection = None if inject is None else parse(InjectionSettings, inject, "inject")
+    added = [parse(TrialSettings, trial, "trials") for trial in trials]
     if not isinstance(cores, int) or cores < 1:
         raise InputError(f"cores: give a whole number above 0 (got {cores!r})")
     shown = SHOWN.set(progress)
     try:
-        return run_stages(pulsars, settings, injection, cores, None if output is None else Path(output))
+        return run_stages(
+            pulsars, settings, injection, added, cores, None if output is None else Path(output)
+        )
     finally:
         SHOWN.reset(shown)

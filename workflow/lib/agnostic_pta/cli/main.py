@@ -57,10 +57,13 @@ def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
         print("Figures: results/figures\nTables: results/tables\nOverview: results/overview.html")
         return 0
     name = dataset_name(arguments)
-    folder = Path("results", name)
+    folder, dataset = Path("results", name), config.datasets[name]
     if arguments.command == "check":
         print((folder / outputs.CHECK_TEXT).read_text(encoding="utf-8"), end="")
         print(f"The full table and the figure are in {folder / outputs.CHECK}.")
     else:
-        print(*terminal_lines(folder, bool(config.datasets[name].template), with_check=True), sep="\n")
+        print(
+            *terminal_lines(folder, dataset.verdict.enabled, bool(dataset.template), with_check=True),
+            sep="\n",
+        )
     return 0

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from agnostic_pta.figures.corner import draw_corner
 from agnostic_pta.figures.diagnostics import draw_diagnostics
+from agnostic_pta.figures.events import verdict_figures
 from agnostic_pta.figures.false_alarms import draw_leave_one_out, draw_scrambles
 from agnostic_pta.figures.labels import injected_frequency, shared
 from agnostic_pta.figures.limits import draw_limits
@@ -14,9 +16,11 @@ from agnostic_pta.figures.pulsars import draw_flat_spectra, draw_reconstruction
 from agnostic_pta.figures.signal import draw_signal_to_noise, draw_spectrum, draw_waveform
 from agnostic_pta.figures.sky import draw_skymap
 from agnostic_pta.figures.style import Target
-from agnostic_pta.results.outputs import SEARCH_FIGURES
+from agnostic_pta.results.outputs import EVENT_FIGURES, SEARCH_FIGURES
 from agnostic_pta.results.result import Result
+from agnostic_pta.results.verdict import Verdict
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.storage import atomic_folder
 
 DRAW: dict[str, Callable[[Target, Result], None]] = {
     "skymap": draw_skymap,
@@ -41,11 +45,21 @@ def draw_search(result: Result, folder: Path) -> None:
         DRAW[name](folder / name, result)
 
 
+def draw_verdict(verdict: Verdict, truth: dict[str, Any] | None, dataset: Path) -> None:
+    with atomic_folder(dataset / EVENT_FIGURES) as aside:
+        for name, draw in verdict_figures(verdict, truth).items():
+            draw(aside / name)
+
+
 def search_figure(result: Result, name: str) -> Figure:
-    if name not in DRAW:
-        raise InputError(f"figure: there is no {name!r}. Choose from {', '.join(DRAW)}.")
     if "envelope" not in result.summary:
         raise InputError("figure: only an agnostic search has figures")
     drawn: list[Figure] = []
-    DRAW[name](drawn.append, result)
+    of_verdict = verdict_figures(result.verdict, result.truth) if name not in DRAW and result.verdict else {}
+    if name in DRAW:
+        DRAW[name](drawn.append, result)
+    elif name in of_verdict:
+        of_verdict[name](drawn.append)
+    else:
+        raise InputError(f"figure: there is no {name!r}. Choose from {', '.join([*DRAW, *of_verdict])}.")
     return drawn[0]

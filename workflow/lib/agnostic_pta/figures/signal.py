@@ -37,8 +37,14 @@ def _bands(
 
 
 def draw_waveform(stem: Target, result: Result) -> None:
-    table, labels = result.waveform, ("MJD", "residual [μs]", "strain")
-    with figure_file(stem, (PAGE, 3.9), converged=result.converged, auto_layout=False) as figure:
+    draw_waveform_table(result.waveform, result.products.overview["absorbed_terms"], result.converged, stem)
+
+
+def draw_waveform_table(
+    table: pd.DataFrame, absorbed_terms: Sequence[str], converged: bool, stem: Target
+) -> None:
+    labels = ("MJD", "residual [μs]", "strain")
+    with figure_file(stem, (PAGE, 3.9), converged=converged, auto_layout=False) as figure:
         for axes, side, part, scaled in _bands(figure, table, "mjd", labels, 1e-6, top=0.84, bottom=0.11):
             for edge, label in (("low", "90% of the absorbed part (prior only)"), ("high", None)):
                 absorbed = scaled[f"{side}_absorbed_{part}_{edge}"]
@@ -46,7 +52,7 @@ def draw_waveform(stem: Target, result: Result) -> None:
             if (injected := f"{side}_injected_{part}") in table:
                 axes.plot(table["mjd"], scaled[injected], color="black", lw=0.7, label="injected")
             axes.locator_params(nbins=5)
-        terms = ", ".join(result.products.overview["absorbed_terms"]) or "no"
+        terms = ", ".join(absorbed_terms) or "no"
         note = f"Absorbed by every timing model, and removed here: {terms} terms"
         figure.text(0.5, 0.915, note, ha="center", size=8)
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from agnostic_pta.figures.style import BLUE, GREY, PAGE, Target, figure_file
 from agnostic_pta.model.physics import Array
-from agnostic_pta.products.skymap import position
+from agnostic_pta.products.skymap import SkyMap, position
 from agnostic_pta.results.result import Result
 
 REGIONS = {0.9: "--", 0.5: "-"}
@@ -21,7 +21,12 @@ CLOSE_UP_RADIUS = 30.0
 
 
 def draw_skymap(stem: Target, result: Result) -> None:
-    sky, positions = result.products.skymap, result.products.pulsar_positions
+    products = result.products
+    draw_sky(products.skymap, products.pulsar_positions, position(result.injected), result.converged, stem)
+
+
+def draw_sky(sky: SkyMap, positions: Array, true: list[float], converged: bool, stem: Target) -> None:
+    """`true` is cos θ and φ of an injected source, or empty."""
     density = sky.probability / hp.nside2pixarea(sky.nside, degrees=True)
     thresholds = [sky.threshold(level) / hp.nside2pixarea(sky.nside, degrees=True) for level in REGIONS]
     region = np.flatnonzero(sky.probability >= sky.threshold(0.9))
@@ -30,7 +35,7 @@ def draw_skymap(stem: Target, result: Result) -> None:
     close_up = radius < CLOSE_UP_RADIUS
     size = (PAGE, 3.0 if close_up else 3.7)
 
-    with figure_file(stem, size, converged=result.converged, auto_layout=False) as figure:
+    with figure_file(stem, size, converged=converged, auto_layout=False) as figure:
         whole = figure.add_axes((0.05, 0.1, 0.6, 0.88) if close_up else (0.05, 0.1, 0.8, 0.88))
         views = [(whole, mollweide(whole, positions))]
         if close_up:
@@ -48,7 +53,7 @@ def draw_skymap(stem: Target, result: Result) -> None:
                     "linewidths": 0.6,
                 }
                 axes.contour(pixels, thresholds, extent=image.get_extent(), origin="lower", **style)
-            if true := position(result.injected):
+            if true:
                 place = projection.ang2xy(np.arccos(true[0]), true[1])
                 axes.plot(*place, "+", color=BLUE, markersize=8, mew=0.9, label="injected")
         bar = figure.colorbar(image, figure.add_axes((0.9, 0.25, 0.015, 0.6)))

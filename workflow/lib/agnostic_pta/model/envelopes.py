@@ -41,7 +41,7 @@ class Stationary:
 
 @dataclass(frozen=True)
 class Localised:
-    """A few functions of time, with independent coefficients. Times are in spans, from the first TOA."""
+    """A few functions of time with independent coefficients. Times are in spans, from the first TOA."""
 
     fill: Callable[[Any, Any, Any], None]
     """`fill(t, p, out)` puts the functions' values in `out[0]`, `out[1]`, ... NumPy and Numba both run it."""

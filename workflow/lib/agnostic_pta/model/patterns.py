@@ -42,3 +42,33 @@ def earth_term(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
 
 
 SOURCE = Pattern(earth_term, SKY, {"plus": "+", "cross": r"\times"})
+
+
+def unit_vector(cos_theta: Any, phi: Any) -> tuple[Any, Any, Any]:
+    sin_theta = np.sqrt(1 - cos_theta**2)
+    return sin_theta * np.cos(phi), sin_theta * np.sin(phi), cos_theta
+
+
+def linearly_polarised(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
+    plus, cross = response(x, y, z, p[0], p[1])
+    out[0] = plus * np.cos(p[2]) + cross * np.sin(p[2])
+
+
+def monopole(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
+    out[0] = 1.0
+
+
+def dipole(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
+    out[0] = np.sqrt(1 - p[0] ** 2) * (x * np.cos(p[1]) + y * np.sin(p[1])) + z * p[0]
+
+
+def all_dipoles(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
+    out[0], out[1], out[2] = x, y, z
+
+
+# The paper's ψ, which is twice the polarisation angle. Half a turn changes only the sign.
+_PSI = Parameter("psi", (0.0, math.pi), r"$\psi$", periodic=True)
+LINEAR_SOURCE = Pattern(linearly_polarised, (*SKY, _PSI), {"linear": r"\psi"})
+CLOCK = Pattern(monopole, (), {"clock": r"\mathrm{clock}"})
+DIPOLE = Pattern(dipole, SKY, {"dipole": r"\mathrm{dipole}"})
+ORBIT = Pattern(all_dipoles, (), {axis: axis for axis in "xyz"})

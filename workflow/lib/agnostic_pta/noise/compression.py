@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agnostic_pta.model.array import CompressedArray, CompressedPulsar
+from agnostic_pta.model.physics import Array
 from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, ArrayNoise, PulsarNoise, array_noise
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings
@@ -28,12 +29,15 @@ def compress(
 def compress_model(model: ArrayNoise) -> CompressedArray:
     empty = CompressedArray((), model.start, model.span, model.common, model.n_signal_frequencies)
     # Working on copies keeps only one pulsar's large matrices in memory at a time.
-    return replace(empty, pulsars=tuple(_compress_pulsar(replace(p), empty) for p in model.pulsars))
+    return replace(
+        empty,
+        pulsars=tuple(compress_pulsar(replace(p), empty.signal_basis(p.pulsar.toas)) for p in model.pulsars),
+    )
 
 
-def _compress_pulsar(noise: PulsarNoise, array: CompressedArray) -> CompressedPulsar:
+def compress_pulsar(noise: PulsarNoise, signal_basis: Array) -> CompressedPulsar:
     pulsar = noise.pulsar
-    whitened = noise.whiten(np.column_stack([noise.basis, array.signal_basis(pulsar.toas), noise.residuals]))
+    whitened = noise.whiten(np.column_stack([noise.basis, signal_basis, noise.residuals]))
     return CompressedPulsar(
         name=pulsar.name,
         position=pulsar.pos,

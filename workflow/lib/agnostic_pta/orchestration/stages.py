@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -14,30 +15,34 @@ from agnostic_pta.data import save_pulsars
 from agnostic_pta.data.files import input_files
 from agnostic_pta.data.validate import check_count
 from agnostic_pta.figures.data_check import draw_data_check
-from agnostic_pta.figures.search import draw_search
+from agnostic_pta.figures.search import draw_search, draw_verdict
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.array_io import save_compressed
 from agnostic_pta.noise import array_noise
 from agnostic_pta.noise.check import DataCheck, check_data, load_checked, write_check
 from agnostic_pta.noise.compression import compress_model
 from agnostic_pta.products.derive import derive_products, write_products
+from agnostic_pta.report.findings import worth_saying
 from agnostic_pta.report.pages import write_search_page
 from agnostic_pta.results import outputs
 from agnostic_pta.results.result import Result, write_result
 from agnostic_pta.sampling.methods import sample
 from agnostic_pta.settings.config import Analysis
-from agnostic_pta.settings.mock import InjectionSettings
+from agnostic_pta.settings.mock import InjectionSettings, TrialSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.progress import SHOWN
 from agnostic_pta.support.provenance import file_hashes, provenance
 from agnostic_pta.support.storage import FORMAT_VERSION, atomic_folder, side_folder, write_json
-from agnostic_pta.vetting import summarise
 from agnostic_pta.vetting.leave_one_out import leave_one_out
 from agnostic_pta.vetting.scrambles import scramble
+from agnostic_pta.vetting.summary import summarise
+from agnostic_pta.vetting.verdict import judge, write_verdict
 
 logger = logging.getLogger(__name__)
+
+ORIGIN_KEYS = ("settings", "seed", "input_hashes", "versions")
 
 
 def _announce(stage: str) -> None:
@@ -49,6 +54,7 @@ def run_stages(
     source: Any,
     settings: Analysis,
     injection: InjectionSettings | None,
+    trials: Sequence[TrialSettings],
     cores: int,
     output: Path | None,
 ) -> Result:
@@ -64,7 +70,9 @@ def run_stages(
             source = load_checked(folder, noise=noise, cutoffs=cutoffs)
             check_count(len(source), folder)
         hashes = file_hashes(input_files(folder, noise))
-        pulsars, truth = inject(source, injection, noise, cutoffs) if injection else (source, empty_truth())
+        pulsars, truth = source, empty_truth()
+        if injection or trials:
+            pulsars, truth = inject(source, injection, noise, cutoffs, trials=trials, seed=seed)
         model = array_noise(pulsars, noise, cutoffs)
         pulsars, array = [member.pulsar for member in model.pulsars], compress_model(model)
         likelihood = Likelihood(array, settings.model)
@@ -79,20 +87,27 @@ def run_stages(
         scrambles = scramble(likelihood, settings.scrambles, seed) if settings.scrambles else None
         checkpoint = kept and kept / f"{outputs.AGNOSTIC}-leave_one_out" / outputs.CHECKPOINT
         left_out = leave_one_out(likelihood, run, settings.leave_one_out, seed, checkpoint, cores)
+        verdict = judge(model, settings, truth) if settings.verdict.enabled else None
         record = settings.model_dump(mode="json", exclude={"compare_envelopes"})
         record |= {"folder": folder, "inject": injection and injection.model_dump(mode="json")}
+        record["trials"] = [trial.model_dump(mode="json") for trial in trials]
         origin = provenance(record, seed, []) | {"input_hashes": hashes, "format_version": FORMAT_VERSION}
-        result = summarise(replace(run, truth=truth), scrambles, left_out).extended((), **origin)
+        result = summarise(replace(run, truth=truth, judged=verdict), scrambles, left_out).extended(
+            (), **origin
+        )
 
         _announce("products")
         result = replace(result, derived=derive_products(result, likelihood, pulsars, noise, seed))
-        for caveat in (*result.warnings, *result.products.warnings):
+        caveats = [*(verdict.warnings if verdict else ()), *result.warnings, *result.products.warnings]
+        for caveat in worth_saying(caveats, verdict or {}):
             logger.warning("%s", caveat)
         if output:
             _announce(f"write {output}")
             if settings.leave_one_out != "never":
                 write_json(output / outputs.AGNOSTIC / outputs.LEAVE_ONE_OUT, left_out)
             result = _write(output, result, run, likelihood, check)
+    if verdict and SHOWN.get():
+        print(verdict.reason, file=sys.stderr)
     return result
 
 
@@ -118,5 +133,10 @@ def _write(output: Path, result: Result, run: Result, likelihood: Likelihood, ch
     write_json(folder / outputs.SUMMARY, result.summary)
     write_products(result, folder)
     draw_search(result, folder)
-    write_search_page(output / outputs.PAGE, [output / outputs.CHECK_SUMMARY])
+    (output / outputs.VERDICT).unlink(missing_ok=True)
+    if result.judged:
+        write_verdict(result.judged, output, {key: result.summary[key] for key in ORIGIN_KEYS})
+        draw_verdict(result.judged, result.truth, output)
+    current = [outputs.CHECK_SUMMARY, *[outputs.VERDICT] * bool(result.judged)]
+    write_search_page(output / outputs.PAGE, [output / file for file in current])
     return result

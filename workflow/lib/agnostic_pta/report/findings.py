@@ -1,14 +1,28 @@
 """A search's result in a few plain lines, for the terminal and for its page."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from agnostic_pta.report.sentences import event_line
 from agnostic_pta.results import outputs
 from agnostic_pta.results.bayes_factor import BayesFactor
+from agnostic_pta.results.caveats import Caveat, caveats_in
 from agnostic_pta.support.storage import read_json
 
 Summary = Mapping[str, Any]
+
+MOST_TRANSIENTS_SHOWN = 5
+
+
+class Findings(NamedTuple):
+    verdict: Summary
+    """Empty if the search made none."""
+    results: dict[str, str]
+    """Labelled lines on the verdict."""
+    paper: dict[str, str]
+    """The same on the paper's model, and on any template."""
+    warnings: list[str]
 
 
 def convergence(summary: Summary) -> str:
@@ -16,34 +30,79 @@ def convergence(summary: Summary) -> str:
     return f"{'yes' if summary['converged'] else 'NO'} (smallest ESS {summary['min_ess']:.0f}{rhat})"
 
 
-def findings(folder: Path, with_template: bool) -> tuple[dict[str, str], list[str]]:
-    """Labelled results, and warnings, of the dataset in `folder`."""
+def has_no_source(verdict: Summary) -> bool:
+    return verdict.get("verdict") in ("nothing", "noise")
+
+
+def worth_saying(caveats: Collection[Caveat], verdict: Summary) -> list[Caveat]:
+    """Doubts of a source ask nothing once there is none, and the limits flag their own rows."""
+    answered = ("limits", "false_alarm", "sky") if has_no_source(verdict) else ("limits",)
+    return [caveat for caveat in caveats if caveat.kind not in answered]
+
+
+def _verdict_lines(verdict: Summary, products: Summary) -> dict[str, str]:
+    lines = {f"event {number}": event_line(event) for number, event in enumerate(verdict["events"], 1)}
+    if has_no_source(verdict):
+        wave, burst = products["upper_limits"]["lowest"], verdict["burst_limits"]["median_over_time"]
+        lines["95% upper limit"] = (
+            f"strain {wave['strain_limit']:.1e} for a sinusoid at {wave['frequency_nhz']:.1f} nHz, "
+            f"and {burst['strain_limit']:.1e} for a pulse of {burst['duration_days']:.0f} days"
+        )
+    for number, transient in enumerate(verdict["transients"][:MOST_TRANSIENTS_SHOWN], 1):
+        lines[f"own transient {number}"] = event_line(transient)
+    if len(verdict["transients"]) > MOST_TRANSIENTS_SHOWN:
+        lines["own transients"] = f"{len(verdict['transients'])} in all; the page lists them"
+    (_, highest), (shortest, longest) = verdict["searched"]["band_nhz"], verdict["searched"]["duration_days"]
+    return lines | {
+        "ln source odds": f"{verdict['ln_source_odds']:.1f} ± {verdict['ln_source_odds_error']:.1f}, "
+        "against every other explanation (a source needs 2.3)",
+        "searched": f"to {highest:.0f} nHz: lasting signals, bursts of {shortest:.0f} to {longest:.0f} days",
+    }
+
+
+def findings(folder: Path, with_verdict: bool, with_template: bool) -> Findings:
+    """Of the dataset in `folder`."""
     summary = read_json(folder / outputs.AGNOSTIC / outputs.SUMMARY)
     products = read_json(folder / outputs.AGNOSTIC / outputs.PRODUCTS)
+    verdict = read_json(folder / outputs.VERDICT) if with_verdict else {}
     sky, snr = products["sky"], products["signal_to_noise"]
-    doubt = "; the data favour no signal" if summary["ln_bayes_factor"] < 0 else ""
-    results = {
-        "ln Bayes factor": f"{BayesFactor.of(summary)}, signal against no signal",
+    paper = {
+        "ln Bayes factor": f"{BayesFactor.of(summary)}, the paper's signal against no signal",
         "converged": convergence(summary),
-        "sky position": f"RA {sky['ra_deg']:.1f}°, Dec {sky['dec_deg']:+.1f}° "
-        f"(90% within {sky['area_90_deg2']:.0f} deg²{doubt})",
-        "peak frequency": f"{products['peak_frequency_nhz']:.1f} nHz",
-        "S/N": f"{snr['median']:.1f} (90% between {snr['low']:.1f} and {snr['high']:.1f})",
     }
-    warnings = [*summary["warnings"], *products["warnings"]]
+    if not has_no_source(verdict):
+        doubt = "; the data favour no signal" if summary["ln_bayes_factor"] < 0 else ""
+        paper |= {
+            "sky position": f"RA {sky['ra_deg']:.1f}°, Dec {sky['dec_deg']:+.1f}° "
+            f"(90% within {sky['area_90_deg2']:.0f} deg²{doubt})",
+            "peak frequency": f"{products['peak_frequency_nhz']:.1f} nHz",
+            "S/N": f"{snr['median']:.1f} (90% between {snr['low']:.1f} and {snr['high']:.1f})",
+        }
+    caveats = [caveat for record in (verdict, summary, products) for caveat in caveats_in(record)]
+    warnings = [caveat.text for caveat in worth_saying(caveats, verdict)]
     if "scramble_p_value" in summary:
-        results["scramble p-value"] = f"{summary['scramble_p_value']:.3g}"
+        paper["scramble p-value"] = f"{summary['scramble_p_value']:.3g}"
     if with_template:
         template = read_json(folder / outputs.TEMPLATE / outputs.SUMMARY)
-        results["template ln B"] = f"{BayesFactor.of(template)}; converged: {convergence(template)}"
+        paper["template ln B"] = f"{BayesFactor.of(template)}; converged: {convergence(template)}"
         warnings += [f"Template search: {line}" for line in template["warnings"]]
-    return results, warnings
+    return Findings(verdict, _verdict_lines(verdict, products) if verdict else {}, paper, warnings)
 
 
-def terminal_lines(folder: Path, with_template: bool, with_check: bool) -> list[str]:
-    results, warnings = findings(folder, with_template)
+def terminal_lines(folder: Path, with_verdict: bool, with_template: bool, with_check: bool) -> list[str]:
+    verdict, results, paper, warnings = findings(folder, with_verdict, with_template)
     if with_check and (doubts := read_json(folder / outputs.CHECK_SUMMARY)["warnings"]):
         warnings.append(f"Read the data check's warnings ({len(doubts)}) in {folder / outputs.CHECK_TEXT}.")
-    results |= {"figures": str(folder / outputs.AGNOSTIC), "page": str(folder / outputs.PAGE)}
-    lines = [f"{label + ':':<18}{value}" for label, value in results.items()]
-    return [folder.name, *(f"  {line}" for line in lines), *(f"  warning: {line}" for line in warnings)]
+    files = {"figures": str(folder / outputs.AGNOSTIC), "page": str(folder / outputs.PAGE)}
+
+    def labelled(lines: Mapping[str, str], indent: int) -> list[str]:
+        return [f"{' ' * indent}{label + ':':<{22 - indent}}{value}" for label, value in lines.items()]
+
+    return [
+        f"{folder.name}: {verdict['reason']}" if verdict else folder.name,
+        *labelled(results, 2),
+        "  the paper's model, which cannot tell a source from shared noise:",
+        *labelled(paper, 4),
+        *labelled(files, 2),
+        *(f"  warning: {line}" for line in warnings),
+    ]

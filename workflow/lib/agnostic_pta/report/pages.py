@@ -9,32 +9,70 @@ from typing import Any
 
 import jinja2
 
-from agnostic_pta.report.findings import Summary, findings
-from agnostic_pta.report.tables import Row, check_row, read_rows, run_row
+from agnostic_pta.report.findings import Summary, findings, has_no_source, worth_saying
+from agnostic_pta.report.tables import Row, check_row, hypothesis_rows, read_rows, run_row, transient_row
 from agnostic_pta.results import outputs
+from agnostic_pta.results.caveats import caveats_in
 from agnostic_pta.support.storage import PathLike, atomic, read_json
+
+
+def _verdict_captions(folder: Path, verdict: Summary) -> dict[Path, str]:
+    """The events' figures, then the maps. Without a source, the limits come before the maps."""
+    drawn, captions = folder / outputs.EVENT_FIGURES, {}
+    for number, event in enumerate(verdict["events"], 1):
+        for part in list(outputs.EVENT_CAPTIONS)[: None if event["kind"] == "source" else 1]:
+            captions[drawn / f"{outputs.event_stem(number)}_{part}"] = (
+                f"Event {number}: {outputs.EVENT_CAPTIONS[part]}"
+            )
+    maps = {drawn / stem: text for stem, text in outputs.MAP_CAPTIONS.items()}
+    if has_no_source(verdict):
+        return (
+            captions
+            | {folder / outputs.AGNOSTIC / "upper_limits": outputs.SEARCH_FIGURES["upper_limits"]}
+            | maps
+        )
+    del maps[drawn / outputs.BURST_LIMITS]
+    return captions | maps
 
 
 def write_search_page(path: Path, files: Collection[Path]) -> None:
     """The page of the dataset in `path`'s folder. Of its optional results, only `files` are current."""
     folder, search = path.parent, path.parent / outputs.AGNOSTIC
-    summary = read_json(search / outputs.SUMMARY)
-    results, warnings = findings(folder, folder / outputs.TEMPLATE / outputs.SUMMARY in files)
+    summary, with_template = (
+        read_json(search / outputs.SUMMARY),
+        folder / outputs.TEMPLATE / outputs.SUMMARY in files,
+    )
+    verdict, results, paper, warnings = findings(folder, folder / outputs.VERDICT in files, with_template)
     envelopes = folder / outputs.ENVELOPE_TABLE
-    tables = {"Envelopes": read_rows(envelopes) if envelopes in files else []}
+    tables = {
+        "Explanations of each event": hypothesis_rows(verdict) if verdict else [],
+        "The pulsars' own transients": [transient_row(own) for own in verdict.get("transients", ())],
+        "Envelopes": read_rows(envelopes) if envelopes in files else [],
+    }
+    first = _verdict_captions(folder, verdict) if verdict else {}
     skipped = {"leave_one_out", "scrambles"} - summary.keys()  # Their figures say only that.
-    captions = {search / stem: text for stem, text in outputs.SEARCH_FIGURES.items() if stem not in skipped}
+    later = {search / stem: text for stem, text in outputs.SEARCH_FIGURES.items() if stem not in skipped}
     if (check := folder / outputs.CHECK_SUMMARY) in files:
         warnings += [f"Data check: {line}" for line in read_json(check)["warnings"]]
         tables["Data check"] = [check_row(row) for row in read_rows(folder / outputs.CHECK_TABLE)]
-        captions |= {check.with_name(stem): text for stem, text in outputs.CHECK_FIGURE.items()}
+        first |= {check.with_name(stem): text for stem, text in outputs.CHECK_FIGURE.items()}
+
+    def figures(captions: Mapping[Path, str]) -> list[tuple[str, int, str]]:
+        return [(*_embedded(stem.with_suffix(".png")), text) for stem, text in captions.items()]
+
     _write(
         path,
         title=f"Search of {folder.name}",
+        verdicts=[("", verdict["verdict"], verdict["reason"])] if verdict else [],
         results=results,
         warnings=warnings,
         tables=tables,
-        figures=[(*_embedded(stem.with_suffix(".png")), text) for stem, text in captions.items()],
+        figures=figures(first),
+        paper={
+            "results": paper,
+            "figures": figures({stem: text for stem, text in later.items() if stem not in first}),
+            "open": not has_no_source(verdict),
+        },
         record={key: summary[key] for key in ("settings", "input_hashes", "versions")},
     )
 
@@ -45,8 +83,11 @@ def _embedded(png: Path) -> tuple[str, int]:
     return base64.b64encode(content).decode(), int.from_bytes(content[16:20])
 
 
-def write_overview(path: Path, summary_files: Sequence[Path], claims: PathLike | None) -> None:
+def write_overview(
+    path: Path, verdict_files: Sequence[Path], summary_files: Sequence[Path], claims: PathLike | None
+) -> None:
     runs = {str(file.parent.relative_to(path.parent)): read_json(file) for file in summary_files}
+    judged = {file.parent.name: read_json(file) for file in verdict_files}
     rows = read_rows(claims) if claims else []
     verdicts = Counter(row["verdict"] for row in rows).most_common()
     results = {"The paper's claims": ", ".join(f"{count} {word}" for word, count in verdicts)} if rows else {}
@@ -55,8 +96,14 @@ def write_overview(path: Path, summary_files: Sequence[Path], claims: PathLike |
         "The paper's claims": rows,
         "Versions": _versions(runs.values()),
     }
-    warnings = [f"{name}: {line}" for name, summary in runs.items() for line in summary["warnings"]]
-    _write(path, title="Overview", results=results, warnings=warnings, tables=tables, figures=[], record={})
+    warnings = [
+        f"{name}: {caveat}"
+        for name, record in (judged | runs).items()
+        for caveat in worth_saying(caveats_in(record), judged.get(Path(name).parts[0], {}))
+    ]
+    sentences = [(name, verdict["verdict"], verdict["reason"]) for name, verdict in judged.items()]
+    content = {"verdicts": sentences, "results": results, "warnings": warnings, "tables": tables}
+    _write(path, title="Overview", figures=[], paper=None, record={}, **content)
 
 
 def _versions(summaries: Collection[Summary]) -> list[Row]:

@@ -45,6 +45,32 @@ def run_row(name: str, summary: Summary) -> Row:
     }
 
 
+def hypothesis_rows(verdict: Summary) -> list[Row]:
+    """ln B of every explanation of every event, beside its prior odds."""
+    return [
+        {"explanation": name, "prior odds": verdict["prior_odds"][name]}
+        | {
+            f"ln B of event {number}": "{ln_bayes_factor:.1f} ± {ln_bayes_factor_error:.1f}".format(
+                **event["hypotheses"][name]
+            )
+            for number, event in enumerate(verdict["events"], 1)
+        }
+        for name in (verdict["events"][0]["hypotheses"] if verdict["events"] else ())
+    ]
+
+
+def transient_row(own: Summary) -> Row:
+    return {
+        "pulsar": own["pulsar"],
+        "MJD": f"{own['mjd']:.0f} ± {own['mjd_error']:.0f}",
+        "days": f"{own['duration_days']:.0f}",
+        "shape": own["envelope"],
+        "chromatic index": own["chromatic_index"],
+        "S/N": f"{own['snr']:.1f}",
+        "ln odds": f"{own['ln_odds']:.1f} ± {own['ln_odds_error']:.1f}",
+    }
+
+
 def check_row(row: Row) -> Row:
     """What fits on a page of a row of check.tsv."""
     return {

@@ -14,6 +14,19 @@ AGNOSTIC, TEMPLATE, NOISE, ENVELOPES, ENVELOPE_TABLE = (
 )
 CHECKPOINTS, CHECKPOINT = "checkpoints", "checkpoint.npz"
 READING_CACHE = ".reading"
+VERDICT, EVENTS, EVENT_FIGURES = "verdict.json", "events", "event_figures"
+# Stems in those two folders, beside those of each event.
+TIME_FREQUENCY, BURST_LIMITS, UNSEEN_SOURCE = "time_frequency", "burst_limits", "unseen_source_posterior"
+EVENT_CAPTIONS = {
+    "weights": "its measured weight in each pulsar, beside that of the source which fits it best.",
+    "skymap": "probability of its position, with the other events taken out.",
+    "waveform": "both polarisations as residual and as strain, with the other events taken out.",
+}
+"""Each event's, as `event1_weights`. Only a source has the last two."""
+MAP_CAPTIONS = {
+    BURST_LIMITS: "95% upper limits on the peak strain of a burst, against its time and duration.",
+    TIME_FREQUENCY: "Rough evidence for a wave packet that the pulsars share, by time and frequency.",
+}
 CHECK = "check"
 CHECK_TABLE, CHECK_SUMMARY, CHECK_TEXT = (f"{CHECK}/check.{suffix}" for suffix in ("tsv", "json", "txt"))
 CHECK_FIGURE = {"residuals": "The data check: the pulsars on the sky, and each one's post-fit residuals."}
@@ -81,6 +94,10 @@ PAPER_TABLES = {
     "priors": "The priors of the agnostic model.",
 }
 CLAIMS = "claims.tsv"
+
+
+def event_stem(number: int) -> str:
+    return f"event{number}"
 
 
 def dataset_of(model: Path) -> Path:

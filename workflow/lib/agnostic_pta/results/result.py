@@ -16,6 +16,7 @@ from agnostic_pta.results import outputs
 from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.results.caveats import Caveat, caveat_keys, caveats_in
 from agnostic_pta.results.tables import read_posterior, read_with_header, write_posterior
+from agnostic_pta.results.verdict import Verdict
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import PathLike, check_version, read_json, write_json
 
@@ -38,7 +39,7 @@ def _on_demand(module: str) -> Any:
 class Result:
     """One model's run on one dataset, as `search` and `load_result` give it.
 
-    >>> result.bayes_factor.ln, result.converged, result.sky_map.area(0.9)
+    >>> result.verdict.reason, result.bayes_factor.ln, result.converged, result.sky_map.area(0.9)
     >>> result.figure("waveform").savefig("waveform.pdf")
     """
 
@@ -55,6 +56,8 @@ class Result:
     """What was injected: the content of truth.json."""
     derived: "Products | None" = None
     """`products`, if they need not be read from `folder`."""
+    judged: Verdict | None = None
+    """`verdict`, likewise."""
 
     def __repr__(self) -> str:
         return f"<Result: ln B = {self.bayes_factor}, {'converged' if self.converged else 'NOT CONVERGED'}>"
@@ -87,6 +90,22 @@ class Result:
         return self.truth["parameters"] if self.truth else {}
 
     @cached_property
+    def verdict(self) -> Verdict | None:
+        """What the search for events found. None if it was switched off, or for a result of release 0.1.0."""
+        dataset = self.folder and outputs.dataset_of(self.folder)
+        if self.judged or not (dataset and (dataset / outputs.VERDICT).exists()):
+            return self.judged
+        found = Verdict.read(dataset)
+        ours, theirs = (
+            (record["seed"], set(record["input_hashes"].values())) for record in (self.summary, found)
+        )
+        if ours != theirs:
+            raise InputError(
+                f"{dataset / outputs.VERDICT}: is of other data or another seed. Let the workflow finish."
+            )
+        return found
+
+    @cached_property
     def products(self) -> "Products":
         """Of an agnostic search: the tables of its waveform, spectrum, reconstruction, S/N and limits."""
         return self.derived or _on_demand("products.derive").read_products(self)
@@ -102,7 +121,7 @@ class Result:
         return self.products.waveform
 
     def figure(self, name: str) -> "Figure":
-        """A new Matplotlib figure of an agnostic search, by the stem of its file, such as `skymap`."""
+        """A new Matplotlib figure, by the stem of its file, such as `skymap` or `event1_weights`."""
         return _on_demand("figures.search").search_figure(self, name)
 
     def to_arviz(self) -> Any:

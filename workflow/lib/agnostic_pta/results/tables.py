@@ -42,5 +42,7 @@ def write_tsv(table: pd.DataFrame, path: PathLike) -> None:
 
 
 def read_tsv(path: PathLike) -> pd.DataFrame:
-    """Empty cells are missing values, and a dataset's name is text whatever it looks like."""
-    return pd.read_csv(path, sep="\t", dtype={"dataset": str}, keep_default_na=False, na_values=[""])
+    """Empty cells are missing values, and a name is text whatever it looks like."""
+    return pd.read_csv(
+        path, sep="\t", dtype={"dataset": str, "pulsar": str}, keep_default_na=False, na_values=[""]
+    )

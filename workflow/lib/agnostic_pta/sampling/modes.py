@@ -17,7 +17,7 @@ from agnostic_pta.sampling.students import (
     logits,
     new_students,
 )
-from agnostic_pta.sampling.weights import effective_size, resample
+from agnostic_pta.support.weights import effective_size, resample
 
 # All in logits. A component with few samples is about this wide.
 SKY_WIDTH, OTHER_WIDTH = 0.25, 0.7

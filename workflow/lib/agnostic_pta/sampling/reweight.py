@@ -11,7 +11,7 @@ from agnostic_pta.sampling.chains import ln_likelihoods, points_of
 from agnostic_pta.sampling.checkpoint import Journal
 from agnostic_pta.sampling.moves import LN_LIKELIHOOD
 from agnostic_pta.sampling.pair import Pair
-from agnostic_pta.sampling.weights import effective_size, resample
+from agnostic_pta.support.weights import effective_size, resample
 
 logger = logging.getLogger(__name__)
 

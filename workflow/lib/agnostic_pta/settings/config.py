@@ -5,12 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from agnostic_pta.settings.base import Settings, Whole
-from agnostic_pta.settings.mock import InjectionSettings, MockSettings
+from agnostic_pta.settings.mock import InjectionSettings, MockSettings, TrialSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
 from agnostic_pta.settings.template import TemplateSettings
+from agnostic_pta.settings.verdict import VerdictSettings
 
 RESERVED_NAMES = ("calibration", "ensemble", "figures", "logs", "readme.md", "tables")
 """What results/ holds beside the datasets."""
@@ -52,6 +53,7 @@ class Analysis(Settings):
     timing: TimingSettings = TimingSettings()
     model: ModelSettings = ModelSettings()
     sampler: SamplerSettings = SamplerSettings()
+    verdict: VerdictSettings = VerdictSettings()
     scrambles: Whole = Field(0, ge=0, le=100_000)
     """How many permutations of the pulsars' positions give the p-value."""
     leave_one_out: Literal["candidates", "always", "never"] = "candidates"
@@ -74,6 +76,8 @@ class Dataset(Analysis):
     """Leave these pulsars out."""
     inject: InjectionSettings | None = None
     """A signal to add to the residuals."""
+    trials: tuple[TrialSettings, ...] = ()
+    """Sources and impostors to add to the residuals."""
     template: TemplateSettings | None = None
     """A template search to run as well."""
     on_request: bool = False
@@ -85,6 +89,8 @@ class Dataset(Analysis):
             raise ValueError("give exactly one of mock, folder and rule_output")
         if self.mock and self.inject:
             raise ValueError("inject is for a folder; a mock's signal goes in mock.signal")
+        if self.mock and self.trials:
+            raise ValueError("trials is for a folder; a mock's go in mock.trials")
         if self.mock and (self.pulsars or self.exclude):
             raise ValueError("pulsars and exclude are for a folder; a mock has mock.n_pulsars")
         return self

@@ -36,6 +36,31 @@ class InjectionSettings(Settings):
         return self
 
 
+TRIAL_KINDS = {
+    **dict.fromkeys(("cusp", "sinc", "sinusoid", "packet", "memory", "binary"), "source"),
+    "clock": "clock",
+    "planet": "ephemeris",
+    **dict.fromkeys(("telescope", "mixed", "tone"), "noise"),
+    "dip": "transient",
+}
+"""What a verdict should call each trial signal."""
+
+
+class TrialSettings(Settings):
+    """A source or an impostor. What is not given is drawn from the dataset's seed."""
+
+    name: Literal[*TRIAL_KINDS]  # type: ignore[valid-type]
+    snr: float = Field(gt=0, le=1e4)
+    """Optimal signal-to-noise ratio in the whole array."""
+    mjd: float | None = Field(None, ge=40000, le=100_000)
+    """Its moment. Default: in the middle half of the span."""
+    frequency_nhz: float | None = Field(None, gt=0, le=1e4)
+    """Of a trial that has one."""
+    cos_theta: float | None = Field(None, ge=-1, le=1)
+    phi: float | None = Field(None, ge=0, le=2 * pi)
+    """With `cos_theta`, the direction of a source or of the planet's dipole."""
+
+
 class BackgroundSettings(Settings):
     """A power-law process with one spectrum in all pulsars."""
 
@@ -88,6 +113,8 @@ class MockSettings(Settings):
     background: BackgroundSettings | None = BackgroundSettings()
     signal: InjectionSettings | None = None
     transients: TransientSettings | None = None
+    trials: tuple[TrialSettings, ...] = ()
+    """Sources and impostors to add."""
 
     @property
     def n_toas(self) -> int:

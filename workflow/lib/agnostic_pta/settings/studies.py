@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from agnostic_pta.settings.base import WHOLE, Range, Settings, Whole
-from agnostic_pta.settings.mock import MockSettings
+from agnostic_pta.settings.mock import TRIAL_KINDS, MockSettings, TrialSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
 
@@ -68,6 +68,44 @@ class ScrambleStudy(Settings):
     permutations: Size = 99
 
 
+def _trials(*pairs: tuple[str, float]) -> tuple[TrialSettings, ...]:
+    return tuple(TrialSettings(name=name, snr=snr) for name, snr in pairs)
+
+
+_MIXTURES = (
+    *(_trials((name, snr)) for name, kind in TRIAL_KINDS.items() if kind != "source" for snr in (14, 25)),
+    _trials(("tone", 14), ("clock", 25)),
+    _trials(*[("dip", 12)] * 5),
+    *(_trials(pair) for pair in (("sinusoid", 14), ("binary", 14), ("binary", 20), ("memory", 12))),
+    (TrialSettings(name="packet", snr=12, frequency_nhz=150),),
+    _trials(("sinusoid", 14), ("telescope", 25)),
+    _trials(("sinusoid", 14), ("packet", 14)),
+)
+
+
+class TrialStudy(Settings):
+    """The verdict, on the ensemble's datasets and on its noise dataset with more put in."""
+
+    realisations: Size = 40
+    """Of each."""
+    mixtures: tuple[Annotated[tuple[TrialSettings, ...], Field(min_length=1)], ...] = _MIXTURES
+    """Lists of trials to add together."""
+    backgrounds: tuple[Annotated[float, Field(ge=1e-20, le=1e-11)], ...] = (4e-15, 2e-14)
+    """Amplitudes of a Hellings-Downs background, in place of the dataset's own."""
+    curves: dict[Literal[*TRIAL_KINDS], str | None] = Field(  # type: ignore[valid-type]
+        default={"packet": "sine_gaussian", "sinc": "sinc", "sinusoid": None}, min_length=1
+    )
+    """Trials whose detected share is found against S/N, each with its template's waveform. So is that of
+    `sensitivity.dataset`."""
+    snr: Strengths = Field((6, 7, 8), min_length=1)
+    """At which the verdict's search is tried on each curve."""
+    template_snr: Strengths = (6, 7)
+    paper_snr: Strengths = (6.5, 8)
+    """The same for the template and for the paper's model, near where each finds half."""
+    bursts_from_prior: Size = 100
+    """Datasets for the P-P plot of the localised model."""
+
+
 class EnsembleSettings(Study):
     datasets: Names = ("SINC", "SINE", "BURST", "D1", "D2")
     """Mock datasets, each searched with its own model."""
@@ -79,6 +117,8 @@ class EnsembleSettings(Study):
     """The threshold of ln B is set so that noise exceeds it at most this often."""
     sensitivity: Sensitivity = Sensitivity()
     scrambles: ScrambleStudy = ScrambleStudy()
+    trials: TrialStudy | None = TrialStudy()
+    """null leaves this part out."""
 
 
 class WhiteMock(MockSettings):

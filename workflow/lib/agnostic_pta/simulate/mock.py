@@ -10,7 +10,15 @@ from scipy.sparse.linalg import LinearOperator, cg
 from agnostic_pta.data import Pulsar
 from agnostic_pta.model.physics import Array, fourier_basis, hellings_downs, power_law
 from agnostic_pta.settings.mock import BackgroundSettings, MockSettings, TransientSettings
-from agnostic_pta.simulate.truth import Truth, empty_truth, injected_signal, injected_transient, with_signal
+from agnostic_pta.simulate.trials import draw_trials
+from agnostic_pta.simulate.truth import (
+    Truth,
+    empty_truth,
+    injected_signal,
+    injected_transient,
+    injected_trials,
+    with_signal,
+)
 
 BACKEND = "sim"
 RADIO_FREQUENCY_MHZ = 1400.0
@@ -21,7 +29,7 @@ def simulate(mock: MockSettings, seed: int) -> tuple[list[Pulsar], Truth]:
 
     Each ingredient has its own random stream, so changing one leaves the others as they were.
     """
-    sky, observing, white, red, glitches = np.random.default_rng(seed).spawn(5)
+    sky, observing, white, red, glitches, trials = np.random.default_rng(seed).spawn(6)
     directions = sky.normal(size=(mock.n_pulsars, 3))
     positions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     pulsars = [_observe(mock, number, position, observing) for number, position in enumerate(positions)]
@@ -38,11 +46,18 @@ def simulate(mock: MockSettings, seed: int) -> tuple[list[Pulsar], Truth]:
             truth["transients"][pulsars[number].name] = _draw_transient(mock.transients, glitches)
     if mock.signal:
         truth = with_signal(truth, mock.signal, pulsars, background.signal_to_noise)
+    if mock.trials:
+        truth["trials"] = draw_trials(mock.trials, pulsars, background.signal_to_noise, trials)
 
     def residuals(pulsar: Pulsar, red_noise: Array) -> Array:
         noise = white.normal(scale=pulsar.toaerrs) + red_noise
         transient = injected_transient(truth, pulsar.name, pulsar.toas)
-        return noise + transient + injected_signal(truth, pulsar.pos, pulsar.toas)
+        return (
+            noise
+            + transient
+            + injected_signal(truth, pulsar.pos, pulsar.toas)
+            + injected_trials(truth, pulsar.name, pulsar.toas)
+        )
 
     pairs = zip(pulsars, background.draw(red), strict=True)
     return [replace(pulsar, residuals=residuals(pulsar, red_noise)) for pulsar, red_noise in pairs], truth

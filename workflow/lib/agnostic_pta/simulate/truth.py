@@ -9,13 +9,14 @@ import numpy as np
 from agnostic_pta.model.physics import Array, antenna_patterns
 from agnostic_pta.model.waveforms import get_waveform, sine_gaussian
 from agnostic_pta.settings.mock import InjectionSettings
+from agnostic_pta.simulate.trials import trial_residuals
 from agnostic_pta.support.errors import InputError
 
 if TYPE_CHECKING:
     from agnostic_pta.data import Pulsar
 
 Truth = dict[str, Any]
-"""`parameters`: true values of the agnostic model's; `signal`: the source or None; `transients`."""
+"""`parameters`: the agnostic model's true values; `signal`: the source or None; `transients`; `trials`."""
 
 LOUDEST_RESIDUAL = 1e-3
 """In s. Past this a linear timing model no longer holds."""
@@ -47,6 +48,13 @@ def injected_transient(truth: Mapping[str, Any], name: str, times: Array) -> Arr
         return np.zeros(len(times))
     shape = dict(truth["transients"][name])
     return 10.0 ** shape.pop("log10_A") * sine_gaussian(times, **shape)
+
+
+def injected_trials(truth: Mapping[str, Any], name: str, times: Array) -> Array:
+    """All trial signals in the named pulsar, in s."""
+    return sum(
+        (trial_residuals(trial, name, times) for trial in truth.get("trials", ())), np.zeros(len(times))
+    )
 
 
 def with_signal(

@@ -14,7 +14,7 @@ from agnostic_pta.support.storage import PathLike
 DERIVED = {"ln_likelihood": r"$\ln L$", "sky_map": "sky map"}
 
 
-def _bands(axes: Axes, n: int, band: float) -> None:
+def pp_bands(axes: Axes, n: int, band: float) -> None:
     levels = np.linspace(0, 1, 401)
     for sigmas in (1, 2, 3):
         axes.fill_between(levels, *pointwise_band(n, levels, sigmas), color=GREY, alpha=0.13, linewidth=0)
@@ -51,7 +51,7 @@ def draw_pp(
     with figure_file(stem, (PAGE, 6.6)) as figure:
         *panels, last = figure.subplots(2, 2).flat
         for axes, (title, names) in zip(panels, groups.items(), strict=True):
-            _bands(axes, len(quantiles), tests["band"].iloc[0])
+            pp_bands(axes, len(quantiles), tests["band"].iloc[0])
             for i, name in enumerate(names):
                 colour = BLUE if names is flat else COLOURS[i % len(COLOURS)]
                 colour = RED if tests["verdict"][name] == "fail" else colour

@@ -23,7 +23,7 @@ def _colour(name: str, rows: pd.DataFrame) -> str:
     return COLOURS[list(rows["dataset"].unique()).index(name) % len(COLOURS)]
 
 
-def _errors(table: pd.DataFrame) -> np.ndarray:
+def fraction_errors(table: pd.DataFrame) -> np.ndarray:
     return np.abs(table[["low", "high"]].to_numpy().T - table["fraction"].to_numpy())
 
 
@@ -102,7 +102,9 @@ def draw_sensitivity(stem: PathLike, table: pd.DataFrame, rows: pd.DataFrame) ->
             for (search, curve), colour in zip(part.groupby("search"), (BLUE, ORANGE), strict=True):
                 label = rf"{search}: $\ln B > {curve['threshold'].iloc[0]:.2f}$"
                 style = {"color": colour, "markersize": 3, "capsize": 2, "elinewidth": 0.6}
-                axes.errorbar(curve["snr"], curve["fraction"], _errors(curve), fmt="o-", label=label, **style)
+                axes.errorbar(
+                    curve["snr"], curve["fraction"], fraction_errors(curve), fmt="o-", label=label, **style
+                )
             axes.set(
                 title=title, xlabel=f"optimal S/N of {plain(rows['dataset'].iloc[0])}", ylim=(-0.03, 1.03)
             )
@@ -121,7 +123,9 @@ def draw_claims(stem: PathLike, table: pd.DataFrame, rows: pd.DataFrame) -> None
             share = (counts[verdict] / table["realisations"]).to_numpy()
             axes.barh(heights, share, 0.75, left, color=colour, label=verdict)
             left = left + share
-        axes.errorbar(table["fraction"], heights, xerr=_errors(table), fmt="none", color="black", lw=0.6)
+        axes.errorbar(
+            table["fraction"], heights, xerr=fraction_errors(table), fmt="none", color="black", lw=0.6
+        )
         axes.set_yticks(heights, table["dataset"] + ": " + table["statement"], size=7.5)
         axes.tick_params(axis="y", length=0)
         axes.set(xlim=(0, 1), ylim=(len(table) - 0.4, -0.6))

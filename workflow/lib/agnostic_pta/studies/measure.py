@@ -11,7 +11,7 @@ from agnostic_pta.paper.claims import CLAIMS, COLUMNS, evaluate_claims
 from agnostic_pta.products.skymap import position
 from agnostic_pta.results.result import Result
 from agnostic_pta.studies.batches import read_batches
-from agnostic_pta.vetting import summarise
+from agnostic_pta.vetting.summary import summarise
 
 # Of a summary. A kind of search that lacks one leaves its cell empty.
 KEYS = (

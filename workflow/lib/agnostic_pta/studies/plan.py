@@ -1,13 +1,18 @@
 """Which realisations the studies need, and which files they write. Quick to import: the Snakefile does."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.settings.config import Dataset
-from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings, Study
+from agnostic_pta.settings.mock import BackgroundSettings, MockSettings, TrialSettings
+from agnostic_pta.settings.studies import NARROWED_PRIORS, CalibrationSettings, EnsembleSettings, Study
+from agnostic_pta.settings.template import TemplateSettings
 from agnostic_pta.support.errors import InputError
+
+TRIALS = "ensemble/trials"
+_TEMPLATE_ALONE = {"method": "importance", "start_from_agnostic": False, "noise_values": "fit"}
 
 
 @dataclass(frozen=True)
@@ -15,7 +20,7 @@ class Series:
     """Realisations that differ in their seeds alone."""
 
     search: str
-    """`agnostic`, `template`, `scrambled` or `from_prior`."""
+    """The module of `studies` that realises it."""
     dataset: str
     size: int
     settings: dict[str, Any]
@@ -84,8 +89,7 @@ def ensemble_series(ensemble: EnsembleSettings, datasets: Mapping[str, Dataset])
             settings["sampler"] = _sampler(ensemble)
         if search == "template":
             owner = curve.dataset if name == ensemble.noise_dataset else name
-            alone = {"method": "importance", "start_from_agnostic": False, "noise_values": "fit"}
-            settings["template"] = datasets[owner].model_dump(mode="json")["template"] | alone
+            settings["template"] = datasets[owner].model_dump(mode="json")["template"] | _TEMPLATE_ALONE
         return Series(search, name, size, settings, snr)
 
     names = [*(name for name in ensemble.datasets if name != ensemble.noise_dataset), ensemble.noise_dataset]
@@ -100,6 +104,62 @@ def ensemble_series(ensemble: EnsembleSettings, datasets: Mapping[str, Dataset])
         ),
         *(series("scrambled", name, scrambles.realisations) for name in scrambles.datasets),
     ]
+
+
+def _label(trials: Sequence[TrialSettings]) -> str:
+    """Such as `clock_25+packet_12_150`."""
+    parts = (trial.model_dump(exclude_none=True).values() for trial in trials)
+    return "+".join("_".join(f"{x:g}" if isinstance(x, float) else x for x in values) for values in parts)
+
+
+def trial_series(ensemble: EnsembleSettings, datasets: Mapping[str, Dataset]) -> list[Series]:
+    """The verdict has its default precision here, and the other searches the ensemble's."""
+    _check_names(ensemble, datasets)
+    _check_comparison(ensemble, datasets)
+    study, quiet, burst = ensemble.trials, ensemble.noise_dataset, ensemble.sensitivity.dataset
+    assert study
+
+    def series(
+        search: str, label: str, base: str, mock: dict[str, Any], snr: float | None = None, **more: Any
+    ) -> Series:
+        settings = datasets[base].model_dump(mode="json", include={"mock", "noise", "model", "verdict"})
+        settings["mock"] = MockSettings(**settings["mock"] | mock).model_dump(mode="json")
+        # One realisation has the same noise at every S/N, and in every search.
+        settings |= {"seed": ensemble.seed, "stream": f"trials/{label}"} | more
+        return Series(search, label, study.realisations, settings, snr)
+
+    def curve(
+        label: str, base: str, mock: dict[str, Any], snr: float, template: TemplateSettings | None
+    ) -> Iterator[Series]:
+        if snr in study.snr:
+            yield series("judged", label, base, mock, snr)
+        if snr in study.paper_snr:
+            yield series("agnostic", label, base, mock, snr, sampler=_sampler(ensemble))
+        if template and snr in study.template_snr:
+            chosen = template.model_dump(mode="json") | _TEMPLATE_ALONE
+            yield series("template", label, base, mock, snr, sampler=_sampler(ensemble), template=chosen)
+
+    found = [series("judged", name, name, {}) for name in dict.fromkeys([quiet, *ensemble.datasets])]
+    for amplitude in study.backgrounds:
+        background = BackgroundSettings(amplitude=amplitude, correlation="hd")
+        found.append(series("judged", f"Hellings-Downs_{amplitude:g}", quiet, {"background": background}))
+    found += [series("judged", _label(trials), quiet, {"trials": trials}) for trials in study.mixtures]
+    for snr in map(float, sorted({*study.snr, *study.paper_snr, *study.template_snr})):
+        for name, waveform in study.curves.items():
+            template = TemplateSettings(waveform=waveform) if waveform else None
+            found += curve(name, quiet, {"trials": [{"name": name, "snr": snr}]}, snr, template)
+        if ensemble.sensitivity.snr:
+            signal = datasets[burst].model_dump()["mock"]["signal"] | {
+                "amplitude": None,
+                "log10_A": None,
+                "snr": snr,
+            }
+            found += curve(burst, burst, {"signal": signal}, snr, datasets[burst].template)
+    model = datasets[quiet].model_dump(mode="json")["model"] | {"priors": NARROWED_PRIORS}
+    from_prior = series(
+        "burst_from_prior", "prior", quiet, {"background": None, "transients": None}, model=model
+    )
+    return [*found, replace(from_prior, size=study.bursts_from_prior)]
 
 
 def calibration_series(calibration: CalibrationSettings) -> list[Series]:
@@ -125,7 +185,12 @@ def study_files(ensemble: EnsembleSettings) -> dict[str, tuple[dict[str, str], l
     if ensemble.scrambles.datasets:
         captions["scrambles"] = "The p-values of scrambled positions."
     pp = {"pp": "P-P plots of datasets that were drawn from the model's own prior."}
-    return {
+    trials = {
+        "verdicts": "The verdict in every realisation, against what was put in.",
+        "sensitivity": "The detected share against S/N, for the paper's model, the verdict's and a template.",
+        "pp": "P-P plots of bursts that were drawn from the localised model's own prior.",
+    }
+    return ({TRIALS: (trials, list(trials), ["realisations", "quantiles"])} if ensemble.trials else {}) | {
         "ensemble": (captions, list(captions), ["realisations", "verdicts"]),
         "calibration": (pp, ["tests"], ["realisations", "quantiles"]),
     }

@@ -36,8 +36,8 @@ def uniformity_tests(quantiles: pd.DataFrame, significance: float) -> pd.DataFra
     With Bonferroni's adjustment, uniform columns fail any test with a chance of at most `significance`,
     however they depend on each other. A column passes just if its P-P curve stays within `band`.
     """
-    n, n_tests = quantiles.shape
-    found = [stats.kstest(quantiles[name], "uniform", method="exact") for name in quantiles]
+    n, n_tests = quantiles.count().to_numpy(), quantiles.shape[1]
+    found = [stats.kstest(quantiles[name].dropna(), "uniform", method="exact") for name in quantiles]
     table = pd.DataFrame(
         {
             "quantity": quantiles.columns,

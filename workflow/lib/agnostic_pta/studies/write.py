@@ -13,7 +13,7 @@ from agnostic_pta.studies.plan import study_files
 from agnostic_pta.studies.statistics import threshold, uniformity_tests
 
 
-def _summary(rows: pd.DataFrame, study: str, warnings: list[Caveat]) -> dict[str, Any]:
+def study_summary(rows: pd.DataFrame, study: str, warnings: list[Caveat]) -> dict[str, Any]:
     searches, missed = int(rows["converged"].notna().sum()), tables.not_converged(rows)
     if missed:
         text = f"{missed} of {searches} searches. They are kept, and marked in realisations.tsv."
@@ -42,7 +42,7 @@ def write_ensemble(
     too_few = (
         f"{settings.realisations} realisations allow a false-alarm rate of {reached:.2g}, not {wanted:g}."
     )
-    return _summary(rows, "ensemble", [Caveat("other", too_few)] * (reached > wanted + 1e-9))
+    return study_summary(rows, "ensemble", [Caveat("other", too_few)] * (reached > wanted + 1e-9))
 
 
 def write_calibration(
@@ -55,4 +55,4 @@ def write_calibration(
     failed = list(tests.loc[tests["verdict"] == "fail", "quantity"])
     text = f"NOT CALIBRATED: the P-P curve leaves its band for {', '.join(failed)}."
     verdict = {"calibrated": not failed, "least_adjusted_p_value": float(tests["adjusted_p_value"].min())}
-    return verdict | _summary(rows, "calibration", [Caveat("other", text)] * bool(failed))
+    return verdict | study_summary(rows, "calibration", [Caveat("other", text)] * bool(failed))

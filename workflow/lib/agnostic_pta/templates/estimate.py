@@ -7,7 +7,7 @@ import numpy as np
 
 from agnostic_pta.model.parameters import Parameter
 from agnostic_pta.model.physics import Array
-from agnostic_pta.sampling.weights import effective_size, resample
+from agnostic_pta.support.weights import effective_size, resample
 
 MIN_ESS = 200
 """With fewer effective samples, neither an evidence nor its error can be trusted."""

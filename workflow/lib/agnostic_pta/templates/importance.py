@@ -17,7 +17,7 @@ from agnostic_pta.model.parameters import Parameter
 from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array
 from agnostic_pta.model.waveforms import SOURCE_PRIORS
 from agnostic_pta.sampling.modes import fit_afresh, sample
-from agnostic_pta.sampling.weights import effective_size
+from agnostic_pta.support.weights import effective_size
 from agnostic_pta.templates.estimate import MIN_ESS, Estimate, Integrand
 
 SURVIVING_SHARE = 1 / 3

@@ -1,5 +1,1 @@
-"""How much to believe a signal: the tests for false alarms, and the summary that voices them."""
-
-from agnostic_pta.vetting.summary import summarise
-
-__all__ = ["summarise"]
+"""How much to believe a signal: the verdict, and the tests of the paper's candidate."""

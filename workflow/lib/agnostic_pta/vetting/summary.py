@@ -29,11 +29,6 @@ def _doubts(result: Result) -> Iterator[Caveat]:
 
 
 def _signs_of_a_false_alarm(summary: Summary) -> Iterator[str]:
-    if summary["background"] == "uncorrelated":
-        yield (
-            "This candidate was found under an uncorrelated background, which takes a Hellings-Downs one "
-            "for a source. Try --background hd (model.background: hd)."
-        )
     if (p := summary.get("scramble_p_value", 0)) > SCRAMBLE_LEVEL:
         if max(summary["scrambles"]["scrambled_statistics"]) < summary["scrambles"]["statistic"]:
             yield f"No scramble fits as well as the true positions, but so few give p = {p:.2g}. Use more."

@@ -1,0 +1,200 @@
+"""The verdict on small mocks, and what it tells the user."""
+
+import json
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from dense_mocks import covariance, post_fit_precision
+from scipy.spatial.transform import Rotation
+from scipy.special import ndtr
+
+from agnostic_pta import InputError
+from agnostic_pta.events.maps import burst_limits
+from agnostic_pta.events.view import View
+from agnostic_pta.model.patterns import unit_vector
+from agnostic_pta.model.physics import DAY, antenna_patterns
+from agnostic_pta.noise import array_noise
+from agnostic_pta.noise.timeline import compress_timeline
+from agnostic_pta.report.sentences import odds
+from agnostic_pta.settings.config import Analysis
+from agnostic_pta.settings.mock import TRIAL_KINDS, MockSettings, TrialSettings
+from agnostic_pta.simulate.injection import inject
+from agnostic_pta.simulate.mock import simulate
+from agnostic_pta.simulate.truth import injected_trials
+from agnostic_pta.studies.trials import is_rightly_labelled
+from agnostic_pta.vetting.verdict import judge
+
+SMALL = {"n_pulsars": 14, "cadence_days": 50, "background": {"frequencies": 6}}
+SOURCE = {"name": "packet", "snr": 18, "frequency_nhz": 30, "mjd": 55000, "cos_theta": 0.3, "phi": 2.0}
+
+
+def mock(*trials, **more):
+    return simulate(MockSettings(**SMALL | more, trials=trials), 0)
+
+
+def judged(pulsars, with_maps=False, **settings):
+    settings = Analysis(
+        model={"cutoffs": {"common": 6, "signal": 8}}, **{"sampler": {"min_ess": 100}} | settings
+    )
+    return judge(array_noise(pulsars, cutoffs=settings.model.cutoffs), settings, with_maps=with_maps)
+
+
+@cache
+def of_the_source():
+    return judged(mock(SOURCE)[0], with_maps=True)
+
+
+@pytest.mark.parametrize("name", TRIAL_KINDS)
+def test_a_trial_has_its_signal_to_noise_and_leaves_the_noise_alone(name):
+    small = {"n_pulsars": 4, "cadence_days": 100}
+    (pulsars, truth), (quiet, _) = mock({"name": name, "snr": 9}, **small), mock(**small)
+    signal = np.concatenate([injected_trials(truth, pulsar.name, pulsar.toas) for pulsar in pulsars])
+    added = np.concatenate([a.residuals - b.residuals for a, b in zip(pulsars, quiet, strict=True)])
+    precision, _ = post_fit_precision(pulsars, covariance(pulsars, math.log10(4e-15), 13 / 3, 6))
+    assert added == pytest.approx(signal, abs=1e-18)
+    assert signal @ precision @ signal == pytest.approx(81)
+
+
+def test_trials_go_into_a_users_own_array():
+    pulsars, trials = (
+        mock()[0],
+        [TrialSettings(name="clock", snr=10), *[TrialSettings(name="dip", snr=5)] * 2],
+    )
+    changed, truth = inject(pulsars, None, trials=trials, seed=1)
+    clock, *dips = (np.array(list(trial["weights"].values()))[:, 0] for trial in truth["trials"])
+    assert np.ptp(clock) == 0 and [np.count_nonzero(dip) for dip in dips] == [1, 1] and dips[0] @ dips[1] == 0
+    added = injected_trials(truth, "P03", pulsars[3].toas)
+    assert added.any() and changed[3].residuals - pulsars[3].residuals == pytest.approx(added, abs=1e-18)
+    with pytest.raises(InputError, match="leaves nothing"):
+        inject(pulsars, None, trials=[TrialSettings(name="dip", snr=5, mjd=60000)])
+
+
+def test_noise_is_nothing():
+    verdict = judged(mock()[0])
+    assert (verdict.verdict, verdict.events, verdict.transients) == ("nothing", [], [])
+    assert verdict.ln_source_odds < 0 and verdict.reason.startswith("Nothing found")
+
+
+def test_a_source_is_found_at_its_place_and_time():
+    verdict = of_the_source()
+    [event] = verdict.events
+    assert (verdict.verdict, event["kind"]) == ("source", "source") and verdict.ln_source_odds > math.log(10)
+    assert np.dot(unit_vector(event["cos_theta"], event["phi"]), unit_vector(0.3, 2.0)) > math.cos(0.25)
+    assert event["mjd"] == pytest.approx(55000, abs=60) and event["duration_days"] == pytest.approx(
+        93, rel=0.4
+    )
+    assert event["frequency_nhz"] == pytest.approx(30, abs=8) and event["snr"] == pytest.approx(18, abs=4)
+    assert json.loads(json.dumps(dict(verdict), allow_nan=False))["format_version"] == 1
+
+
+def test_its_weights_waveform_and_map_show_the_source():
+    tables, (pulsars, truth) = of_the_source().tables, mock(SOURCE)
+    weights, true = tables["event1_weights"], np.ravel(list(truth["trials"][0]["weights"].values()))
+    assert abs(np.corrcoef(weights["weight_s"], true)[0, 1]) > 0.9
+    assert np.mean(((weights["weight_s"] - weights["source_weight_s"]) / weights["error_s"]) ** 2) < 2.5
+
+    waveform, strongest = tables["event1_waveform"], pulsars[np.abs(true).argmax()]
+    patterns = np.ravel(antenna_patterns(strongest.pos[None], 0.3, 2.0))
+    seen = waveform[["plus_residual_median", "cross_residual_median"]].to_numpy() @ patterns
+    put_in = injected_trials(truth, strongest.name, waveform["mjd"].to_numpy() * DAY)
+    assert np.linalg.norm(seen - put_in) < 0.4 * np.linalg.norm(put_in)
+
+    peak = tables["time_frequency"].sort_values("ln_bayes_factor").iloc[-1]
+    assert peak["mjd"] == pytest.approx(55000, abs=150) and peak["frequency_nhz"] == pytest.approx(30, abs=12)
+
+
+def test_neither_the_coordinates_nor_the_seed_change_the_odds():
+    turn = Rotation.from_rotvec(np.radians(22.5) * np.array(unit_vector(0.3, 2.0))) * Rotation.from_euler(
+        "y", 0.7
+    )
+    turned = judged([replace(pulsar, pos=turn.apply(pulsar.pos)) for pulsar in mock(SOURCE)[0]], seed=1)
+    ours = of_the_source()
+    spread = math.hypot(turned.ln_source_odds_error, ours.ln_source_odds_error)
+    assert spread < 1 and turned.ln_source_odds == pytest.approx(ours.ln_source_odds, abs=3 * spread)
+    assert turned.events[0]["mjd"] == pytest.approx(ours.events[0]["mjd"], abs=ours.events[0]["mjd_error"])
+
+
+@pytest.mark.parametrize(
+    ("trials", "word"),
+    [
+        ([{"name": "clock", "snr": 20}], "clock"),
+        ([{"name": "planet", "snr": 20}], "ephemeris"),
+        ([{"name": "mixed", "snr": 20, "frequency_nhz": 30}], "fits no direction"),
+        ([{"name": "dip", "snr": 14, "mjd": mjd} for mjd in (54000, 55500)], "of its own"),
+        ([{"name": "binary", "snr": 25}], "A source"),
+        ([SOURCE, {"name": "planet", "snr": 25}], "A source"),
+    ],
+    ids=["clock", "planet", "mixed", "dips", "binary", "source and planet"],
+)
+def test_each_thing_is_called_what_it_is(trials, word):
+    pulsars, truth = mock(*trials)
+    verdict = judged(pulsars)
+    assert is_rightly_labelled(verdict, truth) and word in verdict.reason
+    assert not is_rightly_labelled(verdict, truth | {"trials": truth["trials"][1:]})
+
+
+def test_a_correlated_background_is_no_source():
+    verdict = judged(
+        mock(n_pulsars=24, background={"amplitude": 5e-14, "correlation": "hd", "frequencies": 6})[0]
+    )
+    assert verdict.verdict == "nothing" and verdict["ln_hellings_downs_bayes_factor"] > 3
+
+
+def test_a_dip_that_depends_on_radio_frequency_is_its_pulsars_own():
+    pulsars = [
+        replace(p, freqs=np.resize([700.0, 1400.0], len(p.toas)))
+        for p in mock(n_pulsars=4, cadence_days=25)[0]
+    ]
+    days, sick = pulsars[1].toas / DAY - 55000, pulsars[1]
+    dip = -2e-6 * np.exp(-np.abs(days) / 100) * (days > 0) * (1400 / sick.freqs) ** 2
+    pulsars[1] = replace(sick, residuals=sick.residuals + dip)
+    verdict = judged(pulsars)
+    [found] = verdict.transients
+    assert not verdict.events and (found["pulsar"], found["chromatic_index"]) == ("P01", 2)
+    assert found["mjd"] == pytest.approx(55000, abs=60)
+
+
+def test_three_pulsars_cannot_tell():
+    verdict = judged(mock(SOURCE, n_pulsars=3)[0])
+    assert (verdict.verdict, verdict["undecided_because"]) == ("undecided", "few pulsars")
+
+
+def test_a_spent_budget_leaves_it_undecided():
+    verdict = judged(mock(SOURCE)[0], sampler={"max_sweeps": 50})
+    assert verdict.verdict == "undecided" and not verdict["converged"] and "NOT CONVERGED" in verdict.reason
+
+
+def test_more_events_than_allowed_are_said():
+    verdict = judged(mock(SOURCE, {"name": "planet", "snr": 30})[0], verdict={"max_events": 1})
+    assert len(verdict.events) == 1 and "verdict.max_events" in verdict.warnings[0].text
+
+
+def test_a_limit_on_bursts_agrees_with_a_grid_in_amplitude():
+    pulsars, rng = mock(n_pulsars=5, background=None)[0], np.random.default_rng(0)
+    data = compress_timeline(array_noise(pulsars))
+    row = burst_limits([View(data, [np.zeros(40)] * 5)] * 4, rng).iloc[3 * 32 + 12]
+    step = ndtr((pulsars[0].toas / DAY - row["mjd"]) / row["duration_days"])
+    precision, _ = post_fit_precision(pulsars[:1], 5e-7**2 * np.eye(len(step)))
+    plus, cross = antenna_patterns(data.positions, rng.uniform(-1, 1, 8000), rng.uniform(0, 2 * np.pi, 8000))
+    psi = rng.uniform(0, 2 * np.pi, (8000, 1))
+    weights, sizes = (
+        plus * np.cos(psi) + cross * np.sin(psi),
+        np.linspace(0, 8 * row["residual_limit_s"], 400),
+    )
+    overlaps, norms = weights @ [step @ precision @ p.residuals for p in pulsars], np.sum(weights**2, axis=1)
+    posterior = np.exp(
+        np.outer(sizes, overlaps) - np.outer(sizes**2, norms) * (step @ precision @ step) / 2
+    ).sum(1)
+    assert row["residual_limit_s"] == pytest.approx(
+        np.interp(0.95, posterior.cumsum() / posterior.sum(), sizes), rel=0.12
+    )
+    assert row["strain_limit"] == pytest.approx(
+        row["residual_limit_s"] / (row["duration_days"] * DAY * math.sqrt(2 * np.pi))
+    )
+
+
+def test_odds_in_words():
+    assert [odds(math.log(x)) for x in (14.3, 1 / 250, 2e6)] == ["14 to 1", "1 to 250", "10^6 to 1"]

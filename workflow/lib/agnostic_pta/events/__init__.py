@@ -1,0 +1,1 @@
+"""Finds the events in an array, and weighs every explanation of each. docs/method.md has the mathematics."""

@@ -1,0 +1,75 @@
+"""Where in time and frequency the evidence lies, and how loud a burst could have gone unseen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+from scipy.stats import qmc
+
+from agnostic_pta.events.hypotheses import LOCALISED
+from agnostic_pta.events.noise import Noise, with_common
+from agnostic_pta.events.scan import scan
+from agnostic_pta.events.view import View
+from agnostic_pta.events.weights import ln_sum
+from agnostic_pta.model.localised import LONGEST, shortest
+from agnostic_pta.model.patterns import LINEAR_SOURCE
+from agnostic_pta.model.physics import DAY, SIGNAL_PERIOD_IN_SPANS
+from agnostic_pta.model.timeline import Timeline
+from agnostic_pta.products.limits import MAX_AMPLITUDE, MIN_EFFECTIVE_TERMS, amplitude_limits
+
+TIME_BINS, FREQUENCY_BINS = 32, 16
+DURATIONS, NOISE_DRAWS, ANGLES_PER_DRAW = 6, 8, 512
+BURST_PRIOR = (
+    "linearly polarised Earth-term pulse of strain, Gaussian in time; the step that it leaves in the "
+    f"residuals uniform from 0 to {MAX_AMPLITUDE:g} s; isotropic; uniform in polarisation angle"
+)
+
+
+def time_frequency(view: View, rng: np.random.Generator) -> pd.DataFrame:
+    """The scan's ln B of a wave packet in each cell, averaged over its duration and pattern."""
+    knots, packet = view.data.knots, LOCALISED[0]
+    found = scan(view, packet, rng, denser=2)
+    roles = [parameter.role for parameter in packet.envelope.parameters(knots.n_frequencies)]
+    time, frequency = (found.cube[:, roles.index(role)] for role in ("time", "frequency"))
+    cells = (time * TIME_BINS).astype(int) * FREQUENCY_BINS + (frequency * FREQUENCY_BINS).astype(int)
+    rows = []
+    for cell in np.unique(cells):
+        (i, j), values = divmod(cell, FREQUENCY_BINS), found.coherent[cells == cell]
+        highest = 1e9 * knots.n_frequencies / (SIGNAL_PERIOD_IN_SPANS * knots.span)
+        place = (knots.start + (i + 0.5) / TIME_BINS * knots.span) / DAY, (j + 0.5) / FREQUENCY_BINS * highest
+        rows.append((*place, float(ln_sum(values)) - np.log(len(values))))
+    return pd.DataFrame(rows, columns=["mjd", "frequency_nhz", "ln_bayes_factor"])
+
+
+def burst_limits(views: Sequence[View], rng: np.random.Generator) -> pd.DataFrame:
+    """95% limits on a pulse of strain at each time and duration, under these draws of the noise."""
+    knots, positions = views[0].data.knots, views[0].data.positions
+    durations = np.geomspace(shortest(knots.n_frequencies), LONGEST, DURATIONS)
+    time, duration = (
+        grid.ravel() for grid in np.meshgrid((np.arange(TIME_BINS) + 0.5) / TIME_BINS, durations)
+    )
+    steps, sobol = ndtr((knots.times - time[:, None]) / duration[:, None]), qmc.Sobol(3, rng=rng)
+    overlaps, norms = [], []
+    for view in views:
+        angles = qmc.scale(sobol.random(ANGLES_PER_DRAW), [-1, 0, 0], [1, 2 * np.pi, 2 * np.pi])
+        weights, whitened = LINEAR_SOURCE.weights(positions, angles)[:, 0].T, view.whiten(steps).astype(float)
+        overlaps.append(np.sum(whitened * view.residuals, axis=2) @ weights)
+        norms.append(np.sum(whitened**2, axis=2) @ weights**2)
+    limits, terms = amplitude_limits(np.hstack(overlaps), np.hstack(norms))
+    return pd.DataFrame(
+        {
+            "mjd": (knots.start + time * knots.span) / DAY,
+            "duration_days": knots.days(duration),
+            "residual_limit_s": limits,
+            "strain_limit": limits / (np.sqrt(2 * np.pi) * knots.days(duration) * DAY),
+            "prior_bound": limits > MAX_AMPLITUDE / 2,
+            "undersampled": terms < MIN_EFFECTIVE_TERMS,
+        }
+    )
+
+
+def noise_views(data: Timeline, noise: Noise) -> list[View]:
+    """Under draws from the posterior of the noise without a further signal, with no correlations."""
+    draws = (noise.drawn() for _ in range(NOISE_DRAWS))
+    return [View(data, with_common(own, [common] * len(own))) for common, own in draws]

@@ -1,0 +1,43 @@
+"""Compresses an array for the search for events, with the same noise as `compression`."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from agnostic_pta.model.physics import DAY, SIGNAL_PERIOD_IN_SPANS, Array
+from agnostic_pta.model.timeline import CHROMATIC_INDICES, KNOTS_PER_CYCLE, Knots, Timeline
+from agnostic_pta.noise.array import ArrayNoise, PulsarNoise
+from agnostic_pta.noise.compression import compress_pulsar
+from agnostic_pta.noise.processes import REFERENCE_MHZ
+
+OF_NYQUIST = 0.55
+"""Above this share of the Nyquist frequency, a wave's mirror image comes within reach of its window."""
+MOST_INTERVALS = 360
+"""The cost of a search grows as the square of their number."""
+VISIT = 3 * DAY
+"""TOAs within this time count as one observation."""
+LEAST_BANDWIDTH = 0.1
+"""In ln ν. A narrower band cannot tell a chromatic delay from any other."""
+
+
+def _visits_per_second(toas: Array) -> float:
+    return len(np.unique((toas - toas.min()) // VISIT)) / float(np.ptp(toas))
+
+
+def _basis(noise: PulsarNoise, knots: Knots) -> Array:
+    splines, radio = knots.splines()(noise.pulsar.toas), noise.pulsar.freqs
+    finite = radio[np.isfinite(radio)]
+    if not (len(finite) and radio.min() > 0 and np.ptp(np.log(finite)) > LEAST_BANDWIDTH):
+        return splines
+    return np.hstack([splines * (REFERENCE_MHZ / radio[:, None]) ** index for index in CHROMATIC_INDICES])
+
+
+def compress_timeline(model: ArrayNoise) -> Timeline:
+    """The band is that of the best-sampled quarter of the pulsars, and at least the signal cut-off."""
+    rate = np.quantile([_visits_per_second(member.pulsar.toas) for member in model.pulsars], 0.75)
+    cycles = min(OF_NYQUIST * rate / 2 * model.span, MOST_INTERVALS / KNOTS_PER_CYCLE)
+    cycles = max(cycles, model.n_signal_frequencies / SIGNAL_PERIOD_IN_SPANS, 4)
+    knots = Knots(model.start, model.span, math.ceil(KNOTS_PER_CYCLE * cycles))
+    pulsars = tuple(compress_pulsar(replace(member), _basis(member, knots)) for member in model.pulsars)
+    return Timeline(pulsars, model.common, knots, model.n_signal_frequencies)

@@ -1,0 +1,90 @@
+"""A verdict and its events in words."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+Record = Mapping[str, Any]
+
+_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+_PATTERNS = {
+    "clock": "all pulsars share {} alike, as from an error in the clock",
+    "dipole": "the pulsars share {} with a dipole pattern, as from an error in the ephemeris",
+    "free": "{count} {} whose pattern fits no direction",
+    "incoherent": "{count} {} with no common waveform",
+}
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{_NUMBERS[number] if number < len(_NUMBERS) else number} {noun}{'s' * (number != 1)}"
+
+
+def _what(event: Record, transient: str = "a transient") -> str:
+    if event["mjd"] is not None:
+        return f"{transient} near MJD {round(event['mjd'], -1):.0f}"
+    return f"a lasting signal near {event['frequency_nhz']:.0f} nHz"
+
+
+def _where(event: Record) -> str:
+    return f"RA {event['ra_deg']:.0f}°, Dec {event['dec_deg']:+.0f}°"
+
+
+def odds(ln_odds: float) -> str:
+    """Such as `14 to 1`, or `1 to 10^6`."""
+    size = math.exp(min(abs(ln_odds), 20))
+    text = f"{float(f'{size:.2g}'):g}" if size < 1e4 else f"10^{abs(ln_odds) / math.log(10):.0f}"
+    return f"{text} to 1" if ln_odds >= 0 else f"1 to {text}"
+
+
+def _noise(record: Record) -> str:
+    if not record["events"]:
+        first, others = record["transients"][0], {own["pulsar"] for own in record["transients"]}
+        more = f", and {_count(len(others) - 1, 'other pulsar')} too" if len(others) > 1 else ""
+        return f"the pulsars share nothing, but {first['pulsar']} has {_what(first)} of its own{more}"
+    event = record["events"][0]
+    count = _count(len(event["pulsars"]), "pulsar") + (" share" if len(event["pulsars"]) > 1 else " carries")
+    pattern = "dipole" if event["kind"] == "ephemeris" else event["hypothesis"]
+    return _PATTERNS[pattern].format(_what(event), count=count)
+
+
+def reason(verdict: str, record: Record) -> str:
+    if verdict == "nothing":
+        searched = record["searched"]
+        return f"Nothing found: no event up to {searched['band_nhz'][1]:.0f} nHz reaches odds of 10 to 1."
+    if verdict == "noise":
+        return f"Noise, not a source: {_noise(record)}."
+    if record["undecided_because"] == "not converged":
+        return "Undecided: the evidences have NOT CONVERGED, so raise sampler.max_sweeps or compare seeds."
+    if record["undecided_because"] == "too many events":
+        return "Undecided: more is left than verdict.max_events allows for, and it may be a source."
+    event, chances = max(record["events"], key=lambda e: e["ln_source_odds"]), odds(record["ln_source_odds"])
+    if verdict == "source":
+        sources = sum(other["kind"] == "source" and other["ln_source_odds"] > 0 for other in record["events"])
+        start = "A source" if sources < 2 else f"{_count(sources, 'source').capitalize()}, the surest"
+        return (
+            f"{start}: {_what(event, 'a burst')} from {_where(event)}, at odds of {chances} against all else."
+        )
+    if record["undecided_because"] == "few pulsars":
+        carriers = ", ".join(event["pulsars"][:3])
+        return f"Undecided: {_what(event)} rests on too few pulsars ({carriers}) to test its direction."
+    return f"Undecided: {_what(event)} is a source at odds of only {chances}, where 10 to 1 are needed."
+
+
+def event_line(event: Record) -> str:
+    facts = [f"S/N {event['snr']:.1f}", f"{event['frequency_nhz']:.0f} nHz"]
+    if event["mjd"] is not None:
+        facts.append(
+            f"MJD {event['mjd']:.0f} ± {event['mjd_error']:.0f} for {event['duration_days']:.0f} days"
+        )
+    if "ra_deg" in event:
+        facts.append(f"{_where(event)} (90% within {event['area_90_deg2']:.0f} deg²)")
+    facts.append(f"ln odds {event['ln_odds']:.1f} ± {event['ln_odds_error']:.1f} against nothing")
+    if "pulsar" in event:
+        colour = f", as ν^-{event['chromatic_index']}" * bool(event["chromatic_index"])
+        return f"{event['pulsar']}{colour}: {', '.join(facts)}"
+    name = (
+        event["hypothesis"]
+        if event["kind"] in event["hypothesis"]
+        else f"{event['kind']} ({event['hypothesis']})"
+    )
+    return f"{name}: {', '.join(facts)}"

@@ -1,0 +1,24 @@
+"""Settings of the search for events, which ends in the verdict."""
+
+from typing import Any
+
+from pydantic import Field, model_validator
+
+from agnostic_pta.settings.base import Settings, Whole
+
+VERDICT_EFFORT = ("min_ess", "max_sweeps")
+"""The keys of `sampler` that set the verdict's precision and its budget."""
+
+
+class VerdictSettings(Settings):
+    """A bare true or false stands for `enabled`."""
+
+    enabled: bool = True
+    """Without it, a search gives the paper's model alone."""
+    max_events: Whole = Field(3, ge=1, le=10)
+    """How many events that several pulsars share are looked for. Their own transients do not count."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_switch(cls, given: Any) -> Any:
+        return {"enabled": given} if isinstance(given, bool) else given
