@@ -67,15 +67,17 @@ def _shape(evidence: Evidence, view: View, signal: Array) -> dict[str, Any]:
     families = Counter[str]()
     for name, weight in zip(samples["envelope"], weights, strict=True):
         families[name] += weight
-    localised = samples["mjd"].notna().to_numpy()
+    localised, snr = samples["mjd"].notna().to_numpy(), float(np.linalg.norm(view.whiten_each(signal[None])))
     when: dict[str, Any] = dict.fromkeys(("mjd", "mjd_error", "duration_days"))
     if (probability := float(weights[localised].sum())) > 0.5:
         options: dict[str, Any] = {"weights": weights[localised], "method": "inverted_cdf"}
         early, middle, late = np.quantile(samples["mjd"][localised], [0.16, 0.5, 0.84], **options)
         duration = np.quantile(samples["duration_days"][localised], 0.5, **options)
-        when = {"mjd": float(middle), "mjd_error": float(late - early) / 2, "duration_days": float(duration)}
+        # One draw may carry nearly all the weight, and then has no spread to show.
+        spread = max((late - early) / 2, duration / max(snr, 1))
+        when = {"mjd": float(middle), "mjd_error": float(spread), "duration_days": float(duration)}
     return {
-        "snr": float(np.linalg.norm(view.whiten_each(signal[None]))),
+        "snr": snr,
         "frequency_nhz": _peak_frequency(view, signal),
         "envelope": families.most_common(1)[0][0],
         "localised_probability": probability,

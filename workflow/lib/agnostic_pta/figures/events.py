@@ -103,7 +103,8 @@ def _draw_burst_limits(verdict: Verdict, stem: Target) -> None:
         for flag, marker, label in (("prior_bound", "^", "set by the prior"), ("undersampled", "x", "rough")):
             if (rows := table[table[flag]]).size:
                 axes.plot(rows["mjd"], rows["duration_days"], marker, color=RED, markersize=4, label=label)
-                figure.legend(loc="outside upper center", ncols=2)
+        if axes.lines:
+            figure.legend(loc="outside upper center", ncols=2)
         axes.set(yscale="log", ylabel="duration σ of the pulse [days]")
         plain_log_ticks(axes.yaxis)
 
