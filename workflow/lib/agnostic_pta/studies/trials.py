@@ -139,4 +139,4 @@ def write_trials(
         "without_a_source": int(impostors["realisations"].sum()),
         "false_sources": int(impostors["source"].sum()),
     }
-    return counts | study_summary(rows, "ensemble", [Caveat("other", text)] * (not failed.empty))
+    return counts | study_summary(rows, None, [Caveat("other", text)] * (not failed.empty))

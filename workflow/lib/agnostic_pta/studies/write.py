@@ -13,11 +13,13 @@ from agnostic_pta.studies.plan import study_files
 from agnostic_pta.studies.statistics import threshold, uniformity_tests
 
 
-def study_summary(rows: pd.DataFrame, study: str, warnings: list[Caveat]) -> dict[str, Any]:
+def study_summary(rows: pd.DataFrame, study: str | None, warnings: list[Caveat]) -> dict[str, Any]:
+    """`study` is the key whose sampler all the searches used, if there is one."""
     searches, missed = int(rows["converged"].notna().sum()), tables.not_converged(rows)
     if missed:
         text = f"{missed} of {searches} searches. They are kept, and marked in realisations.tsv."
-        warnings.append(Caveat("convergence", f"NOT CONVERGED: {text} Raise {study}.sampler.max_sweeps."))
+        advice = f" Raise {study}.sampler.max_sweeps." if study else ""
+        warnings.append(Caveat("convergence", f"NOT CONVERGED: {text}{advice}"))
     cpu_seconds = float(rows["cpu_seconds"].sum())
     return {"searches": searches, "not_converged": missed, "cpu_seconds": cpu_seconds} | caveat_keys(warnings)
 
