@@ -5,7 +5,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
-      - arviz==0.23.4
+      - arviz-stats==0.8.0
       - llvmlite==0.50.0
       - numba==0.68.1
       - numpy==2.4.6

@@ -6,7 +6,7 @@ dependencies:
   - scikit-sparse=0.4.16 # for enterprise; it has no wheel
   - pip
   - pip:
-      - arviz==0.23.4
+      - arviz-stats==0.8.0
       - enterprise-pulsar==3.5.0
       - ephem==4.2.1
       - healpy==1.20.1

@@ -1,10 +1,11 @@
 """Corner plots that stop at the prior's bounds and give frequencies in nHz too."""
 
+import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from corner import corner, overplot_lines
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -15,6 +16,17 @@ from agnostic_pta.figures.style import BLUE, COLUMN, ORANGE, PAGE, RED, Target, 
 from agnostic_pta.model.parameters import Parameter
 from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array
 from agnostic_pta.results.result import Result
+
+# corner imports ArviZ if it can, and ArviZ 0.23 then writes a stamp to date its daily warning. That fails in
+# an unwritable cache folder, and for the loser of two parallel jobs.
+with warnings.catch_warnings(action="ignore", category=FutureWarning):
+    try:
+        from corner import corner, overplot_lines
+    except OSError:
+        sys.modules["arviz"] = None  # type: ignore[assignment]
+        from corner import corner, overplot_lines
+
+        del sys.modules["arviz"]
 
 MAX_CORNER_PARAMETERS = 10
 # In inches.

@@ -39,7 +39,7 @@ MODULES = (
     "pydantic.main",
     "pyarrow.feather",
     "scipy.stats",
-    "arviz",
+    "arviz_stats.base",
     "corner",
     "enterprise.pulsar",
     "enterprise.signals.white_signals",
@@ -92,12 +92,15 @@ def hand_over() -> None:
 
 def _preload() -> None:
     gc.disable()
+    # No job needs ArviZ, but corner imports it if it can.
+    sys.modules["arviz"] = None  # type: ignore[assignment]
     with warnings.catch_warnings():
         for module in MODULES:
             with suppress(ImportError):
                 importlib.import_module(module)
         with suppress(ImportError):  # Numba does most of its importing on first use.
             importlib.import_module("numba").njit(lambda: 0)()
+    del sys.modules["arviz"]
     gc.freeze()
     gc.enable()
 

@@ -125,13 +125,16 @@ class Result:
         return _on_demand("figures.search").search_figure(self, name)
 
     def to_arviz(self) -> Any:
-        """The posterior as `arviz.InferenceData`. Chains are cut to the length of the shortest."""
+        """The posterior as `arviz.InferenceData`, or in ArviZ 1 a `DataTree`, cut to its shortest chain."""
         import arviz
 
         chains = [chain.sort_values("draw") for _, chain in self.posterior.groupby("chain")]
         length = min(len(chain) for chain in chains)
-        draws = {name: [chain[name].to_numpy()[:length] for chain in chains] for name in self.param_names}
-        return arviz.from_dict(posterior=draws, posterior_attrs={"converged": int(self.converged)})
+        draws = {name: np.array([chain[name].iloc[:length] for chain in chains]) for name in self.param_names}
+        before_1 = arviz.__version__.startswith("0.")
+        data = arviz.from_dict(posterior=draws) if before_1 else arviz.from_dict({"posterior": draws})
+        data.posterior.attrs["converged"] = int(self.converged)
+        return data
 
     def to_la_forge(self) -> Any:
         """The posterior as `la_forge.core.Core`, ending in `lnpost` and `lnlike`. It needs no burn-in."""

@@ -1,17 +1,13 @@
-"""Convergence diagnostics, from ArviZ."""
+"""Convergence diagnostics, from arviz-stats."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from arviz_stats.base import array_stats
 
 from agnostic_pta.model.physics import Array
 from agnostic_pta.settings.sampler import SamplerSettings
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # a notice of its next major release
-    import arviz
 
 # Stands for the R-hat of chains that never moved, since summaries hold no infinity.
 STUCK_RHAT = 1e6
@@ -19,13 +15,14 @@ STUCK_RHAT = 1e6
 
 def effective_size(series: Array) -> float:
     """The bulk ESS of a (chains, draws) series."""
-    return float(arviz.ess(series, method="bulk")) if np.ptp(series, axis=1).any() else float(len(series))
+    moved = np.ptp(series, axis=1).any()
+    return float(array_stats.ess(series, method="bulk") if moved else len(series))
 
 
 def mean_variance(series: Array) -> float:
     """The variance of the mean of a (chains, draws) series."""
     variance = float(series.var())
-    return variance / min(float(arviz.ess(series, method="mean")), series.size) if variance > 0 else 0.0
+    return variance / min(float(array_stats.ess(series, method="mean")), series.size) if variance > 0 else 0.0
 
 
 def _ess_and_rhat(series: Array) -> tuple[float, float]:
@@ -36,7 +33,7 @@ def _ess_and_rhat(series: Array) -> tuple[float, float]:
     if not np.ptp(series, axis=1).any():
         return float(len(series)), STUCK_RHAT
     with np.errstate(all="ignore"):
-        ess, rhat = arviz.ess(series, method=methods[0]), arviz.rhat(series, method=methods[1])
+        ess, rhat = array_stats.ess(series, method=methods[0]), array_stats.rhat(series, method=methods[1])
     return float(ess), float(rhat) if np.isfinite(rhat) else STUCK_RHAT
 
 

@@ -12,7 +12,7 @@ from agnostic_pta import __version__
 from agnostic_pta.support.storage import PathLike
 
 PACKAGES = (
-    "arviz",
+    "arviz-stats",
     "enterprise-pulsar",
     "nestle",
     "numba",
