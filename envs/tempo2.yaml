@@ -1,21 +1,44 @@
 # Written by tests/generated.py, from the lock and from what these scripts import:
 # load.py
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - scikit-sparse=0.4.16 # for enterprise; it has no wheel
   - tempo2
   - pip
   - pip:
+      - annotated-types==0.8.0
       - astropy==8.0.3
+      - astropy-iers-data==0.2026.12.14.0.39.43
+      - contourpy==1.3.3
+      - corner==2.3.0
+      - cycler==0.12.1
+      - emcee==3.1.6
       - enterprise-pulsar==3.5.0
       - ephem==4.2.1
+      - fonttools==4.69.1
+      - healpy==1.20.1
+      - jplephem==2.24
+      - kiwisolver==1.5.1
       - loguru==0.8.0
+      - matplotlib==3.11.2
+      - nestle==0.2.1
+      - numdifftools==0.11.2
       - numpy==2.4.6
+      - packaging==25.0
       - pandas==3.1.2
+      - pillow==13.0.0
       - pint-pulsar==1.1.8
       - pyarrow==26.0.1
       - pydantic==2.14.4
+      - pydantic-core==2.50.5
+      - pyerfa==2.0.1.5
+      - pyparsing==3.3.4
+      - python-dateutil==4.0.0
       - pyyaml==6.0.5
       - scipy==1.17.1
       - six==1.17.0
+      - typing-extensions==4.16.0
+      - typing-inspection==0.4.5
+      - tzdata==2026.6
+      - uncertainties==3.2.3

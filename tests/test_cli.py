@@ -101,6 +101,17 @@ def test_paper_plans_the_whole_workflow(tmp_path):
     assert jobs >= {"sample SINC", "template BURST", "appendix", "paper_tables"}
 
 
+def test_a_target_after_the_dashes_replaces_the_commands_own(tmp_path, small_folder):
+    run = command(tmp_path, "search", small_folder, "--name=x", "--", "--dry-run", "results/x/compressed.npz")
+    assert jobs_in(run.ends()) == {"load x", "compress x"}
+
+
+@pytest.mark.parametrize("words", ["--dryrn", "--default-resources mem_mb"])
+def test_what_snakemake_cannot_read_is_refused_in_a_line(tmp_path, small_folder, words):
+    (line,) = command(tmp_path, "search", small_folder, "--", *words.split()).ends(1).splitlines()
+    assert line.startswith("error: after --") and words in line
+
+
 def test_a_flag_is_a_config_entry(tmp_path, small_folder):
     flags = "--seed 4 --noise epta_dr2 --background hd --scrambles 9 --template sinc --exclude P00"
     entry = (

@@ -91,6 +91,7 @@ def test_a_second_run_in_the_directory_is_refused(unbroken, before_sampling):
     try:
         assert "another run is working" in snakemake(folder, *CONFIG).ends(1)
         snakemake(folder, "--dry-run", *CONFIG).ends()
+        assert POSTERIOR in snakemake(folder, "--summary", *CONFIG).ends()
     finally:
         first.send(signal.SIGCONT)
     first.ends()
@@ -107,6 +108,14 @@ def test_a_full_disk_leaves_no_file_and_says_so(unbroken, before_sampling):
     assert not [*folder.glob("results/mine/*compressed*")]
     snakemake(folder, array, *CONFIG).ends()
     assert (folder / array).read_bytes() == (unbroken / array).read_bytes()
+
+
+def test_an_unwritable_cache_folder_is_replaced(unbroken, tmp_path):
+    folder, array = shutil.copytree(unbroken, tmp_path / "copy"), "results/mine/compressed.npz"
+    (folder / array).unlink()
+    below_a_file = {"XDG_CACHE_HOME": str(folder / "config.json/cache")}  # Not even root can write there.
+    output = snakemake(folder, array, *CONFIG, environment=below_a_file).ends()
+    assert output.count("cannot write to the cache folder") == 1 and (folder / array).exists()
 
 
 def test_a_replaced_input_is_noticed_even_with_an_older_date(unbroken, tmp_path):

@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pyarrow import feather
 
 from agnostic_pta import InputError, load_result
+from agnostic_pta.report.tables import read_rows, write_rows
 from agnostic_pta.results.result import load_runs
-from agnostic_pta.results.tables import read_posterior, write_posterior
+from agnostic_pta.results.tables import read_posterior, read_tsv, write_posterior, write_tsv
+from agnostic_pta.support.cells import guarded, unguarded
 from agnostic_pta.support.storage import write_json
 
 PRIORS = {"phi": [0, 6], "J1713+0747_un_log10_A": [-18, -11]}
@@ -75,3 +79,21 @@ def test_unfinished_truncated_and_later_files_are_refused(result, posterior, tmp
     feather.write_feather(pa.table(posterior).replace_schema_metadata({"format_version": "2"}), path)
     with pytest.raises(InputError, match="format version 2"):
         read_posterior(path)
+
+
+def test_a_name_like_a_formula_is_text_in_a_table_and_comes_back(tmp_path):
+    names, path = ["=1+1", "-1+1", " @SUM(A1)", "'+x", "J1713+0747"], tmp_path / "table.tsv"
+    written = ["'=1+1", "'-1+1", "' @SUM(A1)", "''+x", "J1713+0747"]
+    table = pd.DataFrame({"pulsar": names, "=1+1_gamma": -1.5})
+    write_tsv(table, path)
+    assert path.read_text().splitlines() == ["pulsar\t'=1+1_gamma", *(f"{name}\t-1.5" for name in written)]
+    pd.testing.assert_frame_equal(read_tsv(path), table)
+    rows = [{"envelope": name, "ln B": "-1.5e-03"} for name in names]
+    write_rows(rows, path)
+    assert path.read_text().splitlines()[1:] == [f"{name}\t-1.5e-03" for name in written]
+    assert read_rows(path) == rows
+
+
+@given(st.text("'=+-@ 1.ex", max_size=5))
+def test_guarding_a_cell_loses_nothing(text):
+    assert unguarded(guarded(text)) == text

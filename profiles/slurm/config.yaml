@@ -7,5 +7,4 @@ retries: 3 # with more memory and time; a sampler goes on from its checkpoint
 latency-wait: 60
 keep-going: true
 show-failed-logs: true
-slurm-status-command: squeue # works with or without accounting
 slurm-init-seconds-before-status-checks: 15

@@ -15,13 +15,14 @@ if (LIBRARY := ROOT / "workflow" / "lib").is_dir():
     os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [str(LIBRARY), os.getenv("PYTHONPATH")])))
 else:  # Once installed, this workflow is inside the library.
     sys.path.append(str(ROOT.parents[1]))
+os.environ.update(AGNOSTIC_PTA_SNAKEMAKE_PREFIX=sys.prefix)  # so that a job knows when it has its own
 
 from agnostic_pta.results import outputs
 from agnostic_pta.data.files import input_files
 from agnostic_pta.data.text import read_mapping
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.orchestration.configuration import load_config, with_envelope
-from agnostic_pta.orchestration.directory import claim_directory
+from agnostic_pta.orchestration.directory import claim_directory, need_cache_folder, only_looks
 from agnostic_pta.orchestration.plugins import plugins_used
 from agnostic_pta.orchestration.sources import PACKAGE, code_hash
 from agnostic_pta.settings.sampler import SamplerSettings
@@ -32,8 +33,10 @@ try:
     for file in workflow.config_settings.configfiles:
         read_mapping(file)  # Snakemake has read it already, but lets a repeated key pass.
     SETTINGS = load_config(config)
-    if workflow.is_main_process and not workflow.output_settings.dryrun:
-        claim_directory(Path(".snakemake").resolve())
+    if not (workflow.output_settings.dryrun or only_looks(sys.argv)):
+        if workflow.is_main_process:
+            claim_directory(Path(".snakemake").resolve())
+        need_cache_folder(Path(".snakemake", "cache").resolve(), warn=workflow.is_main_process)
 except InputError as error:
     sys.exit(f"error: {error}")
 

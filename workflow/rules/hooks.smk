@@ -1,6 +1,7 @@
 # What happens before and after the jobs of a run.
 
 import os
+from importlib.util import find_spec
 
 from snakemake.logging import logger
 
@@ -11,6 +12,11 @@ from agnostic_pta.support.storage import read_json
 
 CHANGED = []
 FEWEST_JOBS_TO_PRELOAD = 6
+
+if workflow.is_main_process and find_spec("snakemake_executor_plugin_slurm"):
+    from agnostic_pta.cli.slurm import check_cluster, use_mended_executor
+
+    use_mended_executor()
 
 
 def conclude(name):
@@ -28,20 +34,25 @@ def conclude(name):
             print(f"warning: {name}: {line}", file=sys.stderr)
 
 
-def refuse_shell_characters(names):
+def check_submissions(jobs):
     """The SLURM plugin puts a job's wildcards into a shell command, in double quotes at best."""
-    for name in names:
-        if found := re.search(r"[^\w .+/-]", name):
-            sys.exit(
-                f"error: {name}: on a cluster, a name cannot hold {found[0]!r}. Rename the dataset (--name)."
-            )
+    try:
+        for name in (value for job in jobs for value in job.wildcards):
+            if found := re.search(r"[^\w .+/-]", name):
+                raise InputError(
+                    f"{name}: on a cluster, a name cannot hold {found[0]!r}. Rename the dataset (--name)."
+                )
+        if jobs and workflow.executor_plugin.name == "slurm":
+            check_cluster(jobs)
+    except InputError as error:
+        sys.exit(f"error: {error}")
 
 
 onstart:
     os.environ.update(AGNOSTIC_PTA_WARNS_AT_END="1")
     jobs = list(workflow.dag.needrun_jobs())
     if not workflow.local_exec:
-        refuse_shell_characters(value for job in jobs if not job.is_local for value in job.wildcards)
+        check_submissions([job for job in jobs if not job.is_local])
     own_environments = workflow.deployment_settings.deployment_method
     if workflow.local_exec and not own_environments and len(jobs) >= FEWEST_JOBS_TO_PRELOAD:
         start_server()

@@ -24,6 +24,14 @@ from agnostic_pta.support.storage import side_folder
 log = logging.getLogger("agnostic_pta")
 
 
+def _keep_to_own_environment() -> None:
+    """Snakemake appends its own search path to a conda job's, with packages built for another Python."""
+    if os.environ.get("AGNOSTIC_PTA_SNAKEMAKE_PREFIX", sys.prefix) != sys.prefix:
+        first_appended = str(Path(str(sys.modules["snakemake"].__file__)).parents[1])
+        with suppress(ValueError):  # A container mounts it elsewhere.
+            del sys.path[sys.path.index(first_appended) :]
+
+
 class Job:
     """Snakemake's `snakemake` object, and more. Make it before a script's other imports: see `hand_over`."""
 
@@ -36,6 +44,8 @@ class Job:
         self._snakemake, self._log_file = snakemake, Path(snakemake.log[0])
         self.settings: dict[str, Any] = dict(self.params.get("settings", {}))
         """The settings that the rule declared, as plain data."""
+        if not self.settings.get("plugins"):  # They may import anything that the user has installed.
+            _keep_to_own_environment()
         self._start_log()
         sys.excepthook = self._report_failure
         atexit.register(self._report_cost, time.monotonic())

@@ -1,1 +1,1 @@
-"""The `agnostic-pta` command. It alone of the library uses Snakemake."""
+"""The `agnostic-pta` command and the SLURM executor. They alone of the library use Snakemake."""

@@ -42,14 +42,14 @@ def _convert(arguments: argparse.Namespace) -> int:
 def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     overrides = configuration(arguments)
     config = load_config(overrides)
-    options = [TARGETS[arguments.command]]
+    options = []
     if arguments.slurm:
         options += ["--profile", str(WORKFLOW / "profiles" / "slurm")]
     if arguments.cores or not arguments.slurm:
         options += ["--cores", str(arguments.cores or "all")]
     # A search speaks for itself, and Snakemake's account of a failed job would bury the cause.
     quiet = arguments.command != "paper" and not (passed_on or arguments.slurm)
-    if not run_snakemake(overrides, [*options, *passed_on], quiet):
+    if not run_snakemake(overrides, TARGETS[arguments.command], [*options, *passed_on], quiet):
         return 1
     if passed_on:  # It may have been a dry run. If not, the workflow has printed the result.
         return 0

@@ -5,6 +5,7 @@ import io
 import json
 import logging
 import os
+import shlex
 import sys
 from collections.abc import Mapping
 from contextlib import redirect_stderr
@@ -27,8 +28,11 @@ def _only_causes(record: logging.LogRecord) -> bool:
     return entry.get("event") == "error" and not any(echo in record.getMessage() for echo in ECHOES)
 
 
-def run_snakemake(config: Mapping[str, Any], options: list[str], quiet: bool) -> bool:
-    """In this process, so that a signal to the command reaches Snakemake. Returns whether it succeeded."""
+def run_snakemake(config: Mapping[str, Any], target: str, options: list[str], quiet: bool) -> bool:
+    """In this process, so that a signal to the command reaches Snakemake. Returns whether it succeeded.
+
+    Targets among the `options` replace `target`.
+    """
     from snakemake.cli import args_to_api, parse_args
     from snakemake.logging import logger
 
@@ -42,8 +46,17 @@ def run_snakemake(config: Mapping[str, Any], options: list[str], quiet: bool) ->
     if quiet:
         logger.addFilter(_only_causes)
         os.environ["AGNOSTIC_PTA_ANNOUNCE_JOBS"] = "1"
-    with redirect_stderr(io.StringIO() if quiet else sys.stderr):  # It names the profile.
-        snakemake_parser, parsed = parse_args([*own, *options])
+    sys.argv = ["snakemake", *own, *options]  # The Snakefile reads it.
+    try:
+        with redirect_stderr(said := io.StringIO()):  # It names the profile, or gives its whole usage text.
+            snakemake_parser, parsed = parse_args(sys.argv[1:])
+    except SystemExit as stop:
+        if not stop.code:  # --help
+            raise
+        raise InputError(f"after --: {said.getvalue().rpartition('error: ')[2].strip()}") from None
+    except Exception as error:  # from the parser of one option's values
+        raise InputError(f"after --: Snakemake cannot read {shlex.join(options)}: {error}") from None
+    parsed.targets = parsed.targets or [target]
     if parsed.directory:
         raise InputError("--directory: run the command in that directory instead")
     return args_to_api(parsed, snakemake_parser)

@@ -4,14 +4,48 @@ import fcntl
 import os
 import shutil
 import socket
+import sys
+import tempfile
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import IO
+
+from platformdirs import user_cache_path
 
 from agnostic_pta.results import outputs
 from agnostic_pta.support.errors import InputError
 
 EARLIER = "earlier"
+# Snakemake's options that change no result. So does each that starts with --list.
+LOOKING = {
+    *("--summary", "-S", "--detailed-summary", "-D", "-l", "--lt", "--lc", "--li", "--lp", "--lu"),
+    *("--dag", "--rulegraph", "--filegraph", "--d3dag", "--lint", "--report", "--containerize"),
+}
+
+
+def only_looks(words: Sequence[str]) -> bool:
+    """Whether Snakemake's command line may run beside another run. A Snakefile has no other way to tell."""
+    options = {word.partition("=")[0] for word in words}
+    looks = any(option in LOOKING or option.startswith("--list") for option in options)
+    return looks and "--report-after-run" not in options
+
+
+def need_cache_folder(spare: Path, warn: bool) -> None:
+    """Numba, Matplotlib and astropy get `spare` for their caches if the user's folder is unwritable."""
+    usual = user_cache_path()
+    try:
+        usual.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=usual).close()
+    except OSError as error:
+        spare.mkdir(parents=True, exist_ok=True)
+        os.environ["XDG_CACHE_HOME"] = str(spare)
+        if warn:
+            advice = f"Using {spare}; set XDG_CACHE_HOME to choose another."
+            print(
+                f"warning: cannot write to the cache folder {usual} ({error.strerror}). {advice}",
+                file=sys.stderr,
+            )
 
 
 @cache  # The file must stay open: closing it gives the lock up.

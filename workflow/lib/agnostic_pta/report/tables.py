@@ -8,6 +8,7 @@ from typing import Any
 
 from agnostic_pta.report.findings import Summary, convergence
 from agnostic_pta.results.bayes_factor import BayesFactor
+from agnostic_pta.support.cells import guarded, unguarded
 from agnostic_pta.support.storage import PathLike, atomic
 
 Row = Mapping[str, Any]
@@ -88,9 +89,10 @@ def write_rows(rows: Sequence[Row], path: PathLike) -> None:
     with atomic(path) as aside, aside.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(rows[0]), delimiter="\t", lineterminator="\n")
         writer.writeheader()
-        writer.writerows(rows)
+        writer.writerows({key: guarded(cell) for key, cell in row.items()} for row in rows)
 
 
 def read_rows(path: PathLike) -> list[Row]:
     with Path(path).open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file, delimiter="\t"))
+        rows = csv.DictReader(file, delimiter="\t")
+        return [{key: unguarded(cell) for key, cell in row.items()} for row in rows]

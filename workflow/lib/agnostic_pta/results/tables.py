@@ -1,6 +1,7 @@
 """Tables on disk."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import feather
 
+from agnostic_pta.support.cells import guarded, unguarded
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
@@ -36,13 +38,24 @@ def read_posterior(path: PathLike) -> pd.DataFrame:
     return table
 
 
+def _with_text(table: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
+    """`table` with `change` applied to its headings, and to its cells that hold text."""
+    table = table.copy()
+    for name, column in table.items():
+        if column.dtype.kind == "O" and any(change(cell) is not cell for cell in column.tolist()):
+            table[name] = column.map(change)
+    return table.rename(columns=change)
+
+
 def write_tsv(table: pd.DataFrame, path: PathLike) -> None:
+    table = _with_text(table, guarded)
     with atomic(path) as aside:
         table.to_csv(aside, sep="\t", index=False, float_format="%.7g", lineterminator="\n")
 
 
 def read_tsv(path: PathLike) -> pd.DataFrame:
     """Empty cells are missing values, and a name is text whatever it looks like."""
-    return pd.read_csv(
-        path, sep="\t", dtype={"dataset": str, "pulsar": str}, keep_default_na=False, na_values=[""]
+    names = {"dataset": str, "pulsar": str}
+    return _with_text(
+        pd.read_csv(path, sep="\t", dtype=names, keep_default_na=False, na_values=[""]), unguarded
     )

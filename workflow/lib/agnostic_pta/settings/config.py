@@ -48,16 +48,21 @@ class Analysis(Settings):
     """How a dataset is searched. `defaults` sets these for all datasets."""
 
     seed: Whole = Field(0, ge=0, lt=2**32)
-    """Of the mock data, the samplers and every other random draw."""
+    """Of the mock data, the samplers and every other random draw. No result depends on the cores."""
     noise: NoiseSettings = NoiseSettings()
+    """Each pulsar's noise. Default: the paper's, which has no intrinsic red noise."""
     timing: TimingSettings = TimingSettings()
+    """How par and tim files are read."""
     model: ModelSettings = ModelSettings()
+    """The paper's model. The verdict shares its cut-offs and its priors of the noise."""
     sampler: SamplerSettings = SamplerSettings()
+    """The verdict's precision follows its `min_ess`, and its budget `max_sweeps`."""
     verdict: VerdictSettings = VerdictSettings()
+    """The search for events."""
     scrambles: Whole = Field(0, ge=0, le=100_000)
     """How many permutations of the pulsars' positions give the p-value."""
     leave_one_out: Literal["candidates", "always", "never"] = "candidates"
-    """When to find the change in ln B without each pulsar."""
+    """When to find the change in ln B without each pulsar. A candidate has ln B > 2."""
     compare_envelopes: tuple[Annotated[str, AfterValidator(folder_name)], ...] = ()
     """Further envelopes to search with, for the table envelopes.tsv."""
 
@@ -66,6 +71,7 @@ class Dataset(Analysis):
     """Its pulsars come from exactly one of `mock`, `folder` and `rule_output`."""
 
     mock: MockSettings | None = None
+    """A simulated array. `{}` is the paper's, with no signal."""
     folder: PathText | None = None
     """A folder of feather files, or of par and tim files."""
     rule_output: PathText | None = None
@@ -75,13 +81,13 @@ class Dataset(Analysis):
     exclude: tuple[str, ...] = ()
     """Leave these pulsars out."""
     inject: InjectionSettings | None = None
-    """A signal to add to the residuals."""
+    """A signal to add to a folder's residuals."""
     trials: tuple[TrialSettings, ...] = ()
-    """Sources and impostors to add to the residuals."""
+    """Sources and impostors to add to a folder's residuals."""
     template: TemplateSettings | None = None
     """A template search to run as well."""
     on_request: bool = False
-    """Leave the dataset out of the default target."""
+    """Make the dataset only when one of its files is named as a target."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -104,5 +110,8 @@ class Config(Settings):
     defaults: Analysis = Analysis()
     """Values for every dataset that does not give its own."""
     datasets: dict[Annotated[str, AfterValidator(_dataset_name)], Dataset] = Field(default_factory=dict)
+    """By name. A name is a folder in results/, and holds no slash, backslash, brace or angle bracket."""
     ensemble: EnsembleSettings = EnsembleSettings()
+    """The target of that name: many realisations of mock datasets."""
     calibration: CalibrationSettings = CalibrationSettings()
+    """The target of that name: datasets drawn from the prior."""

@@ -20,10 +20,13 @@ class InjectionSettings(Settings):
     amplitude: float | None = Field(None, gt=0, le=1e-3)
     """In s; a strain for memory and circular_binary."""
     log10_A: float | None = Field(None, ge=-30, le=-3)
+    """The amplitude's logarithm."""
     snr: float | None = Field(None, gt=0, le=1e4)
     """Optimal signal-to-noise ratio in the whole array."""
     cos_theta: float = Field(0.5, ge=-1, le=1)
+    """sin(declination)."""
     phi: float = Field(4.5, ge=0, le=2 * pi)
+    """Right ascension, in radians."""
     psi: float = 0.0
     """The paper's ψ, which is twice the usual polarisation angle."""
     parameters: dict[str, float] = Field(default_factory=dict)
@@ -50,6 +53,7 @@ class TrialSettings(Settings):
     """A source or an impostor. What is not given is drawn from the dataset's seed."""
 
     name: Literal[*TRIAL_KINDS]  # type: ignore[valid-type]
+    """Which source or impostor."""
     snr: float = Field(gt=0, le=1e4)
     """Optimal signal-to-noise ratio in the whole array."""
     mjd: float | None = Field(None, ge=40000, le=100_000)
@@ -57,6 +61,7 @@ class TrialSettings(Settings):
     frequency_nhz: float | None = Field(None, gt=0, le=1e4)
     """Of a trial that has one."""
     cos_theta: float | None = Field(None, ge=-1, le=1)
+    """sin(declination)."""
     phi: float | None = Field(None, ge=0, le=2 * pi)
     """With `cos_theta`, the direction of a source or of the planet's dipole."""
 
@@ -65,8 +70,11 @@ class BackgroundSettings(Settings):
     """A power-law process with one spectrum in all pulsars."""
 
     amplitude: float = Field(4e-15, ge=1e-20, le=1e-11)
+    """Characteristic strain at 1/yr."""
     gamma: float = Field(13 / 3, ge=0, le=7)
+    """Spectral index."""
     correlation: Literal["uncorrelated", "hd"] = "uncorrelated"
+    """Between pulsars; `hd` is Hellings-Downs."""
     frequencies: Count = 20
     """It has power at 1/T, 2/T and so on, up to this multiple."""
 
@@ -77,8 +85,11 @@ class TransientSettings(Settings):
     pulsars: tuple[Annotated[int, Field(ge=0), WHOLE], ...] = Field(min_length=1)
     """Their numbers, counted from 0."""
     log10_A: float | Range = -6.2
+    """Of the amplitude in s."""
     log10_f: float | Range = -7.4
+    """Of the frequency in Hz."""
     phase: float | Range = 3.0
+    """In radians."""
     width: float | Range = 3e7
     """In s."""
     t0: float | Range = 4.75e9
@@ -99,9 +110,13 @@ class MockSettings(Settings):
     """Isotropic pulsars with white noise and a quadratic timing model."""
 
     n_pulsars: Whole = Field(20, ge=3, le=500)
+    """How many pulsars."""
     years: float = Field(10, ge=1, le=60)
+    """The span."""
     cadence_days: float = Field(15, gt=0)
+    """Time between a pulsar's TOAs."""
     start_mjd: float = Field(53000, ge=40000, le=70000)
+    """The first TOA."""
     toa_error: float = Field(5e-7, ge=1e-9, le=1e-4)
     """In s."""
     error_scatter: float = Field(0, ge=0, le=0.5)
@@ -111,8 +126,11 @@ class MockSettings(Settings):
     late_start: float = Field(0, ge=0, le=0.9)
     """Each pulsar but the first misses a random part of this fraction of the span."""
     background: BackgroundSettings | None = BackgroundSettings()
+    """null leaves it out."""
     signal: InjectionSettings | None = None
+    """A source to add."""
     transients: TransientSettings | None = None
+    """Noise to add to single pulsars."""
     trials: tuple[TrialSettings, ...] = ()
     """Sources and impostors to add."""
 

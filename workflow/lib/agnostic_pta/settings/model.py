@@ -21,8 +21,11 @@ class Cutoffs(Settings):
     signal: Count | None = None
     """The signal, whose frequencies are three times as dense. Default: 20."""
     common_nhz: Nanohertz | None = None
+    """In place of `common`."""
     flat_nhz: Nanohertz | None = None
+    """In place of `flat`."""
     signal_nhz: Nanohertz | None = None
+    """In place of `signal`."""
 
     @model_validator(mode="after")
     def _one_unit_each(self) -> Self:

@@ -46,6 +46,7 @@ class Study(Settings):
     batch_size: Size = 50
     """Realisations in one job. No result depends on it."""
     sampler: StudySampler = StudySampler()
+    """A study never uses a dataset's."""
 
 
 class Sensitivity(Settings):
@@ -65,7 +66,9 @@ class ScrambleStudy(Settings):
     datasets: Names = ("SINC", "BURST_TABLE", "D1")
     """An empty list leaves this part out."""
     realisations: Size = 20
+    """Of each dataset."""
     permutations: Size = 99
+    """In each realisation."""
 
 
 def _trials(*pairs: tuple[str, float]) -> tuple[TrialSettings, ...]:
@@ -100,8 +103,9 @@ class TrialStudy(Settings):
     snr: Strengths = Field((6, 7, 8), min_length=1)
     """At which the verdict's search is tried on each curve."""
     template_snr: Strengths = (6, 7)
+    """The same for the template, near where it finds half."""
     paper_snr: Strengths = (6.5, 8)
-    """The same for the template and for the paper's model, near where each finds half."""
+    """The same for the paper's model."""
     bursts_from_prior: Size = 100
     """Datasets for the P-P plot of the localised model."""
 
@@ -130,12 +134,15 @@ class WhiteMock(MockSettings):
 
 
 class NarrowedModel(ModelSettings):
+    """The model from which datasets are drawn, and with which they are searched."""
+
     priors: dict[str, Range] = Field(default=NARROWED_PRIORS)
     """Of the draw and of the search alike. Giving any replaces all of these."""
 
 
 class CalibrationSettings(Study):
     realisations: Size = 400
+    """Datasets drawn from the prior."""
     mock: WhiteMock = WhiteMock()
     model: NarrowedModel = NarrowedModel()
     significance: float = Field(0.05, gt=0, lt=1)
