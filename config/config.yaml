@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
-# Merged over the paper's datasets in datasets.yaml. docs/configuration.md lists the keys.
+# Merged over the paper's datasets in datasets.yaml. docs/settings.md lists the keys.
 
 # Make the paper's datasets, figures and tables.
 paper: true

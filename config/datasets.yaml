@@ -1,6 +1,6 @@
 # The paper's mock arrays. Unless an entry says otherwise: 20 isotropic pulsars, 10 years from
 # MJD 53000, a TOA every 15 days with an error of 0.5 µs, and an uncorrelated background with
-# A = 4e-15 and γ = 13/3. Times are in s and frequencies in Hz. docs/templates.md lists the keys.
+# A = 4e-15 and γ = 13/3. Times are in s and frequencies in Hz. docs/settings.md lists the keys.
 # A seed other than 0 is the first that resembles the paper's figures: see docs/departures.md.
 datasets:
   SINC:
