@@ -8,7 +8,7 @@ from agnostic_pta.likelihood import tiles
 from agnostic_pta.likelihood.cholesky import eliminate
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.model.physics import Array
-from agnostic_pta.support.jit import kernel
+from agnostic_pta.support.jit import entry, kernel
 
 
 @kernel
@@ -20,7 +20,7 @@ def _own_term(products: Array, top: int, m: int, kept: int, work: Array, diagona
             tiles.store(tiles.load(products, top + i % m, j % m), work, i, j)
         tiles.store(tiles.load(products, top + i % m, products.shape[1] - TILE), work, i, last)
     tiles.store(zero, work, last, last)
-    ln_det = eliminate(work, diagonal, work, m, last + TILE, np.int64(0)) - m * math.log(diagonal[0])
+    ln_det = eliminate(work, diagonal, work, m, last + TILE, 0) - m * math.log(diagonal[0])
     return -0.5 * (work[last, last] + ln_det)
 
 
@@ -40,11 +40,11 @@ def _shared_term(
                 tile = tiles.add_scaled(tile, weight, tiles.load(products, row + a * m, column))
             tiles.store(tile, work, i, j)
     tiles.store(zero, work, last, last)
-    ln_det = eliminate(work, ones, work, last, last + TILE, np.int64(0))
+    ln_det = eliminate(work, ones, work, last, last + TILE, 0)
     return -0.5 * (work[last, last] + ln_det)
 
 
-@kernel
+@entry
 def event_ratios(
     products: Array,
     powers: Array,
@@ -80,11 +80,11 @@ def event_ratios(
                 reduced[a * m + i, m] = work[m + i, 2 * m]
         if kept:
             source, top = (reduced, 0) if has_own else (products, e * n_pulsars * m)
-            total += _shared_term(source, np.int64(top), m, weights[d], scale, work, ones)
+            total += _shared_term(source, top, m, weights[d], scale, work, ones)
         out[pair] = total
 
 
-@kernel
+@entry
 def noise_ratios(gram: Array, common: Array, own: Array, work: Array, diagonal: Array, out: Array) -> None:
     """ln L with the noise basis over that without, for each common and own variance and each residual.
 
@@ -99,10 +99,10 @@ def noise_ratios(gram: Array, common: Array, own: Array, work: Array, diagonal: 
                 diagonal[i] = 1 / variance if variance > 0 else 1.0
             for i in range(0, n, 4):
                 ln_det -= math.log(diagonal[i] * diagonal[i + 1] * diagonal[i + 2] * diagonal[i + 3])
-            ln_det += eliminate(gram, diagonal, work, n, n, np.int64(0))
+            ln_det += eliminate(gram, diagonal, work, n, n, 0)
             for j in range(n, gram.shape[1], TILE):
                 for i in range(0, n, TILE):
-                    tile = tiles.subtract_product(tiles.load(gram, i, j), work, np.int64(0), i, i, j)
+                    tile = tiles.subtract_product(tiles.load(gram, i, j), work, 0, i, i, j)
                     tiles.store(tiles.solve(tile, work, i), work, i, j)
             ratios = out[c, s]
             ratios[:] = -0.5 * ln_det

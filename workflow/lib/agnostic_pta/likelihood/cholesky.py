@@ -54,7 +54,7 @@ def invert(matrix: Array, zeros: Array) -> float:
     This is `eliminate` on [[A, 1], [1, 0]], without the work on the zeros of the triangular U⁻ᵀ.
     """
     size, zero = len(matrix) // 2, tiles.full(0.0)
-    ln_det = eliminate(matrix, zeros, matrix, size, size, np.int64(0))
+    ln_det = eliminate(matrix, zeros, matrix, size, size, 0)
     for j in range(0, size, TILE):
         tiles.store(zero, matrix, j, size + j)
         for k in range(j, j + TILE):

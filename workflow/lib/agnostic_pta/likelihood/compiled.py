@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from agnostic_pta.likelihood import tiles
 from agnostic_pta.likelihood.cholesky import eliminate, invert
 from agnostic_pta.likelihood.layout import Problem
@@ -64,7 +62,7 @@ def eliminate_noise(problem: Problem, work: Workspace, x: Array, a: int, gram: A
     for p in range(problem.first_process[a], problem.first_process[a + 1]):
         _add_spectrum(problem.processes[p], problem.ln_harmonics, x, variances)
     ln_det = _invert_variances(variances, n)
-    return ln_det + eliminate(gram, variances, work.scratch, n, n + n_kept, np.int64(0))
+    return ln_det + eliminate(gram, variances, work.scratch, n, n + n_kept, 0)
 
 
 @kernel
@@ -88,10 +86,20 @@ def _subtract_template(problem: Problem, work: Workspace, x: Array) -> None:
 
 
 @kernel
+def _keep_coupling(eliminated: Array, n: int, coupling: Array) -> None:
+    for i in range(0, len(coupling), TILE):
+        for j in range(i, coupling.shape[1], TILE):
+            tiles.store(tiles.load(eliminated, n + i, n + j), coupling, i, j)
+        for j in range(i):
+            for row in range(i, i + TILE):
+                coupling[row, j] = coupling[j, row]
+
+
+@kernel
 def update_noise(problem: Problem, work: Workspace, x: Array) -> bool:
     """Bring the pulsars' inner products up to date. Returns whether any of the noise changed."""
     first, n_kept = problem.first_parameter, (len(problem.joint_row) - 1) * TILE
-    any_changed = common_changed = _changed(work.x, x, np.int64(0), first[0])
+    any_changed = common_changed = _changed(work.x, x, 0, first[0])
     template_changed = problem.template != 0 and _changed(work.x, x, first[-1], len(x))
     if template_changed:
         _subtract_template(problem, work, x)
@@ -105,6 +113,8 @@ def update_noise(problem: Problem, work: Workspace, x: Array) -> bool:
                 for t in range(u + 1):
                     tile = tiles.load(work.scratch, n + t * TILE, n + u * TILE)
                     tiles.put(tile, work.products, _first_product(problem, t, u) + a)
+            if len(work.coupling):
+                _keep_coupling(work.scratch, n, work.coupling[a])
     return any_changed
 
 
@@ -142,7 +152,7 @@ def _update_envelope(problem: Problem, work: Workspace, e: int, x: Array) -> Non
     zero, rows, power = tiles.full(0.0), event.n_functions if event.n_functions else n_basis, 0.0
     for i in range(0, size, TILE):
         for j in range(i, size, TILE):
-            tile = tiles.subtract_product(zero, work.reduced_root, np.int64(0), rows, i, j)
+            tile = tiles.subtract_product(zero, work.reduced_root, 0, rows, i, j)
             tiles.store(tiles.add_scaled(zero, -1.0, tile), matrix, i, j)
     for i in range(size if event.n_functions else 0):
         power += matrix[i, i]
@@ -218,7 +228,7 @@ def _set_background_prior(problem: Problem, work: Workspace) -> float:
 
 @kernel
 def ln_likelihood(problem: Problem, work: Workspace, x: Array) -> float:
-    """ln L, with the events and the correlated background integrated out. NaN if that fails."""
+    """ln L, with the events and the background's strong modes integrated out. NaN if that fails."""
     rows = problem.joint_row
     reused_tiles = 0 if update_noise(problem, work, x) else problem.n_background_columns // TILE
     for e in range(len(problem.events)):

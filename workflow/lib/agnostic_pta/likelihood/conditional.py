@@ -1,5 +1,7 @@
 """Given a draw of the signal and the correlated background, the pulsars are independent."""
 
+import math
+
 import numpy as np
 
 from agnostic_pta.likelihood.compiled import eliminate_noise, first_pattern
@@ -19,34 +21,71 @@ def dot(left: Array, right: Array) -> float:
 
 
 @kernel
-def draw_latent(work: Workspace, rng: np.random.Generator) -> None:
-    """Draw from N(Σ⁻¹<S|r>, Σ⁻¹), at the parameters of the last likelihood call."""
-    n = len(work.latent)
-    for i in range(n - 1, -1, -1):
-        row = work.joint[i]
-        work.latent[i] = (row[n] + rng.standard_normal() - dot(row[i + 1 :], work.latent[i + 1 :])) * row[i]
+def add_scaled(total: Array, scale: float, term: Array) -> None:
+    for i in range(len(total)):
+        total[i] += scale * term[i]
 
 
 @kernel
-def subtract_latent(problem: Problem, work: Workspace) -> None:
-    """Take the draw out of every pulsar's residuals."""
+def back_substitute(factor: Array, vector: Array) -> None:
+    """Multiply by U⁻¹, as `eliminate` left it."""
+    for i in range(len(vector) - 1, -1, -1):
+        row = factor[i]
+        vector[i] = (vector[i] - dot(row[i + 1 :], vector[i + 1 :])) * row[i]
+
+
+@kernel
+def draw_latent(work: Workspace, rng: np.random.Generator) -> None:
+    """Draw from N(Σ⁻¹<S|r>, Σ⁻¹), at the parameters and the weak modes of the last likelihood call."""
+    n = len(work.latent)
+    for i in range(n - 1, -1, -1):
+        work.latent[i] = work.joint[i, n] - work.shift[i] + rng.standard_normal()
+    back_substitute(work.joint, work.latent)
+
+
+@kernel
+def gather_latent(problem: Problem, work: Workspace, a: int) -> None:
+    """Put the joint system's variables into `own_latent`, as coefficients of pulsar a's kept columns."""
     own, rows = work.own_latent, problem.joint_row
+    own[:] = 0.0
+    for t in range(len(own) // TILE):
+        pattern = first_pattern(problem, t)
+        for p in range((rows[t + 1] - rows[t]) // TILE):
+            for i in range(TILE):
+                own[t * TILE + i] += work.patterns[pattern + p, a] * work.latent[rows[t] + p * TILE + i]
+
+
+@kernel
+def keep_latent(problem: Problem, work: Workspace) -> None:
+    """Note each pulsar's part of the draw. The background is kept in units of its rms, and so follows it."""
     for a in range(len(problem.grams)):
-        own[:] = 0.0
-        for t in range(len(own) // TILE):
-            pattern = first_pattern(problem, t)
-            for p in range((rows[t + 1] - rows[t]) // TILE):
-                for i in range(TILE):
-                    own[t * TILE + i] += work.patterns[pattern + p, a] * work.latent[rows[t] + p * TILE + i]
-        n = problem.n_noise_columns[a]
-        for i in range(n):
-            row = work.grams[a, i, n:]
-            work.given_latent[a, i, n] = row[len(own)] - dot(row, own)
+        gather_latent(problem, work, a)
+        drawn = work.drawn[a]
+        for i in range(len(drawn)):
+            drawn[i] = work.own_latent[i]
+        for i in range(2 * problem.processes[0].n_frequencies if problem.n_background_columns else 0):
+            drawn[i] += work.background[a, i] if len(work.coupling) else 0.0
+            drawn[i] /= math.sqrt(work.common[i])
+
+
+@kernel
+def subtract_drawn(problem: Problem, work: Workspace, a: int) -> None:
+    """Take pulsar a's part of the draw out of its residuals. `set_common` comes first."""
+    n, own, given = problem.n_noise_columns[a], work.own_latent, work.given_latent[a]
+    for i in range(len(own)):
+        own[i] = work.drawn[a, i] * (math.sqrt(work.common[i]) if i < problem.n_background_columns else 1.0)
+    for i in range(n):
+        row = work.grams[a, i, n:]
+        given[i, n] = row[len(own)] - dot(row, own)
+    given[n, n] = 0.0
+    for i in range(len(own)):
+        row = work.grams[a, n + i, n:]
+        given[n, n] += own[i] * (dot(row, own) - 2 * row[len(own)])
 
 
 @kernel
 def pulsar_ln_likelihood(problem: Problem, work: Workspace, x: Array, a: int) -> float:
-    """ln L of pulsar a given the draw, up to terms without its noise. `set_common` comes first."""
-    ln_det = eliminate_noise(problem, work, x, a, work.given_latent[a], np.int64(TILE))
+    """ln L of pulsar a given the draw, up to a constant. `subtract_drawn` comes first."""
+    ln_det = eliminate_noise(problem, work, x, a, work.given_latent[a], TILE)
     n = problem.n_noise_columns[a]
     return -0.5 * (ln_det + work.scratch[n, n])

@@ -6,21 +6,27 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator, cg
 
-from agnostic_pta.likelihood import compiled, conditional
+from agnostic_pta.likelihood import compiled, conditional, weak
 from agnostic_pta.likelihood.layout import Indices, arrange
+from agnostic_pta.likelihood.modes import STRONG_MODES
 from agnostic_pta.likelihood.template import fill_change
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import new_workspace
 from agnostic_pta.model.array import CompressedArray
 from agnostic_pta.model.parameters import priors_of
-from agnostic_pta.model.physics import Array
+from agnostic_pta.model.physics import Array, hellings_downs
 from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.model.terms import Model
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.jit import entry
 
 Point = Mapping[str, float] | ArrayLike
+
+ln_likelihood, ln_weak_weight = entry(compiled.ln_likelihood), entry(weak.ln_weight)
+_draw_latent = entry(conditional.draw_latent)
 
 
 def _symmetric(upper: Array) -> Array:
@@ -30,7 +36,8 @@ def _symmetric(upper: Array) -> Array:
 class Likelihood:
     """A model on a compressed array: the paper's under these settings, unless `model` is given.
 
-    `signal=False` leaves the events out. `rank` limits the background to that many correlated modes.
+    `signal=False` leaves the events out. `rank` is the number of the background's modes that are integrated
+    out: 0 drops its correlations, and with more the others are left to `weak.py`.
     One object serves one thread.
     """
 
@@ -63,6 +70,14 @@ class Likelihood:
         """The same data and terms, without the events or with fewer correlated modes."""
         return Likelihood(self.array, self.settings, signal, rank, self._given)
 
+    def for_sampling(self, signal: bool = True) -> "Likelihood":
+        """The same model, with the weak modes of a correlated background left to be drawn."""
+        return (
+            self
+            if signal and self.rank <= STRONG_MODES
+            else self.variant(signal, min(self.rank, STRONG_MODES))
+        )
+
     def __reduce__(self) -> tuple[type, tuple]:
         """A copy is built anew, since the addresses of the terms' functions hold in one process only."""
         return Likelihood, (self.array, self.settings, bool(self.model.signals), self.rank, self._given)
@@ -78,7 +93,7 @@ class Likelihood:
         vector = self._vector(x)
         if not np.isfinite(vector).all():
             raise ValueError(f"the parameters must be finite, not {x!r}")
-        value = compiled.ln_likelihood(self.problem, self.workspace, vector)
+        value = ln_likelihood(self.problem, self.workspace, vector)
         if not np.isfinite(value):
             raise FloatingPointError(f"the likelihood cannot be computed at {x!r}")
         return value
@@ -105,10 +120,16 @@ class Likelihood:
             )
             yield from ((q, root, inverse) for q in 10.0**log10_q)
 
+    def draw_latent(self, x: Point, rng: np.random.Generator) -> None:
+        """Leave a draw of the events and of the correlated background, given x, in the workspace."""
+        self.get_lnlikelihood(x)
+        if len(self.problem.weak_root):
+            ln_weak_weight(self.problem, self.workspace, True, rng)
+        _draw_latent(self.workspace, rng)
+
     def draw_coefficients(self, x: Point, rng: np.random.Generator) -> Array:
         """A draw of H given x, in s: a row for each waveform (H+ and H×), on `array.signal_basis`."""
-        self.get_lnlikelihood(x)
-        conditional.draw_latent(self.workspace, rng)
+        self.draw_latent(x, rng)
         V, drawn = self.problem.reduction, []
         for rows, (q, L, inverse) in zip(self._signal_rows(), self._component_priors(), strict=True):
             # The data fix V'H alone. The rest of H follows from the prior, given V'H.
@@ -120,21 +141,38 @@ class Likelihood:
     def signal_to_noise(self, x: Point, coefficients: Array) -> float:
         """√<SH|SH> under the noise and for the patterns in x."""
         self.get_lnlikelihood(x)
-        q, _, inverses = zip(*self._component_priors(), strict=True)
-        rows, reduced = self._signal_rows().ravel(), coefficients @ self.problem.reduction / np.c_[list(q)]
-        order = np.argsort(rows)
-        factor = np.triu(self.workspace.joint[np.ix_(rows[order], rows[order])])
-        np.fill_diagonal(factor, 1 / factor.diagonal())
-        under_sigma = np.sum((factor @ reduced.ravel()[order]) ** 2)
-        return float(np.sqrt(max(under_sigma - np.einsum("ci,cij,cj", reduced, inverses, reduced), 0)))
+        k, products = self.problem.n_background_columns, self._products()
+        amplitudes = np.c_[[q for q, _, _ in self._component_priors()]]
+        patterns = self.workspace.patterns[self.rank : -1] / amplitudes
+        signals = patterns.T @ coefficients @ self.problem.reduction
+        overlaps = (products[:, :-TILE, k:-TILE] @ signals[..., None])[..., 0]
+        hidden = self._hidden_by_correlations(products[:, :k, :k], overlaps[:, :k]) if k else 0
+        return float(np.sqrt(max(np.sum(overlaps[:, k:] * signals) - hidden, 0)))
+
+    def _hidden_by_correlations(self, inner: Array, overlaps: Array) -> float:
+        """The S/N² that all the modes take from a signal, given each pulsar's <F|F> and <F|s>."""
+        values, vectors = np.linalg.eigh(hellings_downs(self.array.positions))
+        root, rms = vectors * np.sqrt(values - values[0]), np.sqrt(self.workspace.common[: overlaps.shape[1]])
+
+        def precision(u: Array) -> Array:
+            background = root @ u.reshape(overlaps.shape) * rms
+            return u + (root.T @ (inner @ background[..., None])[..., 0] * rms).ravel()
+
+        pull = (root.T @ overlaps * rms).ravel()
+        return float(pull @ cg(LinearOperator((pull.size,) * 2, precision, dtype=float), pull, rtol=1e-6)[0])
+
+    def _products(self) -> Array:
+        """Each pulsar's kept columns under K⁻¹, at the last call."""
+        n_tiles, n_pulsars = len(self.problem.joint_row) - 1, len(self.array.pulsars)
+        columns, rows = np.tril_indices(n_tiles)
+        tiled = np.empty((n_pulsars, n_tiles, TILE, n_tiles, TILE))
+        upper = self.workspace.products.reshape(-1, n_pulsars, TILE, TILE)
+        tiled[:, columns, :, rows], tiled[:, rows, :, columns] = upper.swapaxes(2, 3), upper
+        return tiled.reshape(n_pulsars, n_tiles * TILE, -1)
 
     def reduced_products(self, noise: Array) -> tuple[Array, Array]:
         """<PV|PV> and <PV|r> of each pulsar, for the noise parameters alone, without correlated modes."""
         self.get_lnlikelihood(np.r_[noise, self.bounds[len(noise) :].mean(axis=1)])
-        n_tiles, n_pulsars = len(self.problem.joint_row) - 1, len(self.array.pulsars)
-        columns, rows = np.tril_indices(n_tiles)
-        tiled = np.zeros((n_pulsars, n_tiles, TILE, n_tiles, TILE))
-        tiled[:, rows, :, columns] = self.workspace.products.reshape(-1, n_pulsars, TILE, TILE)
         start = self.problem.n_background_columns
-        products = tiled.reshape(n_pulsars, n_tiles * TILE, -1)[:, start:-TILE, start:]
+        products = self._products()[:, start:-TILE, start:]
         return _symmetric(products[..., :-TILE]), products[..., -TILE].copy()

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from agnostic_pta.likelihood.cholesky import aligned_zeros
+from agnostic_pta.likelihood.modes import power_series, split_modes
 from agnostic_pta.likelihood.tiles import TILE, padded
 from agnostic_pta.model.array import CompressedArray, CompressedPulsar, Process
 from agnostic_pta.model.envelopes import Stationary, sampled_in_time
-from agnostic_pta.model.physics import YEAR, Array, hellings_downs, response
+from agnostic_pta.model.physics import YEAR, Array, response
 from agnostic_pta.model.terms import Background, Event, Model, PulsarProcess
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.jit import callback
@@ -62,6 +63,11 @@ class Problem(NamedTuple):
     uncorrelated_share: Array
     """The part of Γ's diagonal that the modes leave to each pulsar."""
     modes: Array
+    weak_root: Array
+    weak_bound: float
+    mean_series: Array
+    offset_series: Array
+    """`modes.py` describes these five."""
     n_background_columns: int
     positions: Array
     reduction: Array
@@ -74,13 +80,6 @@ class Problem(NamedTuple):
     ln_det_fixed: float
     template: int = 0
     """The `id` of a Python function that gives a template's `changes`, if the model has one."""
-
-
-def correlated_modes(positions: Array, rank: int) -> Array:
-    """E, for Γ ≈ EE' + diagonal. Rank 0 is uncorrelated, and one less than the pulsars is exact."""
-    eigenvalues, vectors = np.linalg.eigh(hellings_downs(positions))
-    split = len(positions) - rank
-    return vectors[:, split:] * np.sqrt(np.maximum(eigenvalues[split:] - eigenvalues[:split].mean(), 0))
 
 
 def loudest_variance(model: Model, event: Event) -> float:
@@ -135,7 +134,7 @@ def _event_record(model: Model, event: Event, first_component: int) -> tuple[int
 
 
 def arrange(array: CompressedArray, model: Model, rank: int) -> Problem:
-    """`rank` counts the background's correlated modes."""
+    """`rank` counts the background's modes that are integrated out."""
     own = [model.processes_of(name) for name in array.names]
     processes: list[Background | PulsarProcess] = [model.background, *(t for terms in own for t in terms)]
     if (*processes, *(model.events or model.signals[:1])) != model.terms:
@@ -155,7 +154,8 @@ def arrange(array: CompressedArray, model: Model, rank: int) -> Problem:
         arranged = _arranged_gram(pulsar, used, n_background, reduction)
         gram[: len(arranged), : len(arranged)] = arranged
 
-    modes = np.ascontiguousarray(correlated_modes(array.positions, rank))
+    modes = split_modes(array.positions, rank)
+    mean_series, offset_series = power_series(modes.bound)
     times, projection = sampled_in_time(array.n_signal_frequencies)
     events = [_event_record(model, *pair) for pair in zip(model.events, components, strict=False)]
     return Problem(
@@ -169,8 +169,12 @@ def arrange(array: CompressedArray, model: Model, rank: int) -> Problem:
         events=np.array(events, dtype=EVENT),
         n_components=int(components[-1]),
         ln_harmonics=np.log(np.arange(1.0, 1 + max(term.process.n_frequencies for term in processes))),
-        uncorrelated_share=1 - np.sum(modes**2, axis=1),
-        modes=modes,
+        uncorrelated_share=np.full(len(own), modes.share),
+        modes=modes.strong,
+        weak_root=modes.weak_root,
+        weak_bound=modes.bound,
+        mean_series=mean_series,
+        offset_series=offset_series,
         n_background_columns=padded(n_background),
         positions=np.ascontiguousarray(array.positions, dtype=float),
         reduction=reduction,

@@ -135,14 +135,24 @@ def add_diagonal(v: _Vectors, tile: Any, vector: Any, i: Any) -> list[Any]:
     return [v.multiply_add(unit, diagonal, row) for unit, row in zip(units, tile, strict=True)]
 
 
-@_operation
-def subtract_product(v: _Vectors, tile: Any, matrix: Any, start: Any, stop: Any, i: Any, j: Any) -> list[Any]:
-    """tile - matrix[start:stop, i:i+8]' matrix[start:stop, j:j+8]."""
+def _subtract(
+    v: _Vectors, tile: Any, left: Any, right: Any, start: Any, stop: Any, i: Any, j: Any
+) -> list[Any]:
+    """tile - left[start:stop, i:i+8]' right[start:stop, j:j+8]."""
 
     def add(row: Any, r: int, k: Any) -> Any:
-        return v.multiply_add(v.element(v.address(matrix, k, i), r), v.load(v.address(matrix, k, j)), row, -1)
+        return v.multiply_add(v.element(v.address(left, k, i), r), v.load(v.address(right, k, j)), row, -1)
 
     return v.accumulate(tile, start, stop, add)
+
+
+subtract_cross_product = _operation(_subtract)
+
+
+@_operation
+def subtract_product(v: _Vectors, tile: Any, matrix: Any, start: Any, stop: Any, i: Any, j: Any) -> list[Any]:
+    """The same, with one matrix on both sides."""
+    return _subtract(v, tile, matrix, matrix, start, stop, i, j)
 
 
 @_operation

@@ -41,8 +41,20 @@ class Workspace(NamedTuple):
     latent: Array
     """A draw of the joint system's variables."""
     own_latent: Array
+    drawn: Array
+    """Each pulsar's part of that draw, as coefficients of its kept columns."""
     given_latent: Array
     """Each pulsar's Gram matrix of [noise | residuals less that draw]."""
+    coupling: Array
+    """Each pulsar's background columns against all its kept ones, under K⁻¹. Empty without weak modes."""
+    weak: Array
+    """Vectors of the weak modes' coefficients, which `weak.py` names."""
+    background: Array
+    """What those modes add to each pulsar, in s."""
+    weak_products: Array
+    """That against each pulsar's kept columns, under K⁻¹."""
+    shift: Array
+    """What it takes from the joint system's eliminated residuals."""
 
 
 def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
@@ -54,7 +66,7 @@ def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
     given_latent = aligned_zeros(n_pulsars, n_noise + TILE, n_noise + TILE)
     for given, gram, n in zip(given_latent, problem.grams, problem.n_noise_columns, strict=True):
         given[:n, :n] = gram[:n, :n]
-    grams = problem.grams
+    grams, weak = problem.grams, (len(problem.weak_root), problem.n_background_columns)
     if problem.template:
         grams = aligned_zeros(*grams.shape)
         grams[:] = problem.grams
@@ -75,5 +87,11 @@ def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
         joint_diagonal=np.zeros(n_joint),
         latent=np.zeros(n_joint - TILE),
         own_latent=np.zeros(n_kept - TILE),
+        drawn=np.zeros((n_pulsars, n_kept - TILE)),
         given_latent=given_latent,
+        coupling=aligned_zeros(n_pulsars if len(problem.weak_root) else 0, weak[1], n_kept),
+        weak=aligned_zeros(5, *weak),
+        background=aligned_zeros(*weak),
+        weak_products=aligned_zeros(n_pulsars, n_kept),
+        shift=np.zeros(n_joint - TILE),
     )

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 N_DRAWS = 500
 N_CORRELATED_DRAWS = 200
-"""Under a correlated background, where each draw factorises a matrix of the whole array."""
+"""Under a correlated background, where each draw costs ten times as much."""
 POLARISATIONS = ("plus", "cross")
 
 
@@ -39,7 +39,7 @@ def thin(samples: pd.DataFrame, n: int) -> pd.DataFrame:
 def draw_signal(likelihood: "Likelihood", posterior: pd.DataFrame, rng: np.random.Generator) -> SignalDraws:
     """The paper's marginal posterior of H."""
     samples = thin(posterior, N_CORRELATED_DRAWS if likelihood.rank else N_DRAWS)
-    coefficients, signal_to_noise = [], []
+    likelihood, coefficients, signal_to_noise = likelihood.for_sampling(), [], []
     for x in samples[list(likelihood.param_names)].to_numpy():
         coefficients.append(likelihood.draw_coefficients(x, rng))
         signal_to_noise.append(likelihood.signal_to_noise(x, coefficients[-1]))

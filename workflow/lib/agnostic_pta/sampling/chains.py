@@ -1,12 +1,16 @@
 """Runs the compiled moves from Python."""
 
+import math
+
 import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.likelihood.core import ln_likelihood, ln_weak_weight
+from agnostic_pta.likelihood.weak import OFFSET
 from agnostic_pta.likelihood.workspace import new_workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import moves
-from agnostic_pta.sampling.moves import EXTRA_COLUMNS, Chain, Plan
+from agnostic_pta.sampling.moves import BRIDGE, EXTRA_COLUMNS, FAILURES, LN_LIKELIHOOD, Chain, Plan
 from agnostic_pta.sampling.proposal import Proposal
 
 
@@ -17,6 +21,7 @@ def new_chain(model: Likelihood, proposal: Proposal, plan: Plan, start: Array) -
         students._replace(z=students.z.copy()) for students in (proposal.common, proposal.signal)
     )
     own = new_workspace(model.problem, len(x)), proposal._replace(common=common, signal=signal)
+    plan = plan._replace(pulsar=np.full(len(model.array.pulsars), plan.pulsar, float))
     return Chain(model.problem, *own, plan, x, x.copy(), *buffers)
 
 
@@ -29,12 +34,29 @@ def advance(
     return records
 
 
+def bridge(origin: Chain, records: Array, target: Chain, rng: np.random.Generator) -> None:
+    """Propose each record as a point of the other model, and note ln of L/q there over L/q here."""
+    scratch = np.zeros(max(len(origin.scratch), len(target.scratch)))
+    for record, x in zip(records, points_of(records).copy(), strict=True):
+        ln_ratio = moves.cross(origin.proposal, x, target.proposal, target.trial, scratch, rng)
+        ln_ratio += ln_likelihood(target.problem, target.work, target.trial)
+        if len(origin.problem.weak_root):  # The weak modes' offset crosses with the parameters.
+            ln_ratio -= ln_likelihood(origin.problem, origin.work, x)
+            ln_ratio -= ln_weak_weight(origin.problem, origin.work, True, rng)
+            target.work.weak[OFFSET] = origin.work.weak[OFFSET]
+            ln_ratio += ln_weak_weight(target.problem, target.work, False, rng)
+        else:
+            ln_ratio -= record[LN_LIKELIHOOD]
+        record[FAILURES] += math.isnan(ln_ratio)
+        record[BRIDGE] = -math.inf if math.isnan(ln_ratio) else ln_ratio
+
+
 def points_of(records: Array) -> Array:
     return records[..., :-EXTRA_COLUMNS]
 
 
 def ln_likelihoods(model: Likelihood, points: Array) -> Array:
-    """ln L at each row, and -inf where it cannot be computed."""
-    values = np.empty(len(points))
-    moves.evaluate(model.problem, model.workspace, np.array(points, dtype=float, order="C"), values)
+    """ln L at each row, and -inf where it cannot be computed. Threads may share the model."""
+    work = new_workspace(model.problem, len(model.bounds))
+    values = np.array([ln_likelihood(model.problem, work, x) for x in np.array(points, float, order="C")])
     return np.where(np.isnan(values), -np.inf, values)

@@ -2,7 +2,7 @@
 
 A run is a fixed sequence of short, named steps, each with a generator of its own. The checkpoint holds the
 results of finished steps. A resumed run starts again from the top and looks those up, so it ends with
-the samples of an unbroken run.
+the samples of an unbroken run, on any number of cores.
 """
 
 import hashlib
@@ -13,8 +13,9 @@ import threading
 import time
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +24,12 @@ from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.progress import in_threads
 from agnostic_pta.support.storage import FORMAT_VERSION, atomic, check_version
 
 logger = logging.getLogger(__name__)
+
+Task = Callable[[np.random.Generator], Array]
 
 
 def identity(model: Likelihood, settings: SamplerSettings, *others: object) -> dict[str, object]:
@@ -37,13 +41,17 @@ def identity(model: Likelihood, settings: SamplerSettings, *others: object) -> d
     described = [model.priors, model.settings.envelope, model.settings.background, chosen, others]
     digest.update(json.dumps(described).encode())
     # The probe notices a change in the likelihood's code, a user's envelope included.
-    probe = model.get_lnlikelihood(np.random.default_rng(0).uniform(*model.bounds.T))
-    return {"format_version": FORMAT_VERSION, "key": digest.hexdigest(), "probe": probe}
+    point = np.random.default_rng(0).uniform(*model.bounds.T)
+    probe = (model.variant(rank=0) if model.rank else model).get_lnlikelihood(point)
+    name = "uncorrelated_probe" if model.rank else "probe"
+    return {"format_version": FORMAT_VERSION, "key": digest.hexdigest(), name: probe}
 
 
 def is_same_run(stored: dict, wanted: dict, path: Path) -> bool:
     check_version(stored.get("format_version"), path)
-    if stored["key"] == wanted["key"] and abs(stored["probe"] - wanted["probe"]) < 1e-4:
+    # Release 0.1.0 probed with the correlations, which takes long in a large array.
+    probes = {"probe", "uncorrelated_probe"} & stored.keys() & wanted.keys()
+    if stored["key"] == wanted["key"] and all(abs(stored[name] - wanted[name]) < 1e-4 for name in probes):
         return True
     logger.warning("%s belongs to other data or settings; starting afresh", path)
     return False
@@ -87,14 +95,20 @@ class Journal:
     def generator(self, name: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(name.encode()), zlib.adler32(name.encode())])
 
-    def step(self, name: str, compute: Callable[..., Array], *arguments: object) -> Array:
-        """`compute(*arguments, generator)`, unless its result is known."""
-        if name not in self.steps:
-            self.steps[name] = compute(*arguments, self.generator(name))
+    def results(self, tasks: Mapping[str, Task], cores: int = 1) -> list[Array]:
+        """Of independent steps, by name. Those that are not yet known run side by side."""
+        pending = [name for name in tasks if name not in self.steps]
+        found = in_threads(lambda name: tasks[name](self.generator(name)), pending, cores)
+        for name, result in zip(pending, found, strict=True):
+            self.steps[name] = result
             if time.monotonic() - self._saved >= self.seconds:
                 self.save()
                 logger.info("at step %s, after %.0f s of CPU", name, self.cpu_seconds)
-        return self.steps[name]
+        return [self.steps[name] for name in tasks]
+
+    def step(self, name: str, compute: Callable[..., Array], *arguments: object) -> Array:
+        """`compute(*arguments, generator)`, unless its result is known."""
+        return self.results({name: partial(compute, *arguments)})[0]
 
     @contextmanager
     def saving_on_signals(self) -> Iterator[None]:

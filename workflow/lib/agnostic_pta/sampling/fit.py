@@ -16,7 +16,7 @@ from agnostic_pta.model.terms import Model
 from agnostic_pta.sampling.histograms import BINS, bell, bins_of, new_histograms
 from agnostic_pta.sampling.modes import PRIOR_WIDTH, fit_modes, moments, new_box
 from agnostic_pta.sampling.proposal import Proposal
-from agnostic_pta.sampling.students import Students, distances, ln_densities_at, logits, new_students
+from agnostic_pta.sampling.students import FREEDOM, Students, distances, ln_densities_at, logits, new_students
 
 ARCHIVE_SIZE = 128
 # Consecutive samples are correlated, so they are held out together.
@@ -26,6 +26,7 @@ _SMOOTHERS = [bell(width) for width in (1.0, 2.5, 6.0)]
 PRIOR_SHARE = 0.02
 # Samples that the pooled common process is worth in a component's own.
 COMMON_STRENGTH = 8
+ROBUST_STEPS = 3
 
 
 class Training(NamedTuple):
@@ -92,6 +93,11 @@ def _fit_common(model: Model, points: Array, members: Array) -> Students:
     box = new_box(_common(model), 0)
     z = logits(box, points)
     _, mean, covariance = moments(z, members.sum(axis=1, keepdims=True))
+    for _ in range(ROBUST_STEPS):  # A t's own fit, which a long tail does not widen.
+        squared = distances(new_students(box, mean, covariance + 1e-8 * np.eye(len(box.low))), z)
+        _, mean, covariance = moments(
+            z, members.sum(axis=1, keepdims=True) * (FREEDOM + z.shape[1]) / (FREEDOM + squared)
+        )
     covariance += 1e-8 * np.eye(len(box.low))
     counts, means, covariances = moments(z, members)
     trust = (counts / (counts + COMMON_STRENGTH))[:, None]

@@ -14,9 +14,9 @@ from agnostic_pta.support.progress import bar, in_parallel
 def sample(
     model: Likelihood, settings: SamplerSettings, seed: int, folder: Path | None, cores: int = 1
 ) -> Result:
-    """`folder` is for checkpoints. `cores` share PTMCMC's chains, which are independent."""
+    """`folder` is for checkpoints. `cores` share the chains."""
     if settings.method == "blocked":
-        return blocked.search(model, settings, seed, folder and folder / CHECKPOINT)
+        return blocked.search(model, settings, seed, folder and folder / CHECKPOINT, cores=cores)
     if folder:  # Release 0.1.0 gave each chain a folder of its own.
         for older in folder.parent.glob(f"{folder.name.removesuffix('sample')}chain_*/chain_*.npz"):
             folder.mkdir(exist_ok=True)

@@ -1,23 +1,24 @@
 """The compiled inner loop: Metropolis-Hastings moves on blocks of parameters, and sweeps over them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agnostic_pta.likelihood.compiled import ln_likelihood, set_common
-from agnostic_pta.likelihood.conditional import draw_latent, pulsar_ln_likelihood, subtract_latent
+from agnostic_pta.likelihood.conditional import draw_latent, keep_latent, pulsar_ln_likelihood, subtract_drawn
 from agnostic_pta.likelihood.layout import Problem
+from agnostic_pta.likelihood.weak import ln_weight
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import histograms, students
 from agnostic_pta.sampling.choice import below, choose, copy
 from agnostic_pta.sampling.histograms import Block
 from agnostic_pta.sampling.proposal import Proposal, given_noise, ln_density, propose_jump
-from agnostic_pta.support.jit import kernel
+from agnostic_pta.support.jit import entry, kernel
 
 # The likelihood that a move uses, if not that of one pulsar given the latent draw.
-MARGINAL, ALL_PULSARS = np.int64(-2), np.int64(-1)
+MARGINAL, ALL_PULSARS = -2, -1
 # A record of one sweep is the parameters, followed by these columns. A leap is an accepted fresh draw.
 LN_LIKELIHOOD, BRIDGE, FAILURES, LEAPS = -4, -3, -2, -1
 EXTRA_COLUMNS = 4
@@ -32,9 +33,10 @@ class Plan(NamedTuple):
     """With H integrated out."""
     jumps: int = 2
     """Of all parameters at once, between modes."""
-    pulsar: int = 2
-    """For each noise parameter of each pulsar, given H."""
+    pulsar: Any = 2
+    """For each noise parameter, given H and the correlated background. It may differ by pulsar."""
     common: int = 2
+    """Given H, and the shape of the correlated background."""
     redraws: float = 0.5
     """The fraction of signal moves that are fresh draws, perhaps in another mode."""
     walks: float = 0.2
@@ -59,14 +61,16 @@ class Chain(NamedTuple):
 
 
 @kernel
-def _ln_target(problem: Problem, work: Workspace, x: Array, which: int) -> float:
+def _ln_target(problem: Problem, work: Workspace, x: Array, which: int, rng: np.random.Generator) -> float:
     if which == MARGINAL:
-        return ln_likelihood(problem, work, x)
+        return ln_likelihood(problem, work, x) + ln_weight(problem, work, False, rng)
     if which != ALL_PULSARS:
         return pulsar_ln_likelihood(problem, work, x, which)
     set_common(problem, work, x)
     total = 0.0
     for a in range(len(problem.grams)):
+        if problem.n_background_columns:
+            subtract_drawn(problem, work, a)
         total += pulsar_ln_likelihood(problem, work, x, a)
     return total
 
@@ -74,9 +78,9 @@ def _ln_target(problem: Problem, work: Workspace, x: Array, which: int) -> float
 @kernel
 def _refresh_latent(chain: Chain, rng: np.random.Generator) -> None:
     """Called whenever x has just been factorised, since a rejected move would overwrite the factor."""
-    if chain.plan.pulsar or chain.plan.common:
+    if chain.plan.pulsar[0] or chain.plan.common:
         draw_latent(chain.work, rng)
-        subtract_latent(chain.problem, chain.work)
+        keep_latent(chain.problem, chain.work)
 
 
 @kernel
@@ -84,7 +88,7 @@ def _decide(
     chain: Chain, block: Block, which: int, now: float, ln_hastings: float, rng: np.random.Generator
 ) -> float:
     """Accept or reject the trial. Takes and returns the ln likelihood that `which` selects."""
-    then = _ln_target(chain.problem, chain.work, chain.trial, which) if ln_hastings > -math.inf else now
+    then = _ln_target(chain.problem, chain.work, chain.trial, which, rng) if ln_hastings > -math.inf else now
     chain.tally[FAILURES] += math.isnan(then)
     accepted = then - now + ln_hastings > math.log(rng.random())
     source, destination = (chain.trial, chain.x) if accepted else (chain.x, chain.trial)
@@ -127,35 +131,29 @@ def _jump(chain: Chain, now: float, rng: np.random.Generator) -> float:
     ln_hastings, before = ln_density(chain.proposal, chain.x, chain.scratch), chain.x[-1]
     propose_jump(chain.proposal, chain.scratch, chain.proposal, chain.trial, rng)
     ln_hastings -= ln_density(chain.proposal, chain.trial, chain.scratch)
-    now = _decide(chain, (np.int64(0), len(chain.x)), MARGINAL, now, ln_hastings, rng)
+    now = _decide(chain, (0, len(chain.x)), MARGINAL, now, ln_hastings, rng)
     chain.tally[LEAPS] += chain.x[-1] != before
     return now
 
 
 @kernel
-def _given_signal(chain: Chain) -> None:
-    copy(chain.proposal.ln_weights, chain.ln_shares)
-    students.add_ln_densities(chain.proposal.signal, chain.x, chain.ln_shares)
-
-
-@kernel
-def _move_common(chain: Chain, which: int, now: float, rng: np.random.Generator) -> float:
+def _move_common(chain: Chain, now: float, rng: np.random.Generator) -> float:
     noise, trial, block, choice = (
         chain.proposal.noise,
         chain.trial,
-        (np.int64(0), chain.problem.first_parameter[0]),
+        (0, chain.problem.first_parameter[0]),
         rng.random(),
     )
-    if choice < 0.7:
-        step = 1.0 if choice < 0.55 else SHORTEST_STEP ** rng.random()
+    if choice < 0.8:
+        step = 1.0 if choice < 0.7 else SHORTEST_STEP ** rng.random()
         ln_hastings = students.propose(
             chain.proposal.common, chain.ln_shares, step, trial, chain.scratch, rng
         )
-    elif choice < 0.85:
+    elif choice < 0.9:
         ln_hastings = histograms.propose_near_sample(noise, block, trial, chain.archive_scratch, rng)
     else:
         ln_hastings = histograms.propose_difference(noise, block, trial, rng)
-    return _decide(chain, block, which, now, ln_hastings, rng)
+    return _decide(chain, block, ALL_PULSARS, now, ln_hastings, rng)
 
 
 @kernel
@@ -175,30 +173,35 @@ def _propose_pulsar(chain: Chain, a: int, whole: Block, component: int, rng: np.
 
 
 @kernel
-def _move_noise(chain: Chain, common_moves: int, rng: np.random.Generator) -> None:
+def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
     """Moves given the latent draw."""
     problem, total = chain.problem, 0.0
-    _given_signal(chain)
+    copy(chain.proposal.ln_weights, chain.ln_shares)
+    students.add_ln_densities(chain.proposal.signal, chain.x, chain.ln_shares)
     component = choose(chain.ln_shares, rng)
     set_common(problem, chain.work, chain.x)
     for a in range(len(problem.grams)):
         whole = problem.first_parameter[a], problem.first_parameter[a + 1]
+        subtract_drawn(problem, chain.work, a)
         now = pulsar_ln_likelihood(problem, chain.work, chain.x, a)
-        for _ in range(chain.plan.pulsar * (whole[1] - whole[0])):
+        for _ in range(math.ceil(chain.plan.pulsar[a] * (whole[1] - whole[0]))):
             now = _decide(chain, whole, a, now, _propose_pulsar(chain, a, whole, component, rng), rng)
         total += now
-    for _ in range(common_moves):
-        total = _move_common(chain, ALL_PULSARS, total, rng)
+    for _ in range(chain.plan.common):
+        total = _move_common(chain, total, rng)
 
 
 @kernel
+def _with_fresh_modes(chain: Chain, rng: np.random.Generator) -> float:
+    return ln_likelihood(chain.problem, chain.work, chain.x) + ln_weight(chain.problem, chain.work, True, rng)
+
+
+@entry
 def sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
     """Advance the chain by one sweep for each row of `records`, and fill that row."""
     problem, plan, x = chain.problem, chain.plan, chain.x
     has_signal = problem.first_parameter[-1] < len(x)
-    # Given a draw of a correlated background, its spectrum could hardly move.
-    marginal_common = plan.common if problem.modes.shape[1] else 0
-    now = ln_likelihood(problem, chain.work, x)
+    now = _with_fresh_modes(chain, rng)
     for record in records:
         chain.tally[:] = 0.0
         _refresh_latent(chain, rng)
@@ -207,33 +210,21 @@ def sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
             now = _move_signal(chain, now, rng)
         for _ in range(plan.jumps * has_signal):
             now = _jump(chain, now, rng)
-        _given_signal(chain)
-        for _ in range(marginal_common):
-            now = _move_common(chain, MARGINAL, now, rng)
-        if plan.pulsar or plan.common:
-            _move_noise(chain, plan.common - marginal_common, rng)
-        now = ln_likelihood(problem, chain.work, x)
+        if plan.pulsar[0] or plan.common:
+            _move_noise(chain, rng)
+        now = _with_fresh_modes(chain, rng)
         copy(x, record[: len(x)])
         record[LN_LIKELIHOOD] = now
         record[FAILURES], record[LEAPS] = chain.tally[FAILURES], chain.tally[LEAPS]
 
 
-@kernel
-def bridge(origin: Chain, records: Array, target: Chain, rng: np.random.Generator) -> None:
-    """Propose each record as a point of the other model, and note ln of L/q there over L/q here."""
-    n_noise = origin.problem.first_parameter[-1]
-    for record in records:
-        here = record[LN_LIKELIHOOD] - ln_density(origin.proposal, record[: len(origin.x)], origin.scratch)
-        copy(record, target.trial[:n_noise])
-        propose_jump(origin.proposal, origin.scratch, target.proposal, target.trial, rng)
-        there = ln_likelihood(target.problem, target.work, target.trial)
-        if math.isnan(there):
-            record[FAILURES] += 1
-            there = -math.inf
-        record[BRIDGE] = there - ln_density(target.proposal, target.trial, target.scratch) - here
-
-
-@kernel
-def evaluate(problem: Problem, work: Workspace, points: Array, values: Array) -> None:
-    for i in range(len(points)):
-        values[i] = ln_likelihood(problem, work, points[i])
+@entry
+def cross(
+    origin: Proposal, x: Array, target: Proposal, trial: Array, scratch: Array, rng: np.random.Generator
+) -> float:
+    """Propose x as a point of the other model, in `trial`. Returns the ln of the Hastings ratio."""
+    ln_shares = scratch[: len(origin.ln_weights)]
+    ln_hastings = ln_density(origin, x, ln_shares)
+    copy(x, trial[: len(origin.noise.edges)])
+    propose_jump(origin, ln_shares, target, trial, rng)
+    return ln_hastings - ln_density(target, trial, scratch[: len(target.ln_weights)])

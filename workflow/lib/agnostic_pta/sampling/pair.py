@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,8 +11,8 @@ from scipy.linalg import block_diag
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import explore, moves
-from agnostic_pta.sampling.chains import advance, new_chain, points_of
-from agnostic_pta.sampling.checkpoint import Journal
+from agnostic_pta.sampling.chains import advance, bridge, new_chain, points_of
+from agnostic_pta.sampling.checkpoint import Journal, Task
 from agnostic_pta.sampling.fit import Training, fit
 from agnostic_pta.sampling.modes import shares_in
 from agnostic_pta.sampling.moves import LEAPS, LN_LIKELIHOOD, Plan
@@ -25,6 +26,8 @@ BRIDGE_STRIDE = 4
 NULL_SWEEPS = 24
 QUIET_STARTS = 2
 TRAINING_SIZE = 4000
+# Of each chain. With fewer than four, ArviZ gives NaN.
+FEWEST_DRAWS = 8
 # Explorers stay in every fit with this weight, so that a mode that they found is never forgotten,
 # unless its ln L is hopelessly far below that of the chains.
 EXPLORER_WEIGHT, HOPELESS = 0.3, 25
@@ -48,14 +51,22 @@ class Side:
     explored: Array
     """Records of the warm-up."""
     proposal: Proposal = field(init=False)
-    legs: list[Array] = field(default_factory=list)
-    """Each is (chains, sweeps, record)."""
+    legs: list[list[Array]] = field(default_factory=list)
+    """Each has every chain's records. They are the journal's own, and only thinned copies are made."""
 
-    def records(self, first_leg: int) -> Array:
-        return np.concatenate(self.legs[first_leg:], axis=1)
+    def column(self, first_leg: int, column: int) -> Array:
+        """(chains, sweeps)."""
+        return np.hstack([[records[:, column] for records in leg] for leg in self.legs[first_leg:]])
+
+    def records(self, first_leg: int, total: float) -> Array:
+        """(chains, draws, record): between one and two times `total` draws in all, if there are so many."""
+        legs = self.legs[first_leg:]
+        chains, length = len(legs[0]), len(legs[0][0])
+        step = max(1, int(chains * length * len(legs) / max(total, chains * FEWEST_DRAWS)))
+        return np.hstack([[own[-n * length % step :: step] for own in leg] for n, leg in enumerate(legs)])
 
     def stranded(self) -> list[Array]:
-        return [records for records in self.legs[-1][:, -STRANDED:] if not records[:, LEAPS].any()]
+        return [records[-STRANDED:] for records in self.legs[-1] if not records[-STRANDED:, LEAPS].any()]
 
     def training(self, records: Array, stranded: Sequence[Array] = ()) -> Training:
         """Each stranded chain becomes an explorer, and starts a component of its own."""
@@ -71,52 +82,62 @@ class Side:
         return Training(np.vstack([known, *map(points_of, stranded)]), weights, shares)
 
 
+Stretch = tuple[Side, str, Plan, int]
+"""Some sweeps of a side's chains, with their name in the journal."""
+
+
 class Pair:
-    """`rank` is the number of correlated modes in both models; `hints` are points to explore from."""
+    """`hints` are points to explore from, in place of the scan's."""
 
     def __init__(
         self,
         model: Likelihood,
-        rank: int,
         settings: SamplerSettings,
         journal: Journal,
         tick: Callable[[int], object],
         hints: Array | None,
+        cores: int,
     ) -> None:
-        self.rank, self._journal, self._tick = rank, journal, tick
-        self._fitted_at = 1
-        self._plan = CORRELATED if rank else UNCORRELATED
-        signal = model if rank == model.rank else model.variant(rank=rank)
-        null = model.variant(signal=False, rank=rank)
-        chains = range(settings.chains)
-        noise = np.array([self._step(f"noise-{i}", explore.explore_noise, null, NULL_SWEEPS) for i in chains])
+        self._journal, self._tick, self._cores, self._fitted_at = journal, tick, cores, 1
+        self._plan, self._prefix = (CORRELATED, "hd") if model.rank else (UNCORRELATED, "rank0")
+        signal, null = model.for_sampling(), model.for_sampling(signal=False)
+        # The first steps only find places to start from, so they do without the correlations.
+        quick, quick_null = (
+            (model.variant(s, rank=0) for s in (True, False)) if model.rank else (signal, null)
+        )
+        blind = partial(explore.explore_noise, quick_null, NULL_SWEEPS)
+        noise = np.array(self._run({f"noise-{i}": blind for i in range(settings.chains)}))
         self.null = Side(null, list(noise[:, -1]), np.concatenate(noise))
         samples = points_of(self.null.explored)
         if hints is None:
-            hints = self._step("scan", explore.scanned_starts, signal, samples)
+            [hints] = self._run({"scan": partial(explore.scanned_starts, quick, samples)})
         rng = journal.generator("quiet")
         starts = np.vstack([hints, *(explore.quiet_start(signal, x, rng) for x in samples[-QUIET_STARTS:])])
         # The chains go on from the first few explorers.
         starts = np.resize(starts, (max(len(starts), settings.chains), starts.shape[1]))
         self.signal = Side(signal, list(starts), np.zeros((0, starts.shape[1] + moves.EXTRA_COLUMNS)))
         # A run that is asked for more precision looks for longer.
-        self.settled = self._warm_up(int(np.clip(math.sqrt(settings.min_ess) / 3.5, 4, 9)))
+        self._warm_up(int(np.clip(math.sqrt(settings.min_ess) / 3.5, 4, 9)))
         del self.signal.starts[settings.chains :]
 
-    def _step(self, name: str, compute: Callable[..., Array], *arguments: object) -> Array:
-        records = self._journal.step(f"rank{self.rank}-{name}", compute, *arguments)
-        self._tick(len(records))
-        return records
+    def _run(self, tasks: dict[str, Task]) -> list[Array]:
+        named = {f"{self._prefix}-{name}": task for name, task in tasks.items()}
+        results = self._journal.results(named, self._cores)
+        self._tick(sum(map(len, results)))
+        return results
 
-    def _advance(
-        self, side: Side, name: str, compute: Callable[..., Array], plan: Plan, sweeps: int
-    ) -> Array:
-        arguments = side.model, side.proposal, plan
-        records = [
-            self._step(f"{name}-{i}", compute, *arguments, x, sweeps) for i, x in enumerate(side.starts)
-        ]
-        side.starts = [chain[-1] for chain in records]
-        return np.array(records)
+    def _advance(self, compute: Callable[..., Array], *stretches: Stretch) -> list[list[Array]]:
+        """Every chain of each stretch, all side by side. Returns their records, by stretch."""
+        tasks: dict[str, Task] = {
+            f"{name}-{i}": partial(compute, side.model, side.proposal, plan, x, sweeps)
+            for side, name, plan, sweeps in stretches
+            for i, x in enumerate(side.starts)
+        }
+        results = iter(self._run(tasks))
+        records = [[next(results) for _ in side.starts] for side, *_ in stretches]
+        for (side, *_), own in zip(stretches, records, strict=True):
+            side.starts = [chain[-1] for chain in own]
+        return records
 
     def _fit(self, signal: Training, null: Training) -> None:
         self.signal.proposal, self.null.proposal = fit(self.signal.model.model, signal, null)
@@ -126,11 +147,11 @@ class Pair:
         done = len(self.signal.legs)
         stranded = self.signal.stranded() if done else []
         if done >= (RESCUE_SPACING if stranded else REFIT_SPACING) * self._fitted_at:
-            signal, null = self.signal.records(done // 8), self.null.records(done // 8)
+            signal, null = (side.records(done // 8, TRAINING_SIZE / 2) for side in (self.signal, self.null))
             self._fit(self.signal.training(signal, stranded), self.null.training(null))
             self._fitted_at = done
 
-    def _warm_up(self, sweeps: int) -> Array:
+    def _warm_up(self, sweeps: int) -> None:
         """Each explorer learns its own mode, its signal first. Then they jump between each other's."""
         signal, null = self.signal, self.null
         n, noise = len(signal.starts), points_of(null.explored)
@@ -138,16 +159,18 @@ class Pair:
             Training(np.array(signal.starts), np.ones(n), np.eye(n, n + 1, 1) + 1e-3 * np.eye(1, n + 1)),
             Training(noise, np.ones(len(noise)), np.ones((len(noise), 1))),
         )
-        self._advance(signal, "climb", advance, CLIMB, 1)
+        self._advance(advance, (signal, "climb", CLIMB, 1))
         for stage, (plan, length) in enumerate(
             [(ROAM, sweeps // 2 + 1), (ROAM, sweeps), (self._plan, sweeps)]
         ):
-            records = self._advance(signal, f"explore{stage}", advance, plan, length)
-            null_records = self._advance(null, f"noise{stage}", advance, self._plan, 2 * sweeps)
+            stretches = (
+                (null, f"noise{stage}", self._plan, 2 * sweeps),
+                (signal, f"explore{stage}", plan, length),
+            )
+            null_records, records = map(np.array, self._advance(advance, *stretches))
             self._fit(signal.training(records), null.training(null_records))
             signal.explored = np.vstack([signal.explored, *records[:, 1:]])
             null.explored = np.concatenate(null_records)
-        return records
 
     def _leg(
         self,
@@ -164,13 +187,17 @@ class Pair:
             self.null if model is self.signal.model else self.signal,
             sweeps * BRIDGE_STRIDE // LEG,
         )
-        bridged = records[::stride].copy()
         target = new_chain(other.model, other.proposal, plan, other.model.bounds.mean(axis=1))
-        moves.bridge(new_chain(model, proposal, plan, start), bridged, target, rng)
-        records[::stride] = bridged
+        bridge(new_chain(model, proposal, plan, start), records[::stride], target, rng)
         return records
 
     def run_leg(self) -> None:
         self._adapt()
-        for name, side, sweeps in (("signal", self.signal, LEG), ("null", self.null, LEG // BRIDGE_STRIDE)):
-            side.legs.append(self._advance(side, f"{name}{len(side.legs)}", self._leg, self._plan, sweeps))
+        done = len(self.signal.legs)
+        signal, null = self._advance(
+            self._leg,
+            (self.signal, f"signal{done}", self._plan, LEG),
+            (self.null, f"null{done}", self._plan, LEG // BRIDGE_STRIDE),
+        )
+        self.signal.legs.append(signal)
+        self.null.legs.append(null)

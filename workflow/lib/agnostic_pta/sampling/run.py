@@ -27,7 +27,7 @@ def finish(
     model: Likelihood,
     settings: SamplerSettings,
     samples: Array,
-    ln_likelihood: Array,
+    ln_likelihood: Array | None,
     null_samples: Array,
     measured: dict[str, Any],
 ) -> Result:
@@ -48,4 +48,4 @@ def finish(
         **caveat_keys(caveats),
     }
     posterior, null = (as_frame(points, model.param_names) for points in (samples, null_samples))
-    return Result(posterior, summary, null_posterior=null, ln_likelihood=ln_likelihood.ravel())
+    return Result(posterior, summary, null_posterior=null, ln_likelihood=ln_likelihood)

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
 from agnostic_pta.model.terms import Event
-from agnostic_pta.support.jit import kernel
+from agnostic_pta.support.jit import entry
 
 ENVELOPES = 64
 # The amplitudes tried give an average sky position these expected S/N².
@@ -22,7 +22,7 @@ FAINTEST = 2e-3
 GOLDEN_TURN = (math.sqrt(5) - 1) / 2
 
 
-@kernel
+@entry
 def _ln_ratios(data: Array, norms: Array, variances: Array, out: Array) -> None:
     """ln Λ of independent coefficients, from <s|r> and <s|s> (functions, directions), for each variance."""
     for v in range(len(variances)):

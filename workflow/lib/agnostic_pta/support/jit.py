@@ -1,63 +1,125 @@
-"""Numba compilation with a cache that works in a read-only installation and is never stale."""
+"""Numba compilation: quick, once however many jobs want it, and into a cache that is never stale."""
 
 import ctypes
+import fcntl
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils
+from llvmlite import binding, ir
+from numba.core import cgutils, compiler, cpu, registry
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from platformdirs import user_cache_dir
 
 PACKAGE = Path(__file__).parents[1]
+FASTMATH = {"contract", "reassoc"}
 _config: Any = numba.config
 
 
+def processor() -> str:
+    """What the machine code depends on. Numba's cache numbers its files, so two kinds could swap theirs."""
+    features = _config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+    return f"{binding.get_process_triple()} {_config.CPU_NAME or binding.get_host_cpu_name()} {features}"
+
+
 @cache
-def _cache_folder(source_folder: Path) -> str:
+def _cache_folder(source_folder: Path) -> Path:
     # Numba watches only a function's own file, and would miss an edit to what it calls.
-    sources = {*source_folder.glob("*.py"), *(PACKAGE / "likelihood").glob("*.py")}
+    sources = {*source_folder.glob("*.py"), *(PACKAGE / "likelihood").glob("*.py"), Path(__file__)}
     texts = [path.read_bytes() for path in sorted(sources)]
     digest = hashlib.sha256((PACKAGE / "model" / "physics.py").read_bytes())
     digest.update(b"".join(text for text in texts if b"numba" in text or b"agnostic_pta.support.jit" in text))
-    return str(Path(_config.CACHE_DIR or user_cache_dir("agnostic-pta")) / digest.hexdigest()[:16])
+    digest.update(f"{processor()} {numba.__version__}".encode())
+    return Path(_config.CACHE_DIR or user_cache_dir("agnostic-pta")) / digest.hexdigest()[:16]
+
+
+def _folder_of(function: Callable[..., Any]) -> Path:
+    return _cache_folder(Path(inspect.getfile(function)).parent)
 
 
 @contextmanager
-def _caching(function: Callable[..., Any]) -> Iterator[None]:
-    users_folder = _config.CACHE_DIR
-    _config.CACHE_DIR = _cache_folder(Path(inspect.getfile(function)).parent)
-    try:
+def _alone(function: Callable[..., Any]) -> Iterator[None]:
+    """Wait for another process that is compiling the function, and then find it in the cache."""
+    with global_compiler_lock, ExitStack() as stack:
+        with suppress(OSError):  # a folder that is not writable, or a file system without locks
+            lock = _folder_of(function) / f"{function.__module__}.{function.__name__}.lock"
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
         yield
+
+
+def _cached(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
+    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(_folder_of(function))
+    try:
+        return decorator(cache=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # no folder is writable
+        return decorator(error_model="numpy", **options)(function)
     finally:
         _config.CACHE_DIR = users_folder
 
 
-def _compile(decorator: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        with _caching(function):
-            return decorator(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # no folder is writable
-        return decorator(error_model="numpy", **options)(function)
+def entry(function: Callable[..., Any]) -> Any:
+    """Compile a function for Python to call, with all the kernels under it. It lets other threads run."""
+    options = {"_nrt": False, "fastmath": FASTMATH, "nogil": True, "no_cfunc_wrapper": True}
+    dispatcher = _cached(numba.njit, inspect.unwrap(function), **options)
+    dispatcher.compile = _alone(dispatcher.py_func)(dispatcher.compile)
+    return dispatcher
+
+
+class _Unoptimised(JITCodeLibrary):
+    """Numba would optimise a function and make its machine code again for each level of callers."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@cache
+def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
+    flags: Any = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.nrt, flags.error_model, flags.fastmath = False, "numpy", cpu.FastMathOptions(FASTMATH)
+    typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
+    library = _Unoptimised(target.codegen(), function.__name__)
+    return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that allocates nothing, which spares it Numba's reference counting."""
-    return _compile(numba.njit, function, _nrt=False, fastmath={"contract", "reassoc"})
+    """A function for compiled code to call. It allocates nothing, which spares it reference counting."""
+
+    def declare(_: Any, *kinds: Any) -> Any:
+        plain = tuple(map(numba.types.unliteral, kinds))
+        lowered = _lowered(function, plain)
+
+        def generate(context: Any, builder: Any, _: Any, packed: Any) -> Any:
+            context.add_linking_libs([lowered.library])
+            arguments = cgutils.unpack_tuple(builder, packed[0])
+            return context.call_internal(builder, lowered.fndesc, lowered.signature, arguments)
+
+        return lowered.signature.return_type(numba.types.StarArgTuple.from_types(plain)), generate
+
+    declare.__name__ = declare.__qualname__ = function.__name__
+    declared: Any = intrinsic(declare)
+    declared.__wrapped__ = function
+    return declared
 
 
 @cache
 def callback(function: Callable[..., Any], signature: str) -> Any:
     """Compile a function that kernels `call` by its address. Users' functions are not cached."""
-    if function.__module__.startswith(f"{PACKAGE.name}."):
-        return _compile(lambda **options: numba.cfunc(signature, **options), function)
-    return numba.cfunc(signature, error_model="numpy")(function)
+    if not function.__module__.startswith(f"{PACKAGE.name}."):
+        return numba.cfunc(signature, error_model="numpy")(function)
+    with _alone(function):
+        return _cached(partial(numba.cfunc, signature), function)
 
 
 def _object_at(address: int) -> Any:
@@ -70,7 +132,7 @@ def _call_python(address: int, x: Any, out: Any) -> None:
         _object_at(address)(x, out)
 
 
-call_python = _compile(numba.njit, _call_python, _nrt=True)
+call_python = numba.njit(_call_python, _nrt=True)  # type: ignore[call-overload]
 
 
 def _declare_call(_: Any, *kinds: Any) -> Any:

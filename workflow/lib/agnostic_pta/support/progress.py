@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -21,6 +21,18 @@ def bar(desc: str, unit: str, items: Iterable | None = None, hidden: bool = Fals
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     hidden = hidden or not (watched and SHOWN.get())
     return tqdm(items, desc, unit=f" {unit}", disable=hidden, leave=False, **options)
+
+
+def in_threads(task: Callable[[Any], Value], items: Sequence[Any], cores: int) -> Iterator[Value]:
+    """As `map`, for short tasks that spend their time in compiled code."""
+    if min(cores, len(items)) < 2:
+        yield from map(task, items)
+        return
+    pool = ThreadPoolExecutor(min(cores, len(items)))
+    try:
+        yield from pool.map(task, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def in_parallel(task: Callable[[Any], Value], items: Sequence[Any], cores: int) -> Iterator[Value]:
