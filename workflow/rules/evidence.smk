@@ -6,6 +6,7 @@ rule leave_one_out:
     input:
         array=DATASET + outputs.ARRAY,
         posterior=AGNOSTIC + outputs.POSTERIOR,
+        null_posterior=AGNOSTIC + outputs.NULL_POSTERIOR,
         run=AGNOSTIC + outputs.RUN,
     output:
         changes=AGNOSTIC + outputs.LEAVE_ONE_OUT,

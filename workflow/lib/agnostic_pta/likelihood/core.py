@@ -72,11 +72,7 @@ class Likelihood:
 
     def for_sampling(self, signal: bool = True) -> "Likelihood":
         """The same model, with the weak modes of a correlated background left to be drawn."""
-        return (
-            self
-            if signal and self.rank <= STRONG_MODES
-            else self.variant(signal, min(self.rank, STRONG_MODES))
-        )
+        return self.variant(signal, min(self.rank, STRONG_MODES))
 
     def __reduce__(self) -> tuple[type, tuple]:
         """A copy is built anew, since the addresses of the terms' functions hold in one process only."""
@@ -169,6 +165,12 @@ class Likelihood:
         upper = self.workspace.products.reshape(-1, n_pulsars, TILE, TILE)
         tiled[:, columns, :, rows], tiled[:, rows, :, columns] = upper.swapaxes(2, 3), upper
         return tiled.reshape(n_pulsars, n_tiles * TILE, -1)
+
+    def by_pulsar(self, x: Point) -> Array:
+        """Each pulsar's ln L without the events and the correlated modes, up to a constant."""
+        self.get_lnlikelihood(x)
+        n = len(self.array.pulsars)
+        return -0.5 * (self.workspace.products[-n:, 0] + self.workspace.ln_dets[:n])
 
     def reduced_products(self, noise: Array) -> tuple[Array, Array]:
         """<PV|PV> and <PV|r> of each pulsar, for the noise parameters alone, without correlated modes."""

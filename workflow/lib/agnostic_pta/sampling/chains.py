@@ -10,6 +10,7 @@ from agnostic_pta.likelihood.weak import OFFSET
 from agnostic_pta.likelihood.workspace import new_workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import moves
+from agnostic_pta.sampling.ensemble import new_ensemble
 from agnostic_pta.sampling.moves import BRIDGE, EXTRA_COLUMNS, FAILURES, LN_LIKELIHOOD, Chain, Plan
 from agnostic_pta.sampling.proposal import Proposal
 
@@ -21,8 +22,9 @@ def new_chain(model: Likelihood, proposal: Proposal, plan: Plan, start: Array) -
         students._replace(z=students.z.copy()) for students in (proposal.common, proposal.signal)
     )
     own = new_workspace(model.problem, len(x)), proposal._replace(common=common, signal=signal)
-    plan = plan._replace(pulsar=np.full(len(model.array.pulsars), plan.pulsar, float))
-    return Chain(model.problem, *own, plan, x, x.copy(), *buffers)
+    ensemble = new_ensemble(np.full(len(model.array.pulsars), plan.states), len(x))
+    plan = plan._replace(pulsar=np.full(len(model.array.pulsars), plan.pulsar, float), states=0)
+    return Chain(model.problem, *own, plan, ensemble, x, x.copy(), *buffers)
 
 
 def advance(

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from agnostic_pta.model.parameters import Parameter
 from agnostic_pta.model.physics import Array
 from agnostic_pta.model.terms import Model
-from agnostic_pta.sampling.histograms import BINS, bell, bins_of, new_histograms
+from agnostic_pta.sampling.histograms import BINS, Histograms, bell, bins_of, new_histograms
 from agnostic_pta.sampling.modes import PRIOR_WIDTH, fit_modes, moments, new_box
 from agnostic_pta.sampling.proposal import Proposal
 from agnostic_pta.sampling.students import FREEDOM, Students, distances, ln_densities_at, logits, new_students
@@ -143,6 +143,14 @@ def fit(model: Model, signal: Training, null: Training) -> tuple[Proposal, Propo
         _fit_model(model, signal, edges, in_signal, root),
         _fit_model(model.without_events(), null, edges, in_null, root),
     )
+
+
+def near_samples(bounds: Array, signal: Array, null: Array) -> Histograms:
+    """For `draw_near_sample` alone, from the noise of both models' samples."""
+    points = np.vstack([signal[:, : null.shape[1]], null])
+    edges = np.array([_edges(values, *limits) for values, limits in zip(points.T, bounds, strict=False)])
+    archive = points[np.linspace(0, len(points) - 1, ARCHIVE_SIZE).astype(int)]
+    return new_histograms(edges, np.full((len(edges), BINS, 1), 1 / BINS), archive, smallest_step=1)
 
 
 def prior_proposal(null: Model, rng: np.random.Generator) -> Proposal:

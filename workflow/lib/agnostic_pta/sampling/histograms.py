@@ -105,7 +105,7 @@ def propose_difference(histograms: Histograms, block: Block, x: Array, rng: np.r
 
 
 @kernel
-def _ln_kernel_density(histograms: Histograms, block: Block, x: Array, scratch: Array) -> float:
+def ln_kernel_density(histograms: Histograms, block: Block, x: Array, scratch: Array) -> float:
     scratch[:] = 1.0
     volume, total = 1.0, 0.0
     for d in range(*block):
@@ -119,11 +119,17 @@ def _ln_kernel_density(histograms: Histograms, block: Block, x: Array, scratch: 
 
 
 @kernel
+def draw_near_sample(histograms: Histograms, block: Block, x: Array, rng: np.random.Generator) -> None:
+    bins = histograms.archive_bins[below(len(histograms.archive), rng)]
+    for d in range(*block):
+        x[d] = _draw(histograms.edges[d], _KERNEL_CUMULATIVE[bins[d]], rng)
+
+
+@kernel
 def propose_near_sample(
     histograms: Histograms, block: Block, x: Array, scratch: Array, rng: np.random.Generator
 ) -> float:
     """Draw from a kernel density estimate. `scratch` is as long as the archive."""
-    before, sample = _ln_kernel_density(histograms, block, x, scratch), below(len(scratch), rng)
-    for d in range(*block):
-        x[d] = _draw(histograms.edges[d], _KERNEL_CUMULATIVE[histograms.archive_bins[sample, d]], rng)
-    return before - _ln_kernel_density(histograms, block, x, scratch)
+    before = ln_kernel_density(histograms, block, x, scratch)
+    draw_near_sample(histograms, block, x, rng)
+    return before - ln_kernel_density(histograms, block, x, scratch)

@@ -13,6 +13,7 @@ from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import histograms, students
 from agnostic_pta.sampling.choice import below, choose, copy
+from agnostic_pta.sampling.ensemble import Ensemble, draw_states, ln_total
 from agnostic_pta.sampling.histograms import Block
 from agnostic_pta.sampling.proposal import Proposal, given_noise, ln_density, propose_jump
 from agnostic_pta.support.jit import entry, kernel
@@ -37,6 +38,8 @@ class Plan(NamedTuple):
     """For each noise parameter, given H and the correlated background. It may differ by pulsar."""
     common: int = 2
     """Given H, and the shape of the correlated background."""
+    states: Any = 1
+    """Of each pulsar's noise, which a move of the common process sums over."""
     redraws: float = 0.5
     """The fraction of signal moves that are fresh draws, perhaps in another mode."""
     walks: float = 0.2
@@ -50,6 +53,7 @@ class Chain(NamedTuple):
     work: Workspace
     proposal: Proposal
     plan: Plan
+    ensemble: Ensemble
     x: Array
     trial: Array
     """Equal to x between moves."""
@@ -61,7 +65,8 @@ class Chain(NamedTuple):
 
 
 @kernel
-def _ln_target(problem: Problem, work: Workspace, x: Array, which: int, rng: np.random.Generator) -> float:
+def _ln_target(chain: Chain, which: int, rng: np.random.Generator) -> float:
+    problem, work, x = chain.problem, chain.work, chain.trial
     if which == MARGINAL:
         return ln_likelihood(problem, work, x) + ln_weight(problem, work, False, rng)
     if which != ALL_PULSARS:
@@ -71,7 +76,7 @@ def _ln_target(problem: Problem, work: Workspace, x: Array, which: int, rng: np.
     for a in range(len(problem.grams)):
         if problem.n_background_columns:
             subtract_drawn(problem, work, a)
-        total += pulsar_ln_likelihood(problem, work, x, a)
+        total += ln_total(chain.ensemble, problem, work, a, 0)
     return total
 
 
@@ -88,7 +93,7 @@ def _decide(
     chain: Chain, block: Block, which: int, now: float, ln_hastings: float, rng: np.random.Generator
 ) -> float:
     """Accept or reject the trial. Takes and returns the ln likelihood that `which` selects."""
-    then = _ln_target(chain.problem, chain.work, chain.trial, which, rng) if ln_hastings > -math.inf else now
+    then = _ln_target(chain, which, rng) if ln_hastings > -math.inf else now
     chain.tally[FAILURES] += math.isnan(then)
     accepted = then - now + ln_hastings > math.log(rng.random())
     source, destination = (chain.trial, chain.x) if accepted else (chain.x, chain.trial)
@@ -173,9 +178,20 @@ def _propose_pulsar(chain: Chain, a: int, whole: Block, component: int, rng: np.
 
 
 @kernel
+def _choose_states(chain: Chain, rng: np.random.Generator) -> None:
+    """Give each pulsar a state of the ensemble, by the weights of the last sum."""
+    ensemble, first = chain.ensemble, chain.problem.first_parameter
+    for a in range(len(ensemble.counts)):
+        if ensemble.counts[a] > 1:
+            state = ensemble.states[choose(ensemble.ln_weights[a, : ensemble.counts[a]], rng)]
+            for d in range(first[a], first[a + 1]):
+                chain.x[d] = chain.trial[d] = state[d]
+
+
+@kernel
 def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
     """Moves given the latent draw."""
-    problem, total = chain.problem, 0.0
+    problem, ensemble, total = chain.problem, chain.ensemble, 0.0
     copy(chain.proposal.ln_weights, chain.ln_shares)
     students.add_ln_densities(chain.proposal.signal, chain.x, chain.ln_shares)
     component = choose(chain.ln_shares, rng)
@@ -186,9 +202,14 @@ def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
         now = pulsar_ln_likelihood(problem, chain.work, chain.x, a)
         for _ in range(math.ceil(chain.plan.pulsar[a] * (whole[1] - whole[0]))):
             now = _decide(chain, whole, a, now, _propose_pulsar(chain, a, whole, component, rng), rng)
-        total += now
+        draw_states(ensemble, problem, chain.proposal.noise, chain.x, a, chain.archive_scratch, rng)
+        ensemble.ln_weights[a, 0] = now - ensemble.ln_densities[a, 0]
+        total += ln_total(ensemble, problem, chain.work, a, 1)
+    _choose_states(chain, rng)
     for _ in range(chain.plan.common):
-        total = _move_common(chain, total, rng)
+        before, total = total, _move_common(chain, total, rng)
+        if total != before:
+            _choose_states(chain, rng)
 
 
 @kernel

@@ -17,6 +17,7 @@ from agnostic_pta.sampling.fit import Training, fit
 from agnostic_pta.sampling.modes import shares_in
 from agnostic_pta.sampling.moves import LEAPS, LN_LIKELIHOOD, Plan
 from agnostic_pta.sampling.proposal import Proposal
+from agnostic_pta.sampling.tuning import tuned
 from agnostic_pta.settings.sampler import SamplerSettings
 
 LEG = 20
@@ -25,7 +26,7 @@ BRIDGE_STRIDE = 4
 """Sweeps of the signal model for each of the null model, and for each bridge between them."""
 NULL_SWEEPS = 24
 QUIET_STARTS = 2
-TRAINING_SIZE = 4000
+TRAINING_SIZE, TUNING_LEGS = 4000, 50
 # Of each chain. With fewer than four, ArviZ gives NaN.
 FEWEST_DRAWS = 8
 # Explorers stay in every fit with this weight, so that a mode that they found is never forgotten,
@@ -37,8 +38,8 @@ STRANDED = 12
 REFIT_SPACING, RESCUE_SPACING = 1.8, 1.02
 CLIMB = Plan(signal=24, jumps=0, pulsar=0, common=0, redraws=0.0, walks=0.5)
 ROAM = Plan(signal=7, jumps=0, common=4, redraws=0.0, walks=0.4)
-# With a correlated background, any change of the noise costs a large factorisation.
-UNCORRELATED, CORRELATED = Plan(), Plan(jumps=1, pulsar=4, common=2)
+# With a correlated background a move of the signal costs ten times as much, and so does a jump.
+UNCORRELATED, CORRELATED = Plan(), Plan(signal=4, jumps=1, common=4)
 
 
 @dataclass
@@ -98,13 +99,15 @@ class Pair:
         hints: Array | None,
         cores: int,
     ) -> None:
-        self._journal, self._tick, self._cores, self._fitted_at = journal, tick, cores, 1
+        self._journal, self._tick, self._cores = journal, tick, cores
+        self._fitted_at, self._tuned_at = 1, 0
         self._plan, self._prefix = (CORRELATED, "hd") if model.rank else (UNCORRELATED, "rank0")
         signal, null = model.for_sampling(), model.for_sampling(signal=False)
         # The first steps only find places to start from, so they do without the correlations.
         quick, quick_null = (
             (model.variant(s, rank=0) for s in (True, False)) if model.rank else (signal, null)
         )
+        self._quick_null = quick_null
         blind = partial(explore.explore_noise, quick_null, NULL_SWEEPS)
         noise = np.array(self._run({f"noise-{i}": blind for i in range(settings.chains)}))
         self.null = Side(null, list(noise[:, -1]), np.concatenate(noise))
@@ -150,6 +153,12 @@ class Pair:
             signal, null = (side.records(done // 8, TRAINING_SIZE / 2) for side in (self.signal, self.null))
             self._fit(self.signal.training(signal, stranded), self.null.training(null))
             self._fitted_at = done
+        if done >= REFIT_SPACING * max(self._tuned_at, 1):
+            recent = points_of(np.hstack(self.signal.legs[self._tuned_at :][-TUNING_LEGS:]))
+            self._plan, self._tuned_at = (
+                tuned(self._plan, recent, self._quick_null),
+                done,
+            )
 
     def _warm_up(self, sweeps: int) -> None:
         """Each explorer learns its own mode, its signal first. Then they jump between each other's."""

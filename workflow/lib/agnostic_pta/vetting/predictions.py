@@ -1,0 +1,82 @@
+"""How well the rest of an array foretells each pulsar, which says what the evidence is without it.
+
+Under the posterior, the mean of 1/p(a pulsar's data | all that it shares with the others) is the evidence
+without that pulsar over the evidence with it. Its own noise is summed over states, of which the sample's is
+one, and that keeps the mean exact.
+"""
+
+import math
+
+import numpy as np
+
+from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.likelihood.conditional import (
+    back_substitute,
+    keep_latent,
+    pulsar_ln_likelihood,
+    subtract_drawn,
+)
+from agnostic_pta.likelihood.layout import Problem
+from agnostic_pta.likelihood.workspace import Workspace
+from agnostic_pta.model.physics import Array, hellings_downs
+from agnostic_pta.sampling.ensemble import Ensemble, draw_states, ln_total, new_ensemble
+from agnostic_pta.sampling.histograms import Histograms
+from agnostic_pta.support.jit import entry
+
+STATES_PER_PARAMETER = 2
+
+
+@entry
+def _complete_draw(
+    problem: Problem, work: Workspace, x: Array, scratch: Array, rng: np.random.Generator
+) -> None:
+    """To the draw of a correlated background, add the part that each pulsar has to itself."""
+    keep_latent(problem, work)
+    for a in range(len(problem.grams) if problem.n_background_columns else 0):
+        subtract_drawn(problem, work, a)
+        pulsar_ln_likelihood(problem, work, x, a)
+        noise = scratch[: problem.n_noise_columns[a]]
+        for i in range(len(noise)):
+            noise[i] = work.scratch[i, len(noise)] + rng.standard_normal()
+        back_substitute(work.scratch, noise)
+        for i in range(2 * problem.processes[0].n_frequencies):
+            part = min(problem.uncorrelated_share[a] * work.common[i] * work.precisions[i], 1.0)
+            own = part * noise[i] + math.sqrt(part * (1 - part) / work.precisions[i]) * rng.standard_normal()
+            work.drawn[a, i] += own / math.sqrt(work.common[i])
+
+
+@entry
+def _predict(
+    problem: Problem,
+    work: Workspace,
+    ensemble: Ensemble,
+    noise: Histograms,
+    x: Array,
+    scratch: Array,
+    out: Array,
+    rng: np.random.Generator,
+) -> None:
+    for a in range(len(out)):
+        subtract_drawn(problem, work, a)
+        draw_states(ensemble, problem, noise, x, a, scratch, rng)
+        out[a] = ln_total(ensemble, problem, work, a, 0)
+
+
+def ln_predictions(model: Likelihood, points: Array, noise: Histograms, rng: np.random.Generator) -> Array:
+    """(points, pulsars), up to a constant for each pulsar. `noise` proposes the states."""
+    problem, work, k = model.problem, model.workspace, model.problem.n_background_columns
+    ensemble = new_ensemble(STATES_PER_PARAMETER * np.diff(problem.first_parameter), len(model.bounds))
+    n = len(model.array.pulsars)
+    precision = np.linalg.inv(hellings_downs(model.array.positions)) if k else np.eye(n)
+    remaining = 1 / precision.diagonal()
+    given_others, foretelling = (
+        problem._replace(uncorrelated_share=remaining),
+        np.eye(n) - remaining[:, None] * precision,
+    )
+    out, scratch = np.empty((len(points), n)), (np.zeros(len(work.precisions)), np.zeros(len(noise.archive)))
+    for x, row in zip(np.array(points, order="C"), out, strict=True):
+        model.draw_latent(x, rng)
+        _complete_draw(problem, work, x, scratch[0], rng)
+        work.drawn[:, :k] = foretelling @ work.drawn[:, :k]
+        _predict(given_others, work, ensemble, noise, x, scratch[1], row, rng)
+    return out
