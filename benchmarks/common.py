@@ -6,6 +6,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,14 @@ import numpy as np  # noqa: E402
 
 from agnostic_pta.data import Pulsar  # noqa: E402
 from agnostic_pta.data.text import read_mapping  # noqa: E402
+from agnostic_pta.model.physics import fourier_basis, power_law  # noqa: E402
 from agnostic_pta.settings.mock import MockSettings  # noqa: E402
 from agnostic_pta.settings.noise import DEFAULT_CUTOFF  # noqa: E402
 from agnostic_pta.simulate.mock import simulate  # noqa: E402
 
 Point = dict[str, float]
+RED_NOISE = {"red": {"mode": "sampled"}}
+"""The noise settings of `red_mock`."""
 
 
 def machine() -> str:
@@ -39,6 +43,21 @@ def make_mock(name: str, seed: int = 0, **changes: Any) -> list[Pulsar]:
     """The pulsars of a mock in config/datasets.yaml. `changes` replace its settings, as `n_pulsars=40`."""
     entry = read_mapping(ROOT / "config" / "datasets.yaml")["datasets"][name]
     return simulate(MockSettings.model_validate(entry["mock"] | changes), seed)[0]
+
+
+def red_mock(n_pulsars: int, seed: int = 0) -> list[Pulsar]:
+    """An uneven array of 15 years with NANOGrav's background, in which each pulsar has red noise too."""
+    background = {"amplitude": 2.4e-15, "correlation": "hd"}
+    uneven = {"error_scatter": 0.25, "cadence_jitter": 0.5, "late_start": 0.6}
+    pulsars = simulate(MockSettings(n_pulsars=n_pulsars, years=15, background=background, **uneven), seed)[0]
+    rng, span = np.random.default_rng([seed, 1]), float(np.ptp(pulsars[0].toas))
+    frequencies = np.arange(1, 31) / span
+
+    def red_noise(pulsar: Pulsar) -> Any:
+        variances = power_law(frequencies, span, rng.uniform(-16, -13), rng.uniform(1, 5))
+        return fourier_basis(pulsar.toas, frequencies) @ rng.normal(scale=np.repeat(np.sqrt(variances), 2))
+
+    return [replace(pulsar, residuals=pulsar.residuals + red_noise(pulsar)) for pulsar in pulsars]
 
 
 def prior_draws(priors: Mapping[str, tuple[float, float]], count: int, seed: int = 0) -> list[Point]:
