@@ -137,7 +137,7 @@ def test_a_process_with_settings_but_no_mode_is_refused(tmp_path):
 
 
 def test_a_misspelt_preset_lists_the_real_ones():
-    with pytest.raises(InputError, match=r"nanograv51.*epta_dr2, nanograv15"):
+    with pytest.raises(InputError, match=r"nanograv51.*epta_dr2, .*nanograv15"):
         array_noise(PULSARS, "nanograv51")
 
 
@@ -145,7 +145,7 @@ def test_what_the_model_leaves_out_is_said(caplog):
     compress(PULSARS)
     assert "IGNORED" in caplog.text and "no intrinsic red noise" in caplog.text
     assert array_noise(PULSARS, "nanograv15").warnings == ()
-    assert "EFAC is 1" in array_noise(BARE).warnings[0]
+    assert "EFAC is 1" in array_noise(BARE, {"fit": "never"}).warnings[0]
     assert "dm noise" in array_noise(PULSARS, {"dm": {"mode": "fixed"}}).warnings[0]
     (gap,) = array_noise([with_values(PULSARS[0], ["350_log10_ecorr"])], "nanograv15").warnings
     assert "no ECORR is given for the backends 'WSRT.P2.350'" in gap

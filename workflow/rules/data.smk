@@ -1,5 +1,7 @@
 # Mock and real data meet here, as feather files in results/{dataset}/pulsars.
 
+from agnostic_pta.settings.noise import CHECK_RESIDUALS
+
 
 rule simulate:
     """Simulate a mock array, and record what was put into it."""
@@ -22,7 +24,7 @@ rule simulate:
 
 
 rule load:
-    """Read and validate a folder of pulsars, and add any injected signal."""
+    """Read and validate a folder of pulsars, fit their noise if need be, and add any injected signal."""
     input:
         folder=made_by_a_rule,
     output:
@@ -56,6 +58,7 @@ rule check:
         table=DATASET + outputs.CHECK_TABLE,
         summary=DATASET + outputs.CHECK_SUMMARY,
         text=DATASET + outputs.CHECK_TEXT,
+        residuals=f"{DATASET}{outputs.CHECK}/{CHECK_RESIDUALS}",
     log:
         "results/{dataset}/logs/check.log",
     priority: 2
@@ -75,9 +78,8 @@ rule check:
 rule check_figure:
     """Draw the sky and the residuals. Sampling waits for the check, so its figure is a job apart."""
     input:
-        pulsars=DATASET + outputs.PULSARS,
-        array=DATASET + outputs.ARRAY,
         summary=DATASET + outputs.CHECK_SUMMARY,
+        residuals=f"{DATASET}{outputs.CHECK}/{CHECK_RESIDUALS}",
     output:
         figures(DATASET + outputs.CHECK, outputs.CHECK_FIGURE, "Searches", "{dataset}"),
     log:
@@ -88,7 +90,6 @@ rule check_figure:
         mem_mb=growing(1200, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),
     params:
-        settings=settings("noise", "model.cutoffs"),
         code=code("check_figure.py"),
     script:
         "../scripts/check_figure.py"

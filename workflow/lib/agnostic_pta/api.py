@@ -1,6 +1,6 @@
 """The entry points for scripts and notebooks: a whole search, and the model alone."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,8 @@ from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.progress import SHOWN
 from agnostic_pta.support.storage import PathLike
 
-Noise = PathLike | list[PathLike] | Mapping[str, Any] | NoiseSettings | None
+Noise = PathLike | Sequence[Any] | Mapping[str, Any] | NoiseSettings | Any
+"""Any, for enterprise's classes."""
 Priors = Mapping[str, tuple[float, float]] | None
 
 
@@ -31,6 +32,7 @@ class AgnosticModel(Likelihood):
     The defaults give the paper's model. Each argument means what the configuration's key of that name does.
 
     noise: a preset's name or file, a dictionary's file or folder, a list of both, or noise settings.
+        Or your own enterprise `PTA` or sum of signals, alone or in a pair with its values: `(pta, values)`.
     background: `uncorrelated`, or `hd` for Hellings-Downs correlations.
     envelope: the shape of the signal's spectrum.
     priors: bounds of uniform priors by parameter, such as `{"log10_q_plus": (-9, -6)}`.

@@ -13,6 +13,11 @@ from agnostic_pta.support.errors import InputError
 _WORD = r"(?<![^\W_]){}(?![^\W_])"  # not next to a letter or digit
 # EPTA keeps each process's numbers of frequencies in a file of their own.
 _COUNT_FILES = {"red_dict": "red_components", "dm_dict": "dm_gp_components", "chrom_dict": "chrom_components"}
+_NOT_USED, _USED = NOTES_ON_VALUES = (
+    "the release's noise values, as in ",
+    "its own noise values are those in ",
+)
+"""How the notes start that a user's dictionary makes idle."""
 
 
 def is_mapping_file(path: Path) -> bool:
@@ -61,9 +66,9 @@ def with_release_noise(pulsar: Pulsar, files: Sequence[Path]) -> Pulsar:
     is_whole = all(keys & {"efac", f"{backend}_efac"} for backend in pulsar.backends)
     is_plain = not any(re.search(r"(?<!t2)(?<!tn)equad$", key) for key in keys)
     if pulsar.noisedict or len(found) > 1 or not (is_whole and is_plain):
-        note = f"the release's noise values, as in {place}, are NOT used unless --noise names them"
+        note = f"{_NOT_USED}{place}, are NOT used unless --noise names them"
         return replace(pulsar, notes=(*pulsar.notes, note))
-    note = f"its own noise values are those in {place}"
+    note = f"{_USED}{place}"
     return replace(pulsar, noisedict=values, notes=(*pulsar.notes, note))
 
 

@@ -9,8 +9,26 @@ try:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import enterprise.pulsar  # noqa: F401 (it gives the notices)
-        from enterprise.signals import gp_bases, signal_base, utils, white_signals
+        from enterprise.signals import (
+            deterministic_signals,
+            gp_bases,
+            gp_signals,
+            parameter,
+            selections,
+            signal_base,
+            utils,
+            white_signals,
+        )
 finally:
     logging.disable(_level)
 
-__all__ = ["gp_bases", "signal_base", "utils", "white_signals"]
+__all__ = [
+    "deterministic_signals",
+    "gp_bases",
+    "gp_signals",
+    "parameter",
+    "selections",
+    "signal_base",
+    "utils",
+    "white_signals",
+]

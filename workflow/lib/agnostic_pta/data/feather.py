@@ -9,7 +9,15 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import feather
 
-from agnostic_pta.data.pulsar import EXTRA_METADATA, EXTRA_PER_TOA, Pulsar, as_pulsar, as_text, file_stem
+from agnostic_pta.data.pulsar import (
+    EXTRA_METADATA,
+    EXTRA_PER_TOA,
+    NOISE_FIT,
+    Pulsar,
+    as_pulsar,
+    as_text,
+    file_stem,
+)
 from agnostic_pta.data.validate import check_size
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
@@ -62,7 +70,9 @@ def read_feather(path: Path) -> Pulsar:
             source=str(path),
             notes=tuple(map(str, metadata.get("agnostic_pta_notes", ()))),
             columns=table.select(extra),
-            metadata={key: metadata[key] for key in (*EXTRA_METADATA, "reading") if key in metadata},
+            metadata={
+                key: metadata[key] for key in (*EXTRA_METADATA, "reading", NOISE_FIT) if key in metadata
+            },
         )
     except InputError:
         raise

@@ -17,7 +17,7 @@ from agnostic_pta.data.files import given_clocks
 from agnostic_pta.data.layout import existing
 from agnostic_pta.data.par_for_pint import translate
 from agnostic_pta.data.par_noise import par_noise
-from agnostic_pta.data.pulsar import Pulsar, pack
+from agnostic_pta.data.pulsar import WIDEBAND_IGNORED, Pulsar, pack
 from agnostic_pta.data.solutions import cached_solution
 from agnostic_pta.data.tim import DAY
 from agnostic_pta.data.timing_data import TimingData, read_timing_data
@@ -116,7 +116,7 @@ def _assumptions(data: TimingData, timing: TimingSettings, reader: str, clocks: 
     if timing.ephemeris and (used := Path(timing.ephemeris).stem.lower()) != stated.lower():
         notes.append(f"the ephemeris {used} was used in place of the par file's {stated or 'default'}")
     if "pp_dm" in data.flags:
-        notes.append("the DM measurements of the wideband TOAs are IGNORED")
+        notes.append(WIDEBAND_IGNORED)
     if clocks:
         notes.append(f"the release's own clock files come first, such as {clocks[0]}")
     return notes

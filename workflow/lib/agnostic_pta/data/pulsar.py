@@ -23,6 +23,9 @@ ECORR_FLAG = "in_ecorr_"
 # What enterprise's other signals use, and ours do not.
 EXTRA_PER_TOA = ("stoas", "telescope", "pos_t", "sunssb", "planetssb")
 EXTRA_METADATA = ("pdist", "dm", "dmx", "fitpars", "setpars")
+NOISE_FIT = "noise_fit"
+"""The key of `metadata` under which a pulsar keeps the fit of its noise."""
+WIDEBAND_IGNORED = "the DM measurements of the wideband TOAs are IGNORED"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

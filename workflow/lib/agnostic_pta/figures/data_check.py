@@ -1,32 +1,37 @@
 """The data check's figure: where the pulsars are, and their residuals."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from scipy.constants import day
 
 from agnostic_pta.figures.style import BLUE, GREY, PAGE, RED, figure_file, plain
-from agnostic_pta.model.physics import Array
-from agnostic_pta.noise.check import DataCheck
 from agnostic_pta.support.storage import PathLike
+
+if TYPE_CHECKING:
+    from agnostic_pta.noise.check import DataCheck
 
 COLUMNS = 3
 # In inches.
 SKY_HEIGHT, ROW_HEIGHT, FOOT_HEIGHT = 3.7, 0.72, 0.45
 
 
-def draw_data_check(check: DataCheck, stem: PathLike) -> None:
+def draw_data_check(check: "DataCheck", stem: PathLike) -> None:
+    draw_tables(check.table, check.daily, stem)
+
+
+def draw_tables(table: pd.DataFrame, daily: pd.DataFrame, stem: PathLike) -> None:
     """Write `stem`.pdf and `stem`.png. Pulsars whose noise model does not fit are red."""
-    n_rows = math.ceil(len(check.pulsars) / COLUMNS)
+    n_rows = math.ceil(len(table) / COLUMNS)
     height = SKY_HEIGHT + n_rows * ROW_HEIGHT + FOOT_HEIGHT
     split = 1 - SKY_HEIGHT / height
-    colours = [BLUE if fits else RED for fits in check.table["fits"]]
-    first = min(pulsar.toas.min() for pulsar in check.pulsars) / day
-    last = max(pulsar.toas.max() for pulsar in check.pulsars) / day
+    colours = [BLUE if fits else RED for fits in table["fits"]]
+    first, last = daily["mjd"].min(), daily["mjd"].max() + 1
     with figure_file(stem, (PAGE, height), auto_layout=False) as figure:
         sky_box = (0.08, split + 0.3 / height, 0.86, (SKY_HEIGHT - 0.6) / height)
-        _draw_sky(figure.add_axes(sky_box, projection="mollweide"), check, colours)
+        _draw_sky(figure.add_axes(sky_box, projection="mollweide"), table, colours)
         grid = figure.add_gridspec(
             n_rows,
             COLUMNS,
@@ -37,24 +42,25 @@ def draw_data_check(check: DataCheck, stem: PathLike) -> None:
             hspace=0.4,
             wspace=0.2,
         )
-        for i, pulsar in enumerate(check.pulsars):
+        for i, (name, (_, own)) in enumerate(
+            zip(table["pulsar"], daily.groupby("pulsar", sort=False), strict=True)
+        ):
             axes = figure.add_subplot(grid[divmod(i, COLUMNS)])
-            _draw_residuals(axes, pulsar.toas, check.post_fit_residuals[i], pulsar.toaerrs, colours[i])
+            _draw_residuals(axes, own, colours[i])
             axes.set_xlim(first - 0.02 * (last - first), last + 0.02 * (last - first))
-            reduced = check.table["reduced_chi_squared"][i]
-            title = f"({i + 1}) {plain(pulsar.name)}   $\\chi^2$/dof = {reduced:.2f}"
+            reduced = table["reduced_chi_squared"][i]
+            title = f"({i + 1}) {plain(name)}   $\\chi^2$/dof = {reduced:.2f}"
             axes.set_title(title, size=7, pad=2, color=RED if colours[i] == RED else "black")
-            is_lowest = i + COLUMNS >= len(check.pulsars)
+            is_lowest = i + COLUMNS >= len(table)
             axes.tick_params(labelsize=6, labelbottom=is_lowest)
             axes.set_xlabel("MJD" if is_lowest else "")
         middle = (split + FOOT_HEIGHT / height) / 2
         figure.text(0.012, middle, "Residual (µs)", rotation=90, va="center")
 
 
-def _draw_sky(axes: Axes, check: DataCheck, colours: list[str]) -> None:
+def _draw_sky(axes: Axes, table: pd.DataFrame, colours: list[str]) -> None:
     # Right ascension grows to the left, with 12 h in the middle.
-    x = [np.pi - pulsar.phi for pulsar in check.pulsars]
-    y = [np.pi / 2 - pulsar.theta for pulsar in check.pulsars]
+    x, y = np.radians(180 - table["ra_deg"]), np.radians(table["dec_deg"])
     axes.scatter(x, y, s=28, c=colours, marker="*", linewidths=0, zorder=3)
     for number, point in enumerate(zip(x, y, strict=True), 1):  # names would overlap in the Galactic plane
         axes.annotate(str(number), point, xytext=(2.5, 1), textcoords="offset points", size=6)
@@ -65,12 +71,10 @@ def _draw_sky(axes: Axes, check: DataCheck, colours: list[str]) -> None:
     axes.set_title("Pulsars (equatorial), and their post-fit residuals averaged over each day")
 
 
-def _draw_residuals(axes: Axes, toas: Array, residuals: Array, errors: Array, colour: str) -> None:
-    """Weighted daily means, with the errors of the files: no EFAC, EQUAD or ECORR."""
-    days, which = np.unique(np.floor(toas / day), return_inverse=True)
-    weights = np.bincount(which, errors**-2)
-    means, bars = 1e6 * np.bincount(which, residuals / errors**2) / weights, 1e6 / np.sqrt(weights)
-    axes.vlines(days, means - bars, means + bars, color=colour, alpha=0.35, linewidth=0.4)
+def _draw_residuals(axes: Axes, daily: pd.DataFrame, colour: str) -> None:
+    days, means, bars = (daily[["mjd", "residual", "error"]].to_numpy() * [1, 1e6, 1e6]).T
+    ends = np.column_stack([means - bars, means + bars, np.full(len(days), np.nan)])  # one line draws faster
+    axes.plot(days.repeat(3), ends.ravel(), color=colour, alpha=0.35, linewidth=0.4, solid_capstyle="butt")
     axes.plot(days, means, ".", color=colour, markersize=1.6, markeredgewidth=0)
     limit = 1.1 * max(np.abs(means).max(), np.median(bars))
     axes.set_ylim(-limit, limit)

@@ -60,7 +60,11 @@ class Process:
     def variances(self, values: Mapping[str, Any]) -> Array:
         """Φ of each of its columns, in s², on the last axis. The values may be arrays."""
         p = [np.asarray(values[parameter.name])[..., None] for parameter in self.parameters]
-        return np.exp(self.ln_unit + self.spectrum.ln_power(np.log(self.frequencies * YEAR), p)).repeat(2, -1)
+        return np.exp(self.ln_unit + self.spectrum.ln_power(self._ln_frequencies, p)).repeat(2, -1)
+
+    @cached_property
+    def _ln_frequencies(self) -> Array:
+        return np.log(self.frequencies * YEAR)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The data check: what each pulsar holds, which noise terms it gets, and whether they fit."""
 
+import json
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.constants import day
-from scipy.special import chdtr, chdtrc
 
 from agnostic_pta.data.choose import find_pulsars
 from agnostic_pta.data.faults import collecting
@@ -17,20 +17,16 @@ from agnostic_pta.data.load import DEFAULT_TIMING, read_choice
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.validate import MIN_PULSARS
 from agnostic_pta.model.array import CompressedArray
-from agnostic_pta.model.physics import YEAR, Array
+from agnostic_pta.model.physics import YEAR
 from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, PulsarNoise, array_noise
 from agnostic_pta.noise.compression import compress_model
-from agnostic_pta.noise.fit import PulsarFit, fit_noise
+from agnostic_pta.noise.fit import PulsarFit, fit_noise, is_acceptable, p_value
 from agnostic_pta.noise.sources import read_dictionary, resolve
 from agnostic_pta.noise.white import check_equad_convention
 from agnostic_pta.settings.model import Cutoffs
-from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
+from agnostic_pta.settings.noise import CHECK_RESIDUALS, FITTED_NOISE, NoiseSettings, TimingSettings
 from agnostic_pta.support.storage import PathLike, atomic, write_json
 
-FALSE_ALARM_RATE = 0.01
-"""Chance that an array whose model is right gets a χ² warning."""
-MIN_MISFIT = 0.1
-"""With thousands of TOAs, a χ² per degree of freedom this close to 1 can be significant, but is harmless."""
 OUTLIER_SIGMAS = 6.0
 
 
@@ -42,8 +38,11 @@ class DataCheck:
     fitted_noise: dict[str, float]
     """The maximum-likelihood values, with no signal, under which χ² is taken."""
     pulsars: list[Pulsar]
-    post_fit_residuals: list[Array]
-    """In s, with the dips removed."""
+    daily: pd.DataFrame
+    """`pulsar`, `mjd`, and in s the `residual` and `error` of each day's mean, after the timing fit."""
+    dictionary: dict[str, Any] | None = None
+    """All the pulsars' noise values, if any were fitted."""
+    given_dictionary: str | None = None
 
     def lines(self) -> list[str]:
         """The table, for a terminal. The warnings are apart."""
@@ -67,15 +66,19 @@ def load_checked(
     cores: int = 1,
     cache: PathLike | None = None,
 ) -> list[Pulsar]:
-    """`load_pulsars`, refusing as well what does not suit the noise settings: if possible, before reading."""
+    """`load_pulsars`, refusing as well what does not suit the noise settings: if possible, before reading.
+
+    The pulsars come with the fit of their noise, where the settings ask for one.
+    """
     choice = find_pulsars(source, pulsars, exclude, timing)
     with collecting(choice.faults):
-        model, dictionary = resolve(noise)
-        for values in read_dictionary(dictionary, choice.files) if dictionary else []:
-            check_equad_convention(values, model)
-    loaded = read_choice(choice, timing, cores, cache)
-    array_noise(loaded, noise, cutoffs)
-    return loaded
+        resolved = resolve(noise)
+        for values in read_dictionary(resolved, choice.files) if resolved.dictionary else []:
+            check_equad_convention(values, resolved.settings)
+    return [
+        member.pulsar
+        for member in array_noise(read_choice(choice, timing, cores, cache), noise, cutoffs).pulsars
+    ]
 
 
 def check_data(
@@ -89,23 +92,45 @@ def check_data(
     model = array_noise(pulsars, noise, cutoffs)
     array = array or compress_model(model)
     values = fitted_noise or fit_noise(array)
-    rows, residuals, warnings = [], [], list(model.warnings)
+    rows, daily, warnings = [], [], list(model.warnings)
     for member, compressed in zip(map(replace, model.pulsars), array.pulsars, strict=True):
         fit = _goodness_of_fit(member, PulsarFit(compressed, array.common), values)
-        fits = fit["p_value"] > FALSE_ALARM_RATE / len(model.pulsars)
-        fits = fits or abs(fit["reduced_chi_squared"] - 1) < MIN_MISFIT
+        fits = is_acceptable(fit["chi_squared"], fit["degrees_of_freedom"], len(model.pulsars))
         rows.append(_description(member) | fit | {"fits": bool(fits)} | _reading(member.pulsar))
-        residuals.append(member.post_fit(member.residuals))
-        warnings += _warnings(rows[-1])
+        rows[-1] |= {"ra_deg": np.degrees(member.pulsar.phi), "dec_deg": 90 - np.degrees(member.pulsar.theta)}
+        daily.append(_daily_means(member))
+        warnings += _warnings(rows[-1], member)
     if len(rows) < MIN_PULSARS:
         warnings.append(f"Too few pulsars for a search: {len(rows)}, and it needs at least {MIN_PULSARS}.")
-    return DataCheck(pd.DataFrame(rows), warnings, values, [p.pulsar for p in model.pulsars], residuals)
+    dictionary = {
+        key: value for member in model.pulsars for key, value in member.values.by_full_name().items()
+    }
+    return DataCheck(
+        pd.DataFrame(rows),
+        warnings,
+        values,
+        [member.pulsar for member in model.pulsars],
+        pd.concat(daily, ignore_index=True),
+        dictionary if any(member.is_fitted for member in model.pulsars) else None,
+        resolve(noise).dictionary,
+    )
 
 
 def write_check(check: DataCheck, folder: PathLike) -> None:
-    """Write check.tsv, check.json and check.txt."""
+    """Write check.tsv, check.json, check.txt and residuals.tsv; and the noise values, if any were fitted."""
+    fitted = Path(folder) / FITTED_NOISE
+    if not (check.given_dictionary and fitted.resolve() == Path(check.given_dictionary).resolve()):
+        fitted.unlink(missing_ok=True)
+        if check.dictionary:
+            with atomic(fitted) as aside:  # with no key of ours in it, so that enterprise takes it too
+                aside.write_text(
+                    json.dumps(check.dictionary, indent=1, default=float) + "\n", encoding="utf-8"
+                )
     with atomic(Path(folder) / "check.tsv") as aside:
         check.table.map(_as_text).to_csv(aside, sep="\t", index=False, float_format="%.7g")
+    with atomic(Path(folder) / CHECK_RESIDUALS) as aside:
+        daily = check.daily.assign(pulsar=check.daily["pulsar"].map(_as_text))
+        daily.to_csv(aside, sep="\t", index=False, float_format="%.7g")
     content: dict[str, Any] = {"warnings": check.warnings, "fitted_noise": check.fitted_noise}
     content["reading"] = {p.name: p.metadata["reading"] for p in check.pulsars if "reading" in p.metadata}
     write_json(Path(folder) / "check.json", content | {"pulsars": check.table.to_dict("records")})
@@ -152,21 +177,34 @@ def _goodness_of_fit(noise: PulsarNoise, fit: PulsarFit, values: dict[str, float
         "chi_squared": chi_squared,
         "degrees_of_freedom": freedom,
         "reduced_chi_squared": chi_squared / freedom,
-        "p_value": float(2 * min(chdtr(freedom, chi_squared), chdtrc(freedom, chi_squared))),
+        "p_value": p_value(chi_squared, freedom),
         "worst_toa_sigmas": float(whitened.max()),
         "worst_toa_mjd": float(noise.pulsar.toas[whitened.argmax()] / day),
     }
 
 
-def _warnings(row: dict[str, Any]) -> list[str]:
+def _daily_means(noise: PulsarNoise) -> pd.DataFrame:
+    """Weighted with the errors of the files: no EFAC, EQUAD or ECORR."""
+    days, which = np.unique(np.floor(noise.pulsar.toas / day), return_inverse=True)
+    weights = noise.pulsar.toaerrs**-2
+    total = np.bincount(which, weights)
+    means = np.bincount(which, weights * noise.post_fit(noise.residuals)) / total
+    return pd.DataFrame({"pulsar": noise.name, "mjd": days, "residual": means, "error": total**-0.5})
+
+
+def _warnings(row: dict[str, Any], noise: PulsarNoise) -> list[str]:
     name, reduced = row["pulsar"], row["reduced_chi_squared"]
     lines = []
     if not row["fits"]:
         advice = (
-            "Unmodelled noise can pass for a signal: correct its noise values, or exclude it."
+            "Unmodelled noise can pass for a signal"
             if reduced > 1
-            else "Its noise is overstated, which costs sensitivity."
+            else "Its noise is overstated, which costs sensitivity"
         )
+        if noise.is_fitted or noise.white.variances is not None:
+            advice += ": correct its noise model, or exclude it."
+        else:
+            advice += ": set noise.fit to misfit, or run agnostic-pta fit-noise; or exclude it."
         lines.append(
             f"{name}: the noise model does NOT fit: χ²/dof is {reduced:.2f} "
             f"for {row['degrees_of_freedom']} degrees of freedom. {advice}"

@@ -5,11 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from agnostic_pta.model.array import CompressedArray, CompressedPulsar
-from agnostic_pta.model.physics import Array
-from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, ArrayNoise, PulsarNoise, array_noise
+from agnostic_pta.model.array import CompressedArray
+from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, ArrayNoise, array_noise
+from agnostic_pta.noise.member import compress_pulsar
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings
 
@@ -32,18 +30,4 @@ def compress_model(model: ArrayNoise) -> CompressedArray:
     return replace(
         empty,
         pulsars=tuple(compress_pulsar(replace(p), empty.signal_basis(p.pulsar.toas)) for p in model.pulsars),
-    )
-
-
-def compress_pulsar(noise: PulsarNoise, signal_basis: Array) -> CompressedPulsar:
-    pulsar = noise.pulsar
-    whitened = noise.whiten(np.column_stack([noise.basis, signal_basis, noise.residuals]))
-    return CompressedPulsar(
-        name=pulsar.name,
-        position=pulsar.pos,
-        n_toas=len(pulsar.toas),
-        n_noise_columns=noise.n_noise_columns,
-        processes=noise.processes,
-        gram=whitened.T @ whitened,
-        ln_det=noise.covariance.ln_det,
     )

@@ -5,7 +5,7 @@ The usual difference of two large terms loses that, and positive semi-definitene
 timing model absorbs most of a column, as it does in a short pulsar.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,64 +13,108 @@ from scipy import sparse
 from scipy.linalg import svd
 from scipy.sparse.csgraph import connected_components
 
-from agnostic_pta.data.enterprise_parts import signal_base, utils, white_signals
+from agnostic_pta.data.enterprise_parts import utils, white_signals
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.model.physics import Array
-from agnostic_pta.noise.white import WhiteNoise
+from agnostic_pta.noise.white import Epochs, WhiteNoise
 
 EPOCH_SECONDS = 1.0
 # Smaller singular values of the unit-norm design matrix are repeated columns. Real ones stay above 1e-7.
 RANK_TOLERANCE = 1e-12
+NEGLIGIBLE_POWER = 1e-12
+"""A fixed column with a smaller squared S/N is left out. Published models have hundreds."""
+
+
+class WhiteRoot:
+    """R, where R'R = N⁻¹, for N = diag(variances) + the epochs' ECORRs. Epochs that share TOAs add."""
+
+    def __init__(self, variances: Array, epochs: Epochs) -> None:
+        self._sigma = np.sqrt(variances)[:, None]
+        members = epoch_matrix([rows for rows, _ in epochs], len(variances))
+        # With A = U√J/σ, R is (I - AKA')/σ, and K has a small block for each set of linked epochs.
+        self._scaled = (members / self._sigma * np.sqrt([variance for _, variance in epochs])).tocsr()
+        self._vectors, self._powers = _block_eigenvectors((self._scaled.T @ self._scaled).tocsr())
+        root = np.sqrt(1 + self._powers)
+        self._kernel = (self._vectors / (root * (1 + root))) @ self._vectors.T
+        self.ln_det = float(np.einsum("i->", np.log(variances)) + np.log1p(self._powers).sum())
+
+    def __call__(self, x: Array) -> Array:
+        return self._without_jitter(x / self._sigma)
+
+    def transposed(self, x: Array) -> Array:
+        return self._without_jitter(x) / self._sigma
+
+    def precisions(self, columns: sparse.csc_array) -> Array:
+        """u'N⁻¹u of each column u."""
+        white = columns / self._sigma
+        along = white.T @ self._scaled @ self._vectors
+        return white.power(2).sum(axis=0) - along.power(2) @ (1 / (1 + self._powers))
+
+    def _without_jitter(self, x: Array) -> Array:
+        return x - self._scaled @ (self._kernel @ (self._scaled.T @ x)) if len(self._powers) else x
+
+
+def epoch_matrix(epochs: Sequence[NDArray[np.intp]], n_toas: int) -> sparse.csc_array:
+    """U, with a column of ones for each epoch."""
+    rows, ends = np.concatenate([np.empty(0, int), *epochs]), np.cumsum([0, *map(len, epochs)])
+    return sparse.csc_array((np.ones(len(rows)), rows, ends), shape=(n_toas, len(epochs)))
+
+
+def _block_eigenvectors(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
+    """And the eigenvalues, of a semi-definite matrix that is block-diagonal in some order."""
+    labels = connected_components(matrix, directed=False)[1]
+    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)[labels]
+    vectors, values = sparse.csr_array(matrix.shape), np.zeros(len(labels))
+    for size in np.unique(sizes):
+        blocks = order[sizes[order] == size].reshape(-1, size)
+        rows, columns = blocks.repeat(size, axis=1).ravel(), np.tile(blocks, size).ravel()
+        values[blocks], found = np.linalg.eigh(matrix[rows, columns].reshape(-1, size, size))
+        vectors += sparse.csr_array((found.ravel(), (rows, columns)), shape=matrix.shape)
+    return vectors, np.maximum(values, 0)
 
 
 class Covariance:
     """Its methods take a vector, or a matrix with one row per TOA."""
 
-    def __init__(self, pulsar: Pulsar, white: WhiteNoise, fixed: Array) -> None:
-        """`fixed` is Fφ^½ of the fixed processes, in s."""
-        variances = white_variances(pulsar, white)
-        blocks = [
-            (epoch, 10 ** (2 * log10_ecorr))
-            for backend, log10_ecorr in white.log10_ecorr.items()
-            for epoch in _epochs(pulsar, _ecorr_rows(pulsar, white, backend))
-        ]
-        self._sigma = np.sqrt(variances)[:, None]
-        root = _OverlappingEpochs if white.ecorr_rows else signal_base.ShermanMorrison
-        self._white = root([j for _, j in blocks], [e for e, _ in blocks], variances)
+    def __init__(self, pulsar: Pulsar, white: WhiteNoise, fixed: Array, design: Array | None = None) -> None:
+        """`fixed` is Fφ^½ of the fixed processes, in s. `design` takes the place of the pulsar's own."""
+        self._white = WhiteRoot(white_variances(pulsar, white), ecorr_epochs(pulsar, white))
 
-        self._design = pulsar.Mmat
+        self._design = pulsar.Mmat if design is None else design
         largest = np.abs(self._design).max(axis=0)
         scale = 1 / np.where(largest > 0, largest, 1)
-        whitened = self._white.sqrtsolve(self._design * scale)
+        whitened = self._white(self._design * scale)
         norms = np.where(largest > 0, np.linalg.norm(whitened, axis=0), 1)
         left, singular, right = _thin_svd(whitened / norms)
         rank = int(np.sum(singular > RANK_TOLERANCE))
         self._timing = left[:, :rank]
         self._to_parameters = (scale / norms)[:, None] * right[:rank].T / singular[:rank]
 
-        self._modes, strength, _ = _thin_svd(self._without_timing(self._white.sqrtsolve(fixed)))
+        fixed = self._without_timing(self._white(fixed))
+        self._modes, strength, _ = _thin_svd(fixed[:, np.einsum("ij,ij->j", fixed, fixed) > NEGLIGIBLE_POWER])
         self._damping = 1 - 1 / np.sqrt(1 + strength[:, None] ** 2)
 
-        self.degrees_of_freedom = len(variances) - rank
-        ln_det_white = self._white._get_logdet()
+        self.degrees_of_freedom = len(pulsar.toas) - rank
         ln_det_timing = 2 * np.log(singular[:rank]).sum()
-        self.ln_det = float(ln_det_white + ln_det_timing + np.log1p(strength**2).sum())
+        self.ln_det = float(self._white.ln_det + ln_det_timing + np.log1p(strength**2).sum())
 
     def whiten(self, x: Array) -> Array:
         """Wx, where W'W = D⁻¹."""
-        white = self._white.sqrtsolve(x.reshape(len(x), -1))
-        return self._damp(self._without_timing(white)).reshape(x.shape)
+        return self._damp(self._without_timing(self._white(x.reshape(len(x), -1)))).reshape(x.shape)
 
     def solve(self, x: Array) -> Array:
         """D⁻¹x."""
         inner = self._without_timing(self._damp(self.whiten(x).reshape(len(x), -1)))
-        # enterprise's root of N⁻¹ is a symmetric matrix times 1/σ; this is its transpose.
-        return (self._white.sqrtsolve(inner * self._sigma) / self._sigma).reshape(x.shape)
+        return self._white.transposed(inner).reshape(x.shape)
 
     def post_fit(self, x: Array) -> Array:
         """x less its least-squares fit by the timing model, weighted with the white noise."""
-        white = self._white.sqrtsolve(x.reshape(len(x), -1))
+        white = self._white(x.reshape(len(x), -1))
         return x - (self._design @ (self._to_parameters @ (self._timing.T @ white))).reshape(x.shape)
+
+    def timing_basis(self) -> Array:
+        """Columns that span the timing model, and are orthonormal under the white noise."""
+        return self._design @ self._to_parameters
 
     def _without_timing(self, white: Array) -> Array:
         return white - self._timing @ (self._timing.T @ white)
@@ -79,39 +123,10 @@ class Covariance:
         return white - self._modes @ (self._damping * (self._modes.T @ white)) if self._modes.size else white
 
 
-class _OverlappingEpochs:
-    """What we use of enterprise's ShermanMorrison, for ECORRs that share TOAs and so add."""
-
-    def __init__(
-        self, ecorr_variances: list[float], epochs: list[NDArray[np.intp]], variances: Array
-    ) -> None:
-        self._sigma = np.sqrt(variances)
-        self._ln_det = float(np.log(variances).sum())
-        self._blocks = []
-        if not epochs:
-            return
-        rows, columns = np.concatenate(epochs), np.repeat(np.arange(len(epochs)), [len(e) for e in epochs])
-        entries = np.sqrt(ecorr_variances)[columns] / self._sigma[rows]
-        scaled = sparse.csc_array((entries, (rows, columns)), shape=(len(variances), len(epochs)))
-        count, labels = connected_components(scaled.T @ scaled, directed=False)
-        for linked in (scaled[:, labels == label] for label in range(count)):
-            members = np.unique(linked.indices)
-            modes, strength, _ = _thin_svd(linked[members].toarray())
-            self._blocks.append((members, modes, 1 - 1 / np.sqrt(1 + strength[:, None] ** 2)))
-            self._ln_det += float(np.log1p(strength**2).sum())
-
-    def sqrtsolve(self, x: Array) -> Array:
-        white = x / self._sigma[:, None]
-        for members, modes, damping in self._blocks:
-            white[members] -= modes @ (damping * (modes.T @ white[members]))
-        return white
-
-    def _get_logdet(self) -> float:
-        return self._ln_det
-
-
 def white_variances(pulsar: Pulsar, white: WhiteNoise) -> Array:
     """EFAC² (σ² + tempo2 EQUAD²) + TempoNest EQUAD² for each TOA, in s²."""
+    if white.variances is not None:
+        return white.variances
     variances = np.empty(len(pulsar.toas))
     for backend, efac in white.efac.items():
         rows = (pulsar.backend_flags if white.groups is None else white.groups) == backend
@@ -123,19 +138,29 @@ def white_variances(pulsar: Pulsar, white: WhiteNoise) -> Array:
     return variances
 
 
+def ecorr_epochs(pulsar: Pulsar, white: WhiteNoise) -> Epochs:
+    return white.epochs + [
+        (epoch, 10 ** (2 * log10_ecorr))
+        for backend, log10_ecorr in white.log10_ecorr.items()
+        for epoch in epochs_of(pulsar, _ecorr_rows(pulsar, white, backend))
+    ]
+
+
 def _ecorr_rows(pulsar: Pulsar, white: WhiteNoise, name: str | None) -> NDArray[np.bool_]:
     if name in white.ecorr_rows:
         return white.ecorr_rows[name]
     return np.full(len(pulsar.toas), True) if name is None else pulsar.backend_flags == name
 
 
-def _epochs(pulsar: Pulsar, chosen: NDArray[np.bool_]) -> Iterator[NDArray[np.intp]]:
+def epochs_of(pulsar: Pulsar, chosen: NDArray[np.bool_]) -> Iterator[NDArray[np.intp]]:
     """Rows of each epoch with two TOAs or more, as enterprise groups them."""
     rows = np.argsort(pulsar.toas, kind="stable")
     rows = rows[chosen[rows]]
     # No epoch crosses a gap, and splitting there avoids a dense matrix of all TOAs by all epochs.
     for run in np.split(rows, np.flatnonzero(np.diff(pulsar.toas[rows]) >= EPOCH_SECONDS) + 1):
-        if len(run) > 1:
+        if len(run) > 1 and pulsar.toas[run[-1]] - pulsar.toas[run[0]] < EPOCH_SECONDS:
+            yield run
+        elif len(run) > 1:
             members, _ = utils.create_quantization_matrix(pulsar.toas[run], dt=EPOCH_SECONDS, nmin=2)
             yield from (run[epoch] for epoch in utils.quant2ind(members))
 

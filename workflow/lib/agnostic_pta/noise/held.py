@@ -16,4 +16,5 @@ def held_covariance(
     """K = D + FφF', where φ holds `processes` at `values`."""
     rms = np.sqrt(column_variances(processes, noise.n_noise_columns, values))
     held = (replace(noise).basis * rms)[:, rms > 0]
-    return Covariance(noise.pulsar, noise.white, np.hstack([noise.fixed_root(), held]))
+    fixed, design = noise.fixed.columns()
+    return Covariance(noise.pulsar, noise.white, np.hstack([fixed, held]), design)

@@ -1,12 +1,13 @@
-"""A pulsar's own red, DM and chromatic processes, and its exponential dips."""
+"""The red, DM and chromatic processes and the dips that the settings describe."""
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.constants import day
 
-from agnostic_pta.data.enterprise_parts import gp_bases
+from agnostic_pta.data.enterprise_parts import deterministic_signals, gp_bases, gp_signals, utils
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.model.array import Process
 from agnostic_pta.model.physics import Array
@@ -18,87 +19,89 @@ from agnostic_pta.support.errors import InputError
 
 REFERENCE_MHZ = 1400.0
 RADIO_RANGE_MHZ = (10.0, 1e6)
+LEAST_BANDWIDTH = 0.1
+"""In ln ν."""
 # For each kind: the name of its parameters, and the dictionary's key for its number of frequencies.
 KINDS = {
     "red": ("red_noise", "red_components"),
     "dm": ("dm_gp", "dm_gp_components"),
     "chromatic": ("chrom_gp", "chrom_components"),
 }
+GAMMA_LIMITS = (
+    0,
+    15,
+    ". A negative γ is a timing package's sign convention: correct it, or sample the process",
+)
 _DIP = re.compile(r"(expd-(?P<index>\d+(\.\d+)?)(_.*)?|dmexp(_\d+)?)_log10_Amp")
 
 
 @dataclass(frozen=True)
 class OwnProcess:
+    """A power law of one pulsar, on enterprise's Fourier basis."""
+
     kind: str
     process: Process
-    settings: ProcessSettings
-    fixed_at: dict[str, float] | None
-    """None if it is sampled."""
+    index: float = 0
+    is_temponest: bool = False
 
-    @property
-    def term(self) -> str:
-        return f"{self.kind} {self.settings.mode} ({self.process.n_frequencies})"
-
-    @property
-    def is_on_common_grid(self) -> bool:
-        settings = self.settings
-        return (settings.index, settings.span, settings.normalisation) == (0, "array", "enterprise")
-
-    @property
-    def superseded_keys(self) -> list[str]:
-        names = self.settings.stored_as if self.fixed_at is None else ()
-        return [f"{name}_{parameter}" for name in names or () for parameter in ("log10_A", "gamma")]
+    def shares_grid(self, common: Process) -> bool:
+        return (self.index, self.process.span, self.is_temponest) == (0, common.span, False)
 
     def basis(self, pulsar: Pulsar, start: float) -> Array:
-        temponest = self.settings.normalisation == "temponest"
+        radio = pulsar.freqs if self.index else np.full(len(pulsar.toas), REFERENCE_MHZ)
+        return self._design(pulsar.toas - start, radio)[0]
+
+    def signal(self, log10_A: float, gamma: float) -> Any:
+        """As enterprise's signal, fixed at these values."""
+        achromatic = gp_bases.createfourierdesignmatrix_red(modes=self.process.frequencies)
+        basis = self._design() if self.index or self.is_temponest else achromatic
+        name = f"{self.kind} fixed ({self.process.n_frequencies})"
+        return gp_signals.BasisGP(utils.powerlaw(log10_A=log10_A, gamma=gamma), basis, name=name)
+
+    def _design(self, *toas_and_radio: Array) -> Any:
         make = (
             gp_bases.createfourierdesignmatrix_dm_tn
-            if temponest
+            if self.is_temponest
             else gp_bases.createfourierdesignmatrix_chromatic
         )
-        radio = pulsar.freqs if self.settings.index else np.full(len(pulsar.toas), REFERENCE_MHZ)
-        return make(pulsar.toas - start, radio, modes=self.process.frequencies, idx=self.settings.index)[0]
+        return make(*toas_and_radio, modes=self.process.frequencies, idx=self.index)
+
+
+def stored_keys(settings: ProcessSettings) -> list[str]:
+    return [f"{name}_{parameter}" for name in settings.stored_as or () for parameter in ("log10_A", "gamma")]
 
 
 def own_process(
-    kind: str, settings: ProcessSettings, pulsar: Pulsar, values: NoiseValues, span: float, notes: list[str]
+    kind: str, settings: ProcessSettings, pulsar: Pulsar, values: NoiseValues, array_span: float
 ) -> OwnProcess | None:
     """The process of this kind, if the pulsar has one. `settings` has its defaults filled in."""
-    assert settings.stored_as is not None and settings.log10_A_prior
-    if settings.mode == "absent" or not (count := _count(kind, settings, pulsar.name, values)):
+    assert settings.log10_A_prior and settings.index is not None
+    span = array_span if settings.span == "array" else pulsar.span
+    if settings.mode == "absent" or not (count := _count(kind, settings, pulsar.name, values, span)):
         return None
-    process = Process(
-        name=f"{pulsar.name}_{KINDS[kind][0]}",
-        first_column=0,
-        n_frequencies=count,
-        span=span if settings.span == "array" else pulsar.span,
-        log10_A_prior=settings.log10_A_prior,
-        gamma_prior=settings.gamma_prior,
-    )
-    fixed_at = None
-    if settings.mode == "fixed":
-        stored = [
-            name for name in settings.stored_as if {f"{name}_log10_A", f"{name}_gamma"} & {*values.names()}
-        ]
-        if not stored:
-            notes.append(f"{kind} noise is to be fixed but has no stored values, so it is left out")
-            return None
-        amplitude, gamma = f"{stored[0]}_log10_A", f"{stored[0]}_gamma"
-        _require(values, amplitude, gamma)
-        sign_hint = ". A negative γ is a timing package's sign convention: correct it, or sample the process"
-        fixed_at = {
-            f"{process.name}_log10_A": values.number(amplitude, -100, -5),
-            f"{process.name}_gamma": values.number(gamma, 0, 15, sign_hint),
-        }
     if settings.index:
-        _check_radio_frequencies(pulsar, f"{kind} noise")
-    return OwnProcess(kind, process, settings, fixed_at)
+        check_radio_frequencies(pulsar, f"{kind} noise")
+    name = f"{pulsar.name}_{KINDS[kind][0]}"
+    process = Process(name, 0, count, span, settings.log10_A_prior, settings.gamma_prior)
+    return OwnProcess(kind, process, settings.index, settings.normalisation == "temponest")
 
 
-def _count(kind: str, settings: ProcessSettings, name: str, values: NoiseValues) -> int:
+def stored_spectrum(settings: ProcessSettings, values: NoiseValues) -> tuple[float, float] | None:
+    """log10 A and γ, if the dictionary has them."""
+    for name in settings.stored_as or ():
+        amplitude, gamma = f"{name}_log10_A", f"{name}_gamma"
+        if amplitude in values or gamma in values:
+            _require(values, amplitude, gamma)
+            return values.number(amplitude, -100, -5), values.number(gamma, *GAMMA_LIMITS)
+    return None
+
+
+def _count(kind: str, settings: ProcessSettings, name: str, values: NoiseValues, span: float) -> int:
     count = (settings.pulsar_frequencies or {}).get(name, settings.frequencies)
     if isinstance(count, int):
         return count
+    if count and count != "stored":
+        return _up_to_period(kind, count, span, values.label)
     key = KINDS[kind][1]
     if key not in values:
         raise InputError(
@@ -113,23 +116,36 @@ def _count(kind: str, settings: ProcessSettings, name: str, values: NoiseValues)
     return int(stored)
 
 
-def dip_delays(pulsar: Pulsar, values: NoiseValues) -> list[Array]:
-    """-A exp(-(t - t0)/τ) (1400 MHz/ν)^index from t0 on, in s, for each dip. t0 and τ are stored in days."""
-    delays = []
+def _up_to_period(kind: str, period: str, span: float, label: str) -> int:
+    count = max(1, int(span / day / float(period.removesuffix("d"))))
+    if count > MAX_FREQUENCIES:
+        raise InputError(f"{label}: {kind}.frequencies: {period} gives {count}, above {MAX_FREQUENCIES}")
+    return count
+
+
+def dips(pulsar: Pulsar, values: NoiseValues) -> list[Any]:
+    """A signal for each: -A exp(-(t - t0)/τ) (1400 MHz/ν)^index from t0 on. t0 and τ are stored in days."""
+    signals = []
     for match in filter(None, map(_DIP.fullmatch, values.names())):
+        from enterprise_extensions.chromatic import chrom_exp_decay
+
+        if values.is_used(match[0]):
+            continue  # the enterprise model has it
         dip = match[1]
         _require(values, f"{dip}_t0", f"{dip}_log10_tau")
-        _check_radio_frequencies(pulsar, "an exponential dip")
-        amplitude = 10 ** values.number(match[0], *LOG10_SECONDS_RANGE)
-        decay_days = 10 ** values.number(f"{dip}_log10_tau", -3, 6)
-        days_since = pulsar.toas / day - values.number(f"{dip}_t0", 0, 1e5, " (MJD)")
+        check_radio_frequencies(pulsar, "an exponential dip")
         index = values.number(f"{dip}_idx", -10, 10) if f"{dip}_idx" in values else float(match["index"] or 2)
         if index > 10:
             raise InputError(f"{values.label}: {values.written(match[0])} has a chromatic index above 10")
-        sign = np.sign(values.number(f"{dip}_sign_param", -1, 1)) if f"{dip}_sign_param" in values else -1
-        shape = np.where(days_since >= 0, np.exp(-np.abs(days_since) / decay_days), 0)
-        delays.append(sign * amplitude * shape * (REFERENCE_MHZ / pulsar.freqs) ** index)
-    return delays
+        delay = chrom_exp_decay(
+            log10_Amp=values.number(match[0], *LOG10_SECONDS_RANGE),
+            log10_tau=values.number(f"{dip}_log10_tau", -3, 6),
+            t0=values.number(f"{dip}_t0", 0, 1e5, " (MJD)"),
+            sign_param=values.number(f"{dip}_sign_param", -1, 1) if f"{dip}_sign_param" in values else -1,
+            idx=index,
+        )
+        signals.append(deterministic_signals.Deterministic(delay, name="dips"))
+    return signals
 
 
 def _require(values: NoiseValues, *keys: str) -> None:
@@ -138,7 +154,13 @@ def _require(values: NoiseValues, *keys: str) -> None:
             raise InputError(f"{values.label}: the noise dictionary lacks {key}")
 
 
-def _check_radio_frequencies(pulsar: Pulsar, purpose: str) -> None:
+def has_bandwidth(pulsar: Pulsar) -> bool:
+    """Whether its radio frequencies can tell a chromatic delay from any other."""
+    finite = pulsar.freqs[np.isfinite(pulsar.freqs)]
+    return bool(len(finite) and pulsar.freqs.min() > 0 and np.ptp(np.log(finite)) > LEAST_BANDWIDTH)
+
+
+def check_radio_frequencies(pulsar: Pulsar, purpose: str) -> None:
     lowest, highest = RADIO_RANGE_MHZ
     # Timing packages mark a TOA with no dispersion by an infinite frequency.
     bad = ~((pulsar.freqs >= lowest) & ((pulsar.freqs <= highest) | np.isinf(pulsar.freqs)))

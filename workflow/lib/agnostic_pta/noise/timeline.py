@@ -8,8 +8,8 @@ import numpy as np
 from agnostic_pta.model.physics import DAY, SIGNAL_PERIOD_IN_SPANS, Array
 from agnostic_pta.model.timeline import CHROMATIC_INDICES, KNOTS_PER_CYCLE, Knots, Timeline
 from agnostic_pta.noise.array import ArrayNoise, PulsarNoise
-from agnostic_pta.noise.compression import compress_pulsar
-from agnostic_pta.noise.processes import REFERENCE_MHZ
+from agnostic_pta.noise.member import compress_pulsar
+from agnostic_pta.noise.processes import REFERENCE_MHZ, has_bandwidth
 
 OF_NYQUIST = 0.55
 """Above this share of the Nyquist frequency, a wave's mirror image comes within reach of its window."""
@@ -17,8 +17,6 @@ MOST_INTERVALS = 360
 """The cost of a search grows as the square of their number."""
 VISIT = 3 * DAY
 """TOAs within this time count as one observation."""
-LEAST_BANDWIDTH = 0.1
-"""In ln ν. A narrower band cannot tell a chromatic delay from any other."""
 
 
 def _visits_per_second(toas: Array) -> float:
@@ -27,8 +25,7 @@ def _visits_per_second(toas: Array) -> float:
 
 def _basis(noise: PulsarNoise, knots: Knots) -> Array:
     splines, radio = knots.splines()(noise.pulsar.toas), noise.pulsar.freqs
-    finite = radio[np.isfinite(radio)]
-    if not (len(finite) and radio.min() > 0 and np.ptp(np.log(finite)) > LEAST_BANDWIDTH):
+    if not has_bandwidth(noise.pulsar):
         return splines
     return np.hstack([splines * (REFERENCE_MHZ / radio[:, None]) ** index for index in CHROMATIC_INDICES])
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agnostic_pta.data.pulsar import ECORR_FLAG, GROUP_FLAG, Pulsar
+from agnostic_pta.model.physics import Array
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.settings.noise import NoiseModel
 from agnostic_pta.support.errors import InputError
@@ -13,7 +14,15 @@ from agnostic_pta.support.errors import InputError
 EFAC_RANGE = (1e-3, 1e3)
 LOG10_SECONDS_RANGE = (-100.0, -2.0)
 NO_DICTIONARY = "EFAC = 1"
+FIT_HINT = "To fit what is missing, set noise.fit to misfit"
 _LOG_HINT = " (log10 of seconds)"
+
+Epochs = list[tuple[NDArray[np.intp], float]]
+"""The rows of each epoch, and the variance in s² that they share."""
+
+
+class MissingEfac(InputError):
+    """A fit can mend this."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,11 @@ class WhiteNoise:
     groups: NDArray[np.str_] | None = None
     ecorr_rows: dict[str | None, NDArray[np.bool_]] = field(default_factory=dict)
     """The TOAs of each ECORR that is not a backend's."""
+
+    variances: Array | None = None
+    """Each TOA's in s², if enterprise's signals give them in place of the EFACs and EQUADs."""
+    epochs: Epochs = field(default_factory=list)
+    """The ECORRs of enterprise's signals."""
 
     def terms(self, has_dictionary: bool) -> list[str]:
         if not has_dictionary:
@@ -68,6 +82,16 @@ def check_equad_convention(values: NoiseValues, model: NoiseModel) -> None:
         )
 
 
+def has_efac(values: NoiseValues) -> bool:
+    return any(key.endswith("efac") for key in values.names())
+
+
+def white_keys(values: NoiseValues) -> list[str]:
+    """Those that `white_noise` would read, and no signal has."""
+    ends = ("efac", "_equad", "_t2equad", "_tnequad", "_ecorr")
+    return [key for key in values.names() if key.endswith(ends) and not values.is_used(key)]
+
+
 def white_noise(values: NoiseValues, pulsar: Pulsar, model: NoiseModel) -> WhiteNoise:
     """A key without a backend serves those that have none of their own. With no keys at all, EFAC is 1."""
     if not values.names():
@@ -89,7 +113,9 @@ def white_noise(values: NoiseValues, pulsar: Pulsar, model: NoiseModel) -> White
     backends = pulsar.backends if groups is None else np.unique(groups).tolist()
     if lacking := [backend for backend in backends if not find(backend, "efac")]:
         listed = " or ".join(map(repr, lacking))
-        raise InputError(f"{values.label}: the noise dictionary has no EFAC for the backend {listed}")
+        raise MissingEfac(
+            f"{values.label}: the noise dictionary has no EFAC for the backend {listed}. {FIT_HINT}"
+        )
     white = WhiteNoise(groups=groups)
     conventions = {"log10_t2equad": model.t2equad, "log10_tnequad": "temponest", "log10_equad": model.equad}
     for backend in backends:
@@ -108,13 +134,13 @@ def white_noise(values: NoiseValues, pulsar: Pulsar, model: NoiseModel) -> White
 def _add_ecorrs(white: WhiteNoise, values: NoiseValues, pulsar: Pulsar, bare: str | None) -> None:
     """`bare` is the backend of a key that names none."""
     keys: dict[str | None, str] = {}
-    for key in filter(lambda key: key.endswith("_log10_ecorr"), values.names()):
+    for key in filter(lambda key: key.endswith("_log10_ecorr"), white_keys(values)):
         name = key.removesuffix("_log10_ecorr")
         if name in pulsar.backends:
             keys[name] = key
         elif (marks := pulsar.flag(ECORR_FLAG + name)) is not None:
             keys[name], white.ecorr_rows[name] = key, marks != ""
-    if "log10_ecorr" in values and (bare is not None or not keys):
+    if "log10_ecorr" in white_keys(values) and (bare is not None or not keys):
         keys.setdefault(bare, "log10_ecorr")
     for chosen, key in keys.items():
         if not values.is_zero_amplitude(key):

@@ -1,22 +1,57 @@
 """Settings of the noise model, and of reading par and tim files. The defaults are the paper's model."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
 from agnostic_pta.settings.base import Range, Settings
 from agnostic_pta.settings.model import Count
 
 PRESET_FOLDER = Path(__file__).parents[1] / "noise" / "presets"
 DEFAULT_CUTOFF = 20
+FIT_PRESET = "standard"
+"""Gives its red and DM noise to a fit that was asked for with no other model."""
+FITTED_NOISE, CHECK_RESIDUALS = "fitted_noise.json", "residuals.tsv"
+"""In the folder of the data check."""
 
 EquadConvention = Literal["tempo2", "temponest"]
+Period = Annotated[str, Field(pattern=r"^[1-9]\d* ?d$")]
 
 
 def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESET_FOLDER.glob("*.yaml"))
+
+
+def _is_from_enterprise(given: Any) -> bool:
+    """A PTA, signals, a pulsar's collection of them or a list of those; or a function that makes one."""
+    if isinstance(given, list | tuple):
+        return bool(given) and all(hasattr(item, "psrname") for item in given)
+    return callable(given) or hasattr(given, "pulsarmodels") or hasattr(given, "psrname")
+
+
+def _name_or_signals(given: Any) -> Any:
+    if not (given is None or isinstance(given, str) or _is_from_enterprise(given)):
+        raise ValueError("give a registered name, an enterprise PTA or a signal collection")
+    return given
+
+
+def _model_name(given: Any) -> str:
+    return given if isinstance(given, str) else "an enterprise model, given from Python"
+
+
+def _plain_values(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value.tolist() if hasattr(value, "tolist") else value for key, value in values.items()}
+
+
+EnterpriseModel = Annotated[
+    Any,
+    AfterValidator(_name_or_signals),
+    PlainSerializer(_model_name, when_used="json-unless-none"),
+    WithJsonSchema({"type": ["string", "null"]}),
+]
 
 
 class ProcessSettings(Settings):
@@ -24,8 +59,8 @@ class ProcessSettings(Settings):
 
     mode: Literal["sampled", "fixed", "absent"] | None = None
     """`fixed` takes log10_A and γ from the noise dictionary. Default: absent."""
-    frequencies: Count | Literal["stored"] | None = None
-    """Number of frequencies; `stored` takes each pulsar's from the dictionary. Default: 30."""
+    frequencies: Count | Literal["stored"] | Period | None = None
+    """A number; a shortest period in days, as `60d`; or `stored`, for the dictionary's. Default: 30."""
     pulsar_frequencies: dict[str, Count | Literal[0]] | None = None
     """Exceptions to `frequencies`, by pulsar. With 0, that pulsar does not have the process."""
     span: Literal["array", "pulsar"] | None = None
@@ -56,32 +91,41 @@ class NoiseModel(Settings):
     """Subtract the exponential dips that the dictionary describes. Default: no."""
     common_frequencies: Count | None = None
     """Cut-off of the common process, unless the model's cut-offs give one."""
+    model: EnterpriseModel = None
+    """Enterprise signals to add: a name from `register_noise_model`; in Python, a PTA or a collection too."""
+    fit: Literal["never", "missing", "misfit", "always"] | None = None
+    """Whose noise to fit. Default: `missing`, pulsars with no EFAC. `misfit` adds those with a bad χ²."""
 
 
 class NoiseSettings(NoiseModel):
     """A preset, a dictionary, and changes to the preset. A bare name or path stands for either of the two."""
 
     preset: str | None = Field(None, min_length=1)
-    """nanograv15, epta_dr2, or the path of a file like them."""
+    """The name of one, such as nanograv15 or ppta_dr3, or the path of a file like them."""
     dictionary: str | None = Field(None, min_length=1)
     """A file of noise values, or a folder with one for each pulsar. Replaces those inside the data files."""
+    values: Annotated[dict[str, Any], AfterValidator(_plain_values)] | None = None
+    """Noise values under their full names. They win over all others."""
 
     @model_validator(mode="before")
     @classmethod
     def _from_names(cls, given: Any) -> Any:
-        names = [given] if isinstance(given, str | os.PathLike) else given
-        if not isinstance(names, list | tuple):
+        parts = [given] if isinstance(given, str | os.PathLike) or _is_from_enterprise(given) else given
+        if not isinstance(parts, list | tuple):
             return given
-        fields: dict[str, str] = {}
-        for name in names:
-            if not isinstance(name, str | os.PathLike):
+        fields: dict[str, Any] = {}
+        for part in parts:
+            if isinstance(part, str | os.PathLike):
+                part = os.fspath(part)
+                is_preset = part in preset_names() or part.lower().endswith((".yaml", ".yml"))
+                key = "preset" if is_preset else "dictionary"
+            elif isinstance(part, Mapping) or _is_from_enterprise(part):
+                key = "values" if isinstance(part, Mapping) else "model"
+            else:
                 raise ValueError("a list must hold the name of a preset and the path of a dictionary")
-            name = os.fspath(name)
-            is_preset = name in preset_names() or name.lower().endswith((".yaml", ".yml"))
-            key = "preset" if is_preset else "dictionary"
             if key in fields:
-                raise ValueError(f"{fields[key]} and {name} are both a {key}; give one")
-            fields[key] = name
+                raise ValueError(f"{fields[key]!s:.200} and {part!s:.200} are both a {key}; give one")
+            fields[key] = part
         return fields
 
 
@@ -101,6 +145,7 @@ DEFAULT_MODEL = NoiseModel.model_validate(
         "dm": _PROCESS_DEFAULTS | {"index": 2, "stored_as": ("dm_gp",)},
         "chromatic": _PROCESS_DEFAULTS | {"index": 4, "stored_as": ("chrom_gp", "cn_4.0_gp")},
         "dips": False,
+        "fit": "missing",
         "common_frequencies": DEFAULT_CUTOFF,
     }
 )
