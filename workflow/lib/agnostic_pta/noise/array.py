@@ -16,7 +16,7 @@ from agnostic_pta.noise.enterprise_model import (
     fourier_frequencies,
     is_common,
 )
-from agnostic_pta.noise.member import Layout, PulsarNoise
+from agnostic_pta.noise.member import OF_THE_MODEL, Layout, PulsarNoise
 from agnostic_pta.noise.processes import KINDS
 from agnostic_pta.noise.refit import fitted_noise
 from agnostic_pta.noise.sources import noise_values, resolve
@@ -103,7 +103,8 @@ def _warnings(members: Sequence[PulsarNoise], model: NoiseModel) -> list[str]:
     for note in dict.fromkeys(note for member in members for note in member.notes):
         whose = [member.name for member in members if note in member.notes]
         more = f" and {len(whose) - 3} more" if len(whose) > 3 else ""
-        lines.append(f"{note}." if note.startswith(RELEASE) else f"{', '.join(whose[:3])}{more}: {note}.")
+        is_general = note.startswith((RELEASE, OF_THE_MODEL))
+        lines.append(f"{note}." if is_general else f"{', '.join(whose[:3])}{more}: {note}.")
     names = {member.name for member in members}
     ignored = {member.name: member.unused_keys for member in members}
     if affected := [name for name, keys in ignored.items() if keys]:

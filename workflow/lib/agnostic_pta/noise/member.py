@@ -10,7 +10,7 @@ import numpy as np
 
 from agnostic_pta.data.dictionaries import NOTES_ON_VALUES
 from agnostic_pta.data.position import corrected_position
-from agnostic_pta.data.pulsar import RELEASE, WIDEBAND_IGNORED, Pulsar
+from agnostic_pta.data.pulsar import WIDEBAND_IGNORED, Pulsar
 from agnostic_pta.model.array import CompressedPulsar, Process
 from agnostic_pta.model.physics import Array, fourier_basis
 from agnostic_pta.noise.covariance import Covariance
@@ -22,12 +22,14 @@ from agnostic_pta.noise.enterprise_model import (
     red_signal,
 )
 from agnostic_pta.noise.processes import KINDS, OwnProcess, dips, own_process, stored_keys, stored_spectrum
-from agnostic_pta.noise.signals import FixedSignals, name_of
+from agnostic_pta.noise.signals import FixedSignals, is_diagonal, name_of
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.noise.white import WhiteNoise, white_keys, white_noise
 from agnostic_pta.settings.noise import NoiseModel
 from agnostic_pta.support.errors import InputError
 
+OF_THE_MODEL = "The enterprise model's"
+"""Starts a note that is about no pulsar in particular."""
 # No noise of the pulsar's: its bare name, a chain's model index and likelihood, and the common process.
 _NOT_ITS_NOISE = re.compile(rf"nmodel|lnlike|lnpost|({'|'.join(COMMON_NAMES)})_(log10_A|gamma)")
 
@@ -171,7 +173,7 @@ def pulsar_noise(pulsar: Pulsar, values: NoiseValues, layout: Layout) -> PulsarN
 def free_white_keys(pulsar: Pulsar, values: NoiseValues, layout: Layout) -> list[str] | None:
     """The white-noise keys that no enterprise signal reads. None if the signals have an EFAC themselves."""
     signals = layout.model.make(pulsar, values := values.changed({}))
-    if any(signal.signal_name == "measurement_noise" for signal in signals):
+    if any(map(is_diagonal, signals)):
         return None
     values.pass_over(*(values.key(one.name) for signal in signals for one in signal._params.values()))
     return white_keys(values)
@@ -195,8 +197,8 @@ def _add_model(
     signals = layout.model.make(pulsar, values)
     left_out = [signal for signal in signals if is_common(signal, pulsar)]
     notes += [
-        f"{RELEASE}the enterprise model's common process {name_of(signal)} is left out. The search samples "
-        "its own, with Hellings-Downs correlations if model.background is hd"
+        f"{OF_THE_MODEL} common process {name_of(signal)} is left out. The search samples its own, "
+        "with Hellings-Downs correlations if model.background is hd"
         for signal in left_out
     ]
     for kind in ("dm", "chromatic"):

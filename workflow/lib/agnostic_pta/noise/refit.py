@@ -40,7 +40,8 @@ def fitted_noise(pulsar: Pulsar, values: NoiseValues, layout: Layout, n_pulsars:
         )
 
     identity = _identity(pulsar, values, layout.settings)
-    if not isinstance(record := pulsar.metadata.get(NOISE_FIT), dict) or record.get("of") != identity:
+    record: Any = pulsar.metadata.get(NOISE_FIT)
+    if not isinstance(record, dict) or record.get("of") != identity:
         why = _reason(pulsar, values, layout, n_pulsars)
         record = {"of": identity, "why": why} | (_fit(pulsar, values, layout, white_keys) if why else {})
     pulsar = replace(pulsar, metadata={**pulsar.metadata, NOISE_FIT: record})
@@ -96,7 +97,9 @@ def _fit(pulsar: Pulsar, values: NoiseValues, layout: Layout, white_keys: list[s
             found |= dict(zip(keys, (best.spectra[key] for key in fitted[kind].process.priors), strict=False))
         elif kind in own and getattr(settings, kind).mode == "fixed":
             found[KINDS[kind][1]] = None
-        replaced += keys * (kind in own)
+        replaced += keys * (kind in own) + [KINDS[kind][1]] * (
+            kind in fitted and values.is_null(KINDS[kind][1])
+        )
     entries = {f"{name}_{key}": value for key, value in found.items()}
     return {"values": entries, "replaces": replaced, "converged": best.converged}
 

@@ -58,12 +58,11 @@ class FixedSignals:
         """`signal` is made on this pulsar, and `values` has each of its parameters."""
         if _is_plain_timing_model(signal):
             return
-        is_ecorr = signal.signal_name == "basis ecorr" or hasattr(signal, "_get_jvecs")
-        self.names["ECORR" if is_ecorr else name_of(signal)] += 1
+        self.names["ECORR" if _is_ecorr(signal) else name_of(signal)] += 1
         with blaming(self.pulsar, signal):
-            if is_ecorr:
+            if _is_ecorr(signal):
                 self.epochs += _epochs(signal, values)
-            elif signal.signal_type == "white noise":
+            elif is_diagonal(signal):
                 self._add_variances(signal.get_ndiag(values))
             else:
                 self.delay = self.delay + _finite(signal.get_delay(values))
@@ -94,6 +93,15 @@ class FixedSignals:
             roots.append(basis[:, ~is_free] * np.sqrt(np.maximum(variances[~is_free], 0)))
             design += [basis[:, is_free]] if is_free.any() else []
         return np.hstack(roots), design[0] if len(design) == 1 else np.hstack(design or [self.pulsar.Mmat])
+
+
+def is_diagonal(signal: Any) -> bool:
+    """Whether it gives the TOAs' own variances, as EFAC and EQUAD do."""
+    return signal.signal_type == "white noise" and not (_is_ecorr(signal) or _is_plain_timing_model(signal))
+
+
+def _is_ecorr(signal: Any) -> bool:
+    return signal.signal_name == "basis ecorr" or hasattr(signal, "_get_jvecs")
 
 
 def _is_plain_timing_model(signal: Any) -> bool:
