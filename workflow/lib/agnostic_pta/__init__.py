@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from agnostic_pta.api import AgnosticModel, search
     from agnostic_pta.data import load_pulsars, save_pulsars
     from agnostic_pta.model.envelopes import register_envelope
+    from agnostic_pta.model.noise_models import register_noise_model
     from agnostic_pta.model.waveforms import register_waveform
     from agnostic_pta.orchestration.sources import SNAKEFILE
     from agnostic_pta.results.result import Result, load_result
@@ -25,6 +26,7 @@ _MODULES = {
     "load_pulsars": "data",
     "load_result": "results.result",
     "register_envelope": "model.envelopes",
+    "register_noise_model": "model.noise_models",
     "register_waveform": "model.waveforms",
     "save_pulsars": "data",
     "search": "api",

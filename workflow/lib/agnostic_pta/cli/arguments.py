@@ -58,14 +58,16 @@ def parser() -> argparse.ArgumentParser:
     passed_on = "Arguments after -- go to Snakemake, as in: -- --dry-run"
     search = add("search", "Search a folder of pulsars, and write results/NAME here.", passed_on)
     check = add("check", "Check a folder of pulsars and their noise model, without sampling.", passed_on)
+    fit = add("fit-noise", "Fit each pulsar's white, red and DM noise, and write a dictionary.", passed_on)
+    fit.add_argument("--output", metavar="FILE", help="default: results/NAME/fitted_noise.json")
     paper = add("paper", "Make the paper's figures and tables from mock data, in results/ here.", passed_on)
-    for command, flags in ((search, FLAGS), (check, DATA_FLAGS)):
+    for command, flags in ((search, FLAGS), (check, DATA_FLAGS), (fit, DATA_FLAGS)):
         command.add_argument("folder", metavar="FOLDER", help="feather files, or par and tim files")
         command.add_argument("--name", help="name of the dataset (default: the folder's)")
         for flag, (key, options) in flags.items():
             action = command.add_argument(flag, dest=key, **options)
             action.help = f"{action.help} (key: {key})"
-    for command in (search, check, paper):
+    for command in (search, check, fit, paper):
         command.add_argument("--cores", type=_positive, metavar="N", help="jobs at once (default: all cores)")
         command.add_argument("--slurm", action="store_true", help="submit the jobs to SLURM")
         command.add_argument("--config", metavar="FILE", help="a configuration file; flags win over it")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from agnostic_pta.cli.arguments import configuration, dataset_name, parser
+from agnostic_pta.cli.fit_noise import fit_noise
 from agnostic_pta.cli.workflow import run_snakemake
 from agnostic_pta.orchestration.configuration import load_config
 from agnostic_pta.orchestration.sources import WORKFLOW
@@ -22,6 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = words.index("--") if "--" in words else len(words)
     arguments = parser().parse_args(words[:split])
     try:
+        if arguments.command == "fit-noise":
+            return fit_noise(arguments, words[split + 1 :], _run)
         return _convert(arguments) if arguments.command == "convert" else _run(arguments, words[split + 1 :])
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

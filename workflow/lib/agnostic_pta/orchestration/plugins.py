@@ -1,4 +1,4 @@
-"""Users' Python files, named by the `plugins` key, which register waveforms and envelopes."""
+"""Users' Python files, named by the `plugins` key, which register waveforms, envelopes and noise models."""
 
 import importlib.util
 import json
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agnostic_pta.model.envelopes import envelope_names
+from agnostic_pta.model.noise_models import registered_noise_models
 from agnostic_pta.model.waveforms import waveform_names
 from agnostic_pta.orchestration.sources import digest_of
 from agnostic_pta.support.errors import InputError
@@ -22,12 +23,14 @@ def _load(path: Path) -> set[str]:
     if not path.is_file() or spec is None or spec.loader is None:
         raise InputError(f"plugins: {path} is not a Python file")
     envelopes, waveforms = set(envelope_names()), set(waveform_names())
+    noise_models = set(registered_noise_models())
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)
     except Exception as error:
         raise InputError(f"plugins: {path}: {type(error).__name__}: {error}") from error
-    return (set(envelope_names()) - envelopes) | (set(waveform_names()) - waveforms)
+    noise_models = set(registered_noise_models()) - noise_models
+    return (set(envelope_names()) - envelopes) | (set(waveform_names()) - waveforms) | noise_models
 
 
 def load_plugins(paths: Iterable[str]) -> None:
@@ -36,7 +39,7 @@ def load_plugins(paths: Iterable[str]) -> None:
 
 
 def plugins_used(paths: Iterable[str], settings: Mapping[str, Any]) -> dict[str, str]:
-    """The hashes of those plugins whose waveforms or envelopes `settings` names."""
+    """The hashes of those plugins whose waveforms, envelopes or noise models `settings` names."""
     text = json.dumps(settings)
     used = (path for path in paths if any(json.dumps(name) in text for name in _load(Path(path).resolve())))
     return {path: digest_of(Path(path).resolve()) for path in used}
