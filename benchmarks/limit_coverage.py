@@ -1,7 +1,7 @@
 """How often the 95% limits lie above an injected amplitude: `./run python benchmarks/limit_coverage.py`.
 
-Each realisation is a new mock array with a background, and a sinusoid of random frequency, position, phase
-and polarisation. Its noise is sampled without a signal, as in a search, so the noise may absorb the source.
+Each realisation is a new mock array with a background, and a source of random frequency, position, phase,
+polarisation and inclination. Its noise is sampled without a signal, as in a search, and may absorb it.
 """
 
 import common  # isort: skip
@@ -15,65 +15,81 @@ import pandas as pd
 
 from agnostic_pta.data import Pulsar
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, antenna_patterns
+from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS
 from agnostic_pta.noise import compress
 from agnostic_pta.products import limits
 from agnostic_pta.sampling.chains import points_of
 from agnostic_pta.sampling.explore import explore_noise
-from agnostic_pta.settings.model import Cutoffs
+from agnostic_pta.settings.model import Cutoffs, ModelSettings
+from agnostic_pta.simulate.truth import injected_signal
 
 CUTOFFS = Cutoffs(common=10, signal=10)
-MOCK = {"n_pulsars": 10, "cadence_days": 30, "background": {"frequencies": 10}}
 NOISE_SWEEPS = 400
 LOUDEST = 3
 """In units of the limit that an array without a source gives."""
+SOURCES = {
+    "linear": ("sinusoid", "residual_limit_s", "undersampled"),
+    "binary": ("binary", "h0_limit", "h0_undersampled"),
+    "pulsar-terms": ("binary", "h0_limit", "h0_undersampled"),
+}
 
 
-def inner_products(pulsars: list[Pulsar], rng: np.random.Generator) -> limits.SinusoidProducts:
-    null = Likelihood(compress(pulsars, cutoffs=CUTOFFS), signal=False)
-    samples = points_of(explore_noise(null, NOISE_SWEEPS, rng))
-    return limits.sinusoid_products(null.array, pd.DataFrame(samples, columns=null.param_names))
+def mock(seed: int, background: str) -> list[Pulsar]:
+    settings = {"frequencies": 10, "correlation": background}
+    return common.make_mock("NOISE", seed, n_pulsars=10, cadence_days=30, background=settings)
 
 
-def realisation(seed: int, typical: pd.Series) -> dict[str, float]:
-    rng, pulsars = np.random.default_rng(seed), common.make_mock("NOISE", seed, **MOCK)
+def tables(
+    pulsars: list[Pulsar], background: str, rng: np.random.Generator, only: list[int] | None, pixel: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    null = Likelihood(compress(pulsars, cutoffs=CUTOFFS), ModelSettings(background=background), signal=False)
+    samples = pd.DataFrame(points_of(explore_noise(null, NOISE_SWEEPS, rng)), columns=null.param_names)
+    return limits.upper_limits(null.array, null.model, samples, rng, only, [pixel])
+
+
+def realisation(seed: int, typical: pd.DataFrame, kind: str, background: str) -> dict[str, float]:
+    rng, pulsars, (waveform, column, flag) = (
+        np.random.default_rng(seed),
+        mock(seed, background),
+        SOURCES[kind],
+    )
     index, pixel = int(rng.integers(len(typical))), int(rng.choice(limits.ALL_PIXELS))
     strength, (psi, phase) = rng.uniform(0, LOUDEST), rng.uniform(0, 2 * np.pi, 2)
-    amplitude, (theta, phi) = strength * typical[index], hp.pix2ang(limits.SKY_NSIDE, pixel)
-    plus, cross = antenna_patterns(np.array([pulsar.pos for pulsar in pulsars]), np.cos(theta), phi)
+    amplitude, (theta, phi) = strength * typical[column][index], hp.pix2ang(limits.SKY_NSIDE, pixel)
     span = np.ptp(np.concatenate([pulsar.toas for pulsar in pulsars]))
-    angular = 2 * np.pi * (index + 1) / (SIGNAL_PERIOD_IN_SPANS * span)
+    source = {"cos_theta": np.cos(theta), "phi": phi, "psi": psi, "log10_A": np.log10(amplitude)}
+    source |= {"log10_f": np.log10((index + 1) / (SIGNAL_PERIOD_IN_SPANS * span)), "phase": phase, "t0": 0.0}
+    signal = {"waveform": waveform, "parameters": source | {"cos_inclination": rng.uniform(-1, 1)}}
+    if kind == "pulsar-terms":
+        signal["pulsar_distances_kpc"] = {pulsar.name: rng.uniform(0.5, 2) for pulsar in pulsars}
     pulsars = [
-        replace(pulsar, residuals=pulsar.residuals + size * np.sin(angular * pulsar.toas + phase))
-        for pulsar, size in zip(pulsars, amplitude * (plus * np.cos(psi) + cross * np.sin(psi)), strict=True)
+        replace(p, residuals=p.residuals + injected_signal({"signal": signal}, p.pos, p.toas, p.name))
+        for p in pulsars
     ]
-    products = inner_products(pulsars, rng).at(index)
-    anywhere = limits.limits_by_frequency(products, rng).iloc[0]
-    there = limits.limits_over_sky(products, 0, rng, [pixel]).iloc[0]
-    return {
-        "strength": strength,
-        "anywhere": anywhere["residual_limit_s"] / amplitude,
-        "there": there["residual_limit_s"] / amplitude,
-        "flagged": anywhere["undersampled"],
-    }
+    anywhere, there = (table.iloc[0] for table in tables(pulsars, background, rng, [index], pixel))
+    ratios = {"anywhere": anywhere[column] / amplitude, "there": there[column] / amplitude}
+    return {"strength": strength, **ratios, "rough": anywhere[flag], "rough_there": there[flag]}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--realisations", type=int, default=200)
-    count, rng = parser.parse_args().realisations, np.random.default_rng(0)
-    empty = inner_products(common.make_mock("NOISE", 0, **MOCK), rng)
-    typical = limits.limits_by_frequency(empty, rng)["residual_limit_s"]
-    found = pd.DataFrame([realisation(seed, typical) for seed in range(1, count + 1)])
+    parser.add_argument("--realisations", type=int, default=400)
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--source", choices=SOURCES, default="binary")
+    parser.add_argument("--background", choices=("uncorrelated", "hd"), default="uncorrelated")
+    given = parser.parse_args()
+    typical, _ = tables(mock(0, given.background), given.background, np.random.default_rng(0), None, 0)
+    seeds = range(given.first_seed, given.first_seed + given.realisations)
+    found = pd.DataFrame([realisation(seed, typical, given.source, given.background) for seed in seeds])
 
     print("| amplitude / null limit | injections | covered, position marginalised ", end="")
-    print("| covered, in the source's pixel | median limit / amplitude | flagged `undersampled` |")
-    print("|---" * 6 + "|")
+    print("| covered, in the source's pixel | median limit / amplitude | rough | rough, in the pixel |")
+    print("|---" * 7 + "|")
     groups = {f"{low:.0f} to {low + 1:.0f}": rows for low, rows in found.groupby(found["strength"] // 1)}
-    for name, rows in (groups | {"all": found, "all not flagged": found[~found["flagged"]]}).items():
+    for name, rows in (groups | {"all": found}).items():
         covered = " | ".join(f"{(rows[kind] >= 1).mean():.1%}" for kind in ("anywhere", "there"))
-        ratio, flagged = rows["anywhere"].median(), rows["flagged"].mean()
-        print(f"| {name} | {len(rows)} | {covered} | {ratio:.2f} | {flagged:.0%} |")
+        rough = " | ".join(f"{rows[kind].mean():.1%}" for kind in ("rough", "rough_there"))
+        print(f"| {name} | {len(rows)} | {covered} | {rows['anywhere'].median():.2f} | {rough} |")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ ARRAY = {"n_pulsars": 4, "cadence_days": 90}
 MODEL = {"cutoffs": {"common": 3, "signal": 3}}
 HASTY = {"max_sweeps": 50, "min_ess": 1e5}
 SIGNAL = {"waveform": "sinusoid", "log10_A": -6.0, "parameters": {"f": 6e-9}}
-TEMPLATE = {"waveform": "sinusoid", "live_points": 50, "priors": {"log10_f": -8.22}}
+TEMPLATE = {"waveform": "sinusoid", "live_points": 50, "priors": {"log10_f": -8.22}, "flat_spectra": False}
 DATASETS = {
     "BURST": Dataset(mock=ARRAY | {"signal": SIGNAL}, model=MODEL, template=TEMPLATE),
     "NOISE": Dataset(mock=ARRAY, model=MODEL),

@@ -4,21 +4,23 @@ from functools import partial
 import numpy as np
 import pytest
 from dense_mocks import covariance, post_fit_precision
-from realistic import enterprise_pta, make_array
+from realistic import enterprise_pta, make_array, random_points
 
 from agnostic_pta.likelihood import Likelihood, direct
 from agnostic_pta.model.template import Template
 from agnostic_pta.model.terms import Background, Model, PulsarProcess
 from agnostic_pta.model.waveforms import get_waveform
-from agnostic_pta.noise import array_noise
+from agnostic_pta.noise import array_noise, compress
 from agnostic_pta.settings.mock import MockSettings
-from agnostic_pta.settings.model import Cutoffs
+from agnostic_pta.settings.model import Cutoffs, ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
+from agnostic_pta.settings.template import TemplateSettings
 from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.simulate.truth import injected_signal
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.templates import bases
+from agnostic_pta.templates import bases, marginal
 from agnostic_pta.templates.held import hold
+from agnostic_pta.templates.search import search_template
 
 BACKGROUND = {"crn_log10_A": -13.7, "crn_gamma": 3.5}
 ARRAYS = {
@@ -36,7 +38,7 @@ ARRAYS = {
 
 def draw(name, noise, count, **own):
     """Priors that are loud enough to matter, and points of them with a background."""
-    log10_A = (-14, -13) if name in ("memory", "circular_binary") else (-6.5, -5.5)
+    log10_A = (-14, -13) if name == "memory" or "binary" in name else (-6.5, -5.5)
     priors = {**get_waveform(name).priors(noise.start, noise.span), "log10_A": log10_A, **own}
     bounds, rng = priors | {"crn_log10_A": (-16, -13), "crn_gamma": (0, 7)}, np.random.default_rng(1)
     points = [{key: rng.uniform(np.min(p), np.max(p)) for key, p in bounds.items()} for _ in range(count)]
@@ -54,7 +56,7 @@ def subtracted(pulsars, name, values):
 
 @pytest.mark.parametrize("array", ARRAYS)
 @pytest.mark.parametrize("background", ["sampled", "uncorrelated", "hd"])
-@pytest.mark.parametrize("name", ["burst", "circular_binary"])
+@pytest.mark.parametrize("name", ["burst", "evolving_binary"])
 def test_against_a_dense_covariance(name, background, array):
     pulsars, _ = simulate(MockSettings(**ARRAYS[array]), 0)
     noise = array_noise(pulsars, cutoffs=Cutoffs(common=5))
@@ -110,6 +112,36 @@ def test_every_basis_against_enterprise_with_real_noise_models(preset):
         core = Likelihood(free.array, model=free.with_(replace(template, basis=build(free))))
         silent = core.variant(signal=False).get_lnlikelihood(points[0])
         assert np.array([core.get_lnlikelihood(point) for point in points]) - silent == expected
+
+
+@pytest.mark.parametrize("preset", ["nanograv15", "epta_dr2"])
+def test_by_default_a_search_marginalises_the_agnostic_noise_with_its_correlations(preset, monkeypatch):
+    """The likelihood that the second pass is given, against enterprise's with the source taken out."""
+
+    class Reached(Exception):
+        pass
+
+    def stop(likelihood, *_, **__):
+        raise Reached(likelihood)
+
+    monkeypatch.setattr(marginal, "search", stop)
+    pulsars, noise, model = make_array(preset), NoiseSettings(preset=preset), ModelSettings(background="hd")
+    source = {"cos_theta": 0.3, "phi": 1.0, "psi": 0.4, "log10_f": -8.0, "phase": 2.0, "cos_inclination": 0.5}
+    settings = TemplateSettings(waveform="binary", priors=source, method="importance", live_points=50)
+    with pytest.raises(Reached) as reached:
+        search_template(pulsars, settings, seed=0, noise=noise, model=model)
+    ours, array = reached.value.args[0], compress(pulsars, noise)
+    null = ours.variant(signal=False)
+    assert null.priors == Likelihood(array, model, signal=False).priors
+
+    source |= {"log10_A": -13.7, "t0": array.start + array.span / 2}
+    points = [point | source for point in random_points(array, 3, seed=0)]
+    for likelihood, data in ((null, pulsars), (ours, subtracted(pulsars, "binary", source))):
+        pta = enterprise_pta(data, preset, correlated=True)
+        offsets = [likelihood.get_lnlikelihood(point) - pta.get_lnlikelihood(point) for point in points]
+        if likelihood is null:
+            constant = offsets[0]
+        assert offsets == pytest.approx([constant] * 3, abs=0.01)
 
 
 def test_a_waveform_that_is_not_finite_is_named_from_within_the_compiled_likelihood():

@@ -35,6 +35,7 @@ SHAPES = {
     "sine_gaussian": {"log10_f": -7.6, "phase": 1.0, "log10_width": 7.5, "t0": 4.7e9},
     "memory": {"t0": 4.75e9},
     "circular_binary": {"log10_f": -7.6, "phase": 1.0, "cos_inclination": 0.5},
+    "binary": {"log10_f": -7.6, "phase": 1.0, "cos_inclination": 0.5},
     "bump": {"t0": 4.7e9},
 }
 
@@ -46,7 +47,8 @@ def mock(waveform=None, snr=12, **settings):
 
 
 def run(pulsars, waveform, *, seed=0, agnostic=None, model=None, **settings):
-    settings = TemplateSettings(waveform=waveform, **{"method": "importance", "live_points": 100} | settings)
+    quick = {"method": "importance", "live_points": 100, "flat_spectra": False}
+    settings = TemplateSettings(waveform=waveform, **quick | settings)
     model = ModelSettings(cutoffs=CUTOFFS, **model or {})
     options = {"model": model, "sampler": SAMPLER, "agnostic_posterior": agnostic}
     results = search_template(pulsars, settings, seed=seed, **options)

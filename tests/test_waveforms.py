@@ -1,15 +1,31 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from agnostic_pta.model import waveforms
 from agnostic_pta.model.waveforms import get_waveform, register_waveform
+from agnostic_pta.settings.mock import InjectionSettings, MockSettings
+from agnostic_pta.simulate.injection import inject
+from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.simulate.truth import injected_signal
 from agnostic_pta.support.errors import InputError
 
 START, SPAN = 4.6e9, 3e8
 TIMES = START + np.linspace(0, SPAN, 301)
-BUILT_IN = ["sinc", "sinusoid", "burst", "sine_gaussian", "memory", "circular_binary"]
+BUILT_IN = [
+    "sinc",
+    "sinusoid",
+    "burst",
+    "sine_gaussian",
+    "memory",
+    "circular_binary",
+    "binary",
+    "evolving_binary",
+]
 
 
 def test_the_papers_formulas():
@@ -63,6 +79,68 @@ def test_a_binarys_earth_term_is_the_integral_of_its_strain_tensor_along_the_lin
     residuals = injected_signal(truth, pulsar, TIMES[::37])
     expected = [h0 * quad(redshift, START, t)[0] for t in TIMES[::37]]
     assert residuals - residuals[0] == pytest.approx(expected, abs=1e-15)
+
+
+@pytest.mark.parametrize("pulsar_terms", [False, True])
+@pytest.mark.parametrize("evolve", [False, True])
+@settings(derandomize=True, deadline=None, max_examples=10)
+@given(st.integers(0, 2**32))
+def test_an_injected_binary_is_enterprise_extensions_cw_delay(evolve, pulsar_terms, seed):
+    from enterprise_extensions.deterministic import cw_delay
+
+    rng = np.random.default_rng(seed)
+    (cos_theta, cos_iota), (phi, psi, phase) = rng.uniform(-1, 1, 2), rng.uniform(0, 2 * np.pi, 3)
+    log10_f, log10_mc, distance = rng.uniform([-8.5, 8, 0.1], [-7.5, 9.8, 5])
+    shape = {"log10_f": log10_f, "phase": phase, "cos_inclination": cos_iota, "t0": START}
+    signal = {
+        "waveform": "evolving_binary" if evolve else "binary",
+        "log10_A": -14,
+        "pulsar_terms": pulsar_terms,
+    }
+    signal |= {
+        "cos_theta": cos_theta,
+        "phi": phi,
+        "psi": psi,
+        "distances_kpc": {"P01": distance} if pulsar_terms else {},
+    }
+    signal["parameters"] = shape | ({"log10_mc": log10_mc} if evolve else {})
+    array = {"n_pulsars": 3, "cadence_days": 100, "background": None}
+    quiet, loud = (simulate(MockSettings(**array, signal=one), 0)[0] for one in (None, signal))
+    for before, after, kpc in zip(quiet, loud, (1, distance, 1), strict=True):
+        expected = cw_delay(
+            *(before.toas.copy(), before.pos, (kpc, 0), cos_theta, phi, cos_iota, log10_mc, log10_f),
+            log10_h=-14,
+            phase0=phase,
+            psi=psi,
+            psrTerm=pulsar_terms,
+            evolve=evolve,
+            tref=START,
+        )
+        assert after.residuals - before.residuals == pytest.approx(
+            expected, abs=1e-5 * np.abs(expected).max()
+        )
+
+
+def test_circular_binary_needs_twice_the_h0_for_the_same_source():
+    source = {"log10_f": -8, "phase": 0.7, "cos_inclination": 0.4, "t0": START, "psi": 0.3, "log10_A": -14}
+    same = source | {"log10_A": np.log10(2e-14), "psi": np.pi - 2 * 0.3, "cos_inclination": -0.4}
+    expected = get_waveform("binary").polarisations(TIMES, source)
+    assert get_waveform("circular_binary").polarisations(TIMES, same) == pytest.approx(expected, abs=1e-18)
+
+
+def test_a_binary_falls_silent_when_it_merges():
+    plus, _ = waveforms.evolving_binary(TIMES, -7, 0, 1, START, 10)  # after 2 years
+    assert np.isfinite(plus).all() and plus[TIMES < START + 6e7].any() and not plus[TIMES > START + 7e7].any()
+
+
+def test_pulsar_terms_take_each_pulsars_own_distance_and_refuse_a_stranger():
+    first, *others = simulate(MockSettings(n_pulsars=3, cadence_days=100), 0)[0]
+    pulsars = [replace(first, metadata={"pdist": (0.3, 0.1)}), *others]
+    signal = {"waveform": "binary", "snr": 5, "pulsar_terms": True}
+    _, truth = inject(pulsars, InjectionSettings(**signal, distances_kpc={"P02": 2}))
+    assert truth["signal"]["pulsar_distances_kpc"] == {"P00": 0.3, "P01": 1, "P02": 2}
+    with pytest.raises(InputError, match="no pulsar P03"):
+        inject(pulsars, InjectionSettings(**signal, distances_kpc={"P03": 2}))
 
 
 def test_polarisation_is_as_the_paper_prints_it():

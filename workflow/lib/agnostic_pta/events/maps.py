@@ -1,9 +1,11 @@
 """Where in time and frequency the evidence lies, and how loud a burst could have gone unseen."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 from scipy.special import ndtr
 from scipy.stats import qmc
 
@@ -12,11 +14,12 @@ from agnostic_pta.events.noise import Noise, with_common
 from agnostic_pta.events.scan import scan
 from agnostic_pta.events.view import View
 from agnostic_pta.events.weights import ln_sum
+from agnostic_pta.limits.amplitude import MAX_AMPLITUDE, MIN_EFFECTIVE_TERMS, amplitude_limits
+from agnostic_pta.limits.sinusoids import pair_products
 from agnostic_pta.model.localised import LONGEST, shortest
 from agnostic_pta.model.patterns import LINEAR_SOURCE
-from agnostic_pta.model.physics import DAY, SIGNAL_PERIOD_IN_SPANS
+from agnostic_pta.model.physics import DAY, SIGNAL_PERIOD_IN_SPANS, Array, hellings_downs
 from agnostic_pta.model.timeline import Timeline
-from agnostic_pta.products.limits import MAX_AMPLITUDE, MIN_EFFECTIVE_TERMS, amplitude_limits
 
 TIME_BINS, FREQUENCY_BINS = 32, 16
 DURATIONS, NOISE_DRAWS, ANGLES_PER_DRAW = 6, 8, 512
@@ -42,7 +45,32 @@ def time_frequency(view: View, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["mjd", "frequency_nhz", "ln_bayes_factor"])
 
 
-def burst_limits(views: Sequence[View], rng: np.random.Generator) -> pd.DataFrame:
+class CorrelatedView(NamedTuple):
+    """The data under one draw of the noise, whose common process has Hellings-Downs correlations."""
+
+    data: Timeline
+    variances: Sequence[Array]
+    common: Array
+
+
+def _products(view: View | CorrelatedView, shapes: Array, weights: Array) -> tuple[Array, Array]:
+    """<s|r> and <s|s> of an even number of shapes, each with every column of `weights` over the pulsars."""
+    if isinstance(view, View):
+        whitened = view.whiten(shapes).astype(float)
+        return np.sum(whitened * view.residuals, axis=2) @ weights, np.sum(whitened**2, axis=2) @ weights**2
+    grams = []
+    for pulsar in view.data.pulsars:
+        columns = block_diag(np.eye(pulsar.n_noise_columns), shapes, 1)
+        grams.append(columns @ pulsar.gram @ columns.T)
+    n, common = len(grams), view.common[None, view.data.common.columns]
+    variances = [own[None] for own in view.variances]
+    pairs, _ = pair_products(grams, variances, common, hellings_downs(view.data.positions))
+    matrices = np.einsum("piaib->piab", pairs.with_itself.reshape(-1, 2, n, 2, n)).reshape(-1, n, n)
+    norms = [np.sum(weights * (matrix @ weights), axis=0) for matrix in matrices]
+    return pairs.with_data.reshape(-1, n) @ weights, np.array(norms)
+
+
+def burst_limits(views: Sequence[View | CorrelatedView], rng: np.random.Generator) -> pd.DataFrame:
     """95% limits on a pulse of strain at each time and duration, under these draws of the noise."""
     knots, positions = views[0].data.knots, views[0].data.positions
     durations = np.geomspace(shortest(knots.n_frequencies), LONGEST, DURATIONS)
@@ -53,9 +81,9 @@ def burst_limits(views: Sequence[View], rng: np.random.Generator) -> pd.DataFram
     overlaps, norms = [], []
     for view in views:
         angles = qmc.scale(sobol.random(ANGLES_PER_DRAW), [-1, 0, 0], [1, 2 * np.pi, 2 * np.pi])
-        weights, whitened = LINEAR_SOURCE.weights(positions, angles)[:, 0].T, view.whiten(steps).astype(float)
-        overlaps.append(np.sum(whitened * view.residuals, axis=2) @ weights)
-        norms.append(np.sum(whitened**2, axis=2) @ weights**2)
+        overlap, norm = _products(view, steps, LINEAR_SOURCE.weights(positions, angles)[:, 0].T)
+        overlaps.append(overlap)
+        norms.append(norm)
     limits, terms = amplitude_limits(np.hstack(overlaps), np.hstack(norms))
     return pd.DataFrame(
         {
@@ -69,7 +97,12 @@ def burst_limits(views: Sequence[View], rng: np.random.Generator) -> pd.DataFram
     )
 
 
-def noise_views(data: Timeline, noise: Noise) -> list[View]:
-    """Under draws from the posterior of the noise without a further signal, with no correlations."""
-    draws = (noise.drawn() for _ in range(NOISE_DRAWS))
-    return [View(data, with_common(own, [common] * len(own))) for common, own in draws]
+def noise_views(data: Timeline, noise: Noise) -> list[View | CorrelatedView]:
+    """Under draws from the posterior of the noise without a further signal, with the search's background."""
+    views: list[View | CorrelatedView] = []
+    for common, own in (noise.drawn() for _ in range(NOISE_DRAWS)):
+        variances = with_common(own, [common] * len(own))
+        views.append(
+            CorrelatedView(data, variances, common) if noise.correlated == 1 else View(data, variances)
+        )
+    return views

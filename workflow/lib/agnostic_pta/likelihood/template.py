@@ -17,9 +17,9 @@ def changes(template: Template, positions: Array, values: Array) -> Array:
     """(points, pulsars, columns): -<F|s>, and last <s|s> - 2<r|s>, for rows of `Template.filled`."""
     layout = template.basis.layout
     out = np.zeros((len(values), len(positions), max(layout[:, 2].tolist()) + 1))
-    if not math.isfinite(
-        _fill(np.ascontiguousarray(values), *template.products(values), layout, positions, out)
-    ):
+    source = np.array(values[:, :4], order="C")
+    source[:, 2] *= template.waveform.turn_per_psi
+    if not math.isfinite(_fill(source, *template.products(values), layout, positions, out)):
         where = dict(
             zip(template.priors, values[np.isfinite(out).all(axis=(1, 2)).argmin()].tolist(), strict=True)
         )

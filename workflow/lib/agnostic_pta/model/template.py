@@ -55,7 +55,8 @@ class Template:
             Parameter(name, (low, high), _LABELS.get(name, ""), roles.get(name, "shape"), wraps, sharp=True)
             for name, (low, high) in bounds.items()
             if low < high
-            for wraps in [name == "phi" or math.isclose(high - low, 2 * math.pi, rel_tol=1e-3)]
+            for turn in [(high - low) * (abs(self.waveform.turn_per_psi) if name == "psi" else 1)]
+            for wraps in [name == "phi" or math.isclose(turn, 2 * math.pi, rel_tol=1e-3)]
         )
 
     def filled(self, points: Array) -> Array:

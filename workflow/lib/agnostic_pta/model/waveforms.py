@@ -4,7 +4,7 @@ Times are TOAs in s, frequencies are in Hz and angles in radians.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log10, pi
 from typing import Any
 
@@ -18,6 +18,8 @@ Priors = Mapping[str, tuple[float, float] | float]
 """Bounds of a uniform prior for each parameter, or the value at which a search holds it."""
 
 SECONDS_PER_DAY = 86400.0
+SOLAR_MASS = 1.3271244e20 / 299792458.0**3
+"""GM/c³, in s."""
 ANGLE = (0.0, 2 * pi)
 SOURCE_PRIORS: Priors = {"cos_theta": (-1.0, 1.0), "phi": ANGLE, "psi": ANGLE, "log10_A": (-10.0, -5.0)}
 """The parameters that every source has. They scale and mix a waveform without changing its shape."""
@@ -31,6 +33,8 @@ class Waveform:
     name: str
     function: Callable[..., Any]
     default_priors: Callable[[float, float], Priors]
+    turn_per_psi: float = 1.0
+    """The angle by which `rotate` turns it, for a `psi` of 1."""
 
     def priors(self, start: float, span: float) -> Priors:
         """Default priors for an array: the source's parameters, then those of the shape."""
@@ -54,7 +58,9 @@ class Waveform:
         """The plus and cross residuals that the antenna patterns multiply, in s, of shape (2, times)."""
         own = self.components(times, {name: values[name] for name in self.shape_names})
         in_source_frame = (own[0], own[1] if len(own) == 2 else np.zeros_like(times))
-        return 10.0 ** values["log10_A"] * np.array(rotate(*in_source_frame, values["psi"]))
+        return 10.0 ** values["log10_A"] * np.array(
+            rotate(*in_source_frame, self.turn_per_psi * values["psi"])
+        )
 
     def check_values(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Shape parameters under their own names and in their own units.
@@ -161,11 +167,34 @@ def circular_binary(
     """Earth term of a binary that does not evolve. Its amplitude is the strain h0.
 
     These are the integrals of h+ = h0 (1 + cos²ι)/2 cos Φ and h× = h0 cos ι sin Φ.
+    For one source, that h0 is twice NANOGrav's and `binary`'s.
     """
     angular_frequency = 2 * pi * 10.0**log10_f
     angle = angular_frequency * (t - t0) + phase
     plus, cross = (1 + cos_inclination**2) / 2 / angular_frequency, -cos_inclination / angular_frequency
     return plus * np.sin(angle), cross * np.cos(angle)
+
+
+def binary(t: Array, log10_f: Array, phase: Array, cos_inclination: Array, t0: Array) -> tuple[Array, Array]:
+    """A circular binary in the convention of PTAs, as enterprise_extensions' `cw_delay`. A is its h0."""
+    angular_frequency = 2 * pi * 10.0**log10_f
+    return _orbit(angular_frequency * (t - t0) + phase, 1 / angular_frequency, cos_inclination)
+
+
+def evolving_binary(
+    t: Array, log10_f: Array, phase: Array, cos_inclination: Array, t0: Array, log10_mc: Array
+) -> tuple[Array, Array]:
+    """The same as it spirals in, with f and h0 at t0 and the chirp mass in suns. It is 0 after the merger."""
+    angular_frequency, mass = 2 * pi * 10.0**log10_f, SOLAR_MASS * 10.0**log10_mc
+    to_merger = 5 / 256 * mass ** (-5 / 3) * (angular_frequency / 2) ** (-8 / 3)
+    with np.errstate(divide="ignore"):
+        ln_left = np.log1p(np.maximum((t0 - t) / to_merger, -1))
+    angle = phase - 8 / 5 * angular_frequency * to_merger * np.expm1(5 / 8 * ln_left)
+    return _orbit(angle, np.exp(ln_left / 8) / angular_frequency, cos_inclination)
+
+
+def _orbit(angle: Array, size: Array, cos_inclination: Array) -> tuple[Array, Array]:
+    return -size * (1 + cos_inclination**2) * np.sin(angle), -2 * size * cos_inclination * np.cos(angle)
 
 
 def _built_in(function: Callable[..., Any], *names: str, lasting: bool = False, **own: Any) -> Waveform:
@@ -182,6 +211,12 @@ def _built_in(function: Callable[..., Any], *names: str, lasting: bool = False, 
     return Waveform(function.__name__, function, priors)
 
 
+def _as_in_ptas(function: Callable[..., Any], **own: Any) -> Waveform:
+    """With the usual polarisation angle, which is minus half the paper's."""
+    priors = {"cos_inclination": (-1, 1), "psi": (0.0, pi), "log10_A": _STRAIN, **own}
+    return replace(_built_in(function, "log10_f", "phase", "t0", lasting=True, **priors), turn_per_psi=-2.0)
+
+
 _STRAIN = (-18.0, -11.0)
 _BUILT_IN = {
     waveform.name: waveform
@@ -194,5 +229,7 @@ _BUILT_IN = {
         _built_in(
             circular_binary, "log10_f", "phase", "t0", lasting=True, cos_inclination=(-1, 1), log10_A=_STRAIN
         ),
+        _as_in_ptas(binary),
+        _as_in_ptas(evolving_binary, log10_mc=(6.0, 10.0)),
     )
 }

@@ -87,7 +87,6 @@ def derive_products(
     peak = np.hypot(spectrum["plus_residual_median"], spectrum["cross_residual_median"]).idxmax()
 
     by_frequency, over_sky, caveats = _limits(likelihood, result, for_limits)
-    lowest = by_frequency.loc[by_frequency["strain_limit"].idxmin(), ["frequency_nhz", "strain_limit"]]
     ra, dec = sky.peak
     overview = {
         "converged": result.converged,
@@ -96,13 +95,28 @@ def derive_products(
         "peak_frequency_nhz": spectrum["frequency_nhz"][peak],
         "signal_to_noise": band(draws.signal_to_noise),
         "absorbed_terms": absorbed,
-        "upper_limits": {"level": limits.LEVEL, "prior": limits.PRIOR, "lowest": lowest.to_dict()},
+        "upper_limits": {
+            "level": limits.LEVEL,
+            "background": likelihood.model.background.correlation,
+            "prior": limits.PRIOR,
+            "lowest": _lowest(by_frequency, "strain_limit"),
+            "binary": {
+                "prior": limits.BINARY_PRIOR,
+                "pulsar_terms": False,
+                "lowest": _lowest(by_frequency, "h0_limit"),
+            },
+        },
         **caveat_keys([*_sky_caveat(sky, result), *caveats]),
         "strongest_pulsars": reconstruction.strongest_first(table),
         "pulsar_positions": dict(zip(array.names, array.positions.tolist(), strict=True)),
     }
     signal_to_noise = pd.DataFrame({"signal_to_noise": draws.signal_to_noise})
     return Products(overview, sky, table, waveform, spectrum, signal_to_noise, by_frequency, over_sky)
+
+
+def _lowest(table: pd.DataFrame, column: str) -> dict[str, float]:
+    row = table.loc[table[column].idxmin()]
+    return {"frequency_nhz": float(row["frequency_nhz"]), column: float(row[column])}
 
 
 def _sky_caveat(sky: SkyMap, result: Result) -> list[Caveat]:
@@ -118,29 +132,21 @@ def _limits(
     likelihood: Likelihood, result: Result, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Caveat]]:
     """Against frequency and over the sky, and the caveats that go with them."""
-    products = limits.sinusoid_products(likelihood.array, result.null_posterior)
-    tables = (
-        limits.limits_by_frequency(products, rng),
-        limits.limits_over_sky(products, limits.most_sensitive(products), rng),
-    )
+    tables = limits.upper_limits(likelihood.array, likelihood.model, result.null_posterior, rng)
     of_the_run = {
         "not converged": (not result.converged, "the search did not converge, so they may be wrong."),
         "candidate": (
             result.bayes_factor.is_candidate,
             "the data hold a candidate, so this is no null result; near its frequency they may be wrong.",
         ),
-        "background taken as uncorrelated": (
-            likelihood.settings.background == "hd",
-            "they take the background as uncorrelated, unlike the search; where it dominates they are rough.",
-        ),
     }
     caveats = {short: line for short, (applies, line) in of_the_run.items() if applies}
     lines = list(caveats.values())
     for flag, meaning in (("prior_bound", "set by the prior and not by the data"), ("undersampled", "rough")):
-        frequencies, pixels = (int(table[flag].sum()) for table in tables)
+        frequencies, pixels = (int((table[flag] | table[f"h0_{flag}"]).sum()) for table in tables)
         if frequencies or pixels:
             lines.append(
-                f"{meaning} (column {flag}) at {frequencies} of the frequencies and {pixels} of the pixels."
+                f"{meaning} (columns {flag}, h0_{flag}) at {frequencies} frequencies and {pixels} pixels."
             )
     # Each row repeats the caveats, since a table is often passed on alone.
     by_frequency, over_sky = (table.assign(caveats="; ".join(caveats)) for table in tables)

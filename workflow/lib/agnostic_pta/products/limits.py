@@ -1,186 +1,112 @@
-"""Upper limits on the amplitude A of an Earth-term sinusoid, (F+ cos ψ + F× sin ψ) A sin(2πft + φ).
+"""Upper limits on Earth-term sinusoids: a circular binary's h0, and a linearly polarised amplitude."""
 
-The prior is uniform in A, isotropic, and uniform in ψ and φ. The posterior of A is that prior times the
-likelihood ratio exp(A⟨s|r⟩ - A²⟨s|s⟩/2), averaged over the angles and over the noise posterior of the
-no-signal model. Each term of the average is a Gaussian in A, so only the angles and the noise are sampled.
-"""
-
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Sequence
 
 import healpy as hp
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr
-from scipy.stats import qmc
 
-from agnostic_pta.model.array import CompressedArray, CompressedPulsar, column_variances
-from agnostic_pta.model.gaussian import integrate_noise
+from agnostic_pta.limits.amplitude import LEVEL, MAX_AMPLITUDE, MIN_EFFECTIVE_TERMS
+from agnostic_pta.limits.angles import Source, marginalise
+from agnostic_pta.limits.noise import FEWEST_DRAWS, NoiseDraws
+from agnostic_pta.model.array import CompressedArray
 from agnostic_pta.model.physics import Array, antenna_patterns
+from agnostic_pta.model.terms import Model
 from agnostic_pta.products.draws import thin
 
-LEVEL = 0.95
-MAX_AMPLITUDE = 1e-4
-"""The prior's upper bound, in s."""
+__all__ = ["BINARY_PRIOR", "LEVEL", "PRIOR", "upper_limits"]
+
 PRIOR = (
     "linearly polarised Earth-term sinusoid; residual amplitude uniform from 0 to "
     f"{MAX_AMPLITUDE:g} s; isotropic; uniform in phase and polarisation angle"
 )
-NOISE_DRAWS = 64
-ANGLES_PER_DRAW = 512
-ANGLES_PER_PIXEL = 16
+BINARY_PRIOR = (
+    "circular binary that does not evolve, Earth term only, no pulsar terms; h0 as in NANOGrav's searches, "
+    f"uniform from 0 to 2 pi f times {MAX_AMPLITUDE:g} s; isotropic; uniform in cos(iota), phase and "
+    "polarisation angle"
+)
 SKY_NSIDE = 8
 ALL_PIXELS = range(hp.nside2npix(SKY_NSIDE))
-BLOCK = 32
-"""Frequencies or pixels done at once, which bounds the memory."""
-KEPT_TERMS = 128
-MIN_EFFECTIVE_TERMS = 10
+LINEAR_TERMS, BINARY_TERMS, TERMS_PER_PIXEL = 4096, 16384, 512
+NOISE_DRAWS, CORRELATED_DRAWS = 64, 32
+"""With correlations, each draw inverts a matrix of the whole array, and stores one for each frequency."""
+CORRELATED_BYTES = 3e8
+MAX_REDRAWS, GOOD_DRAWS = 3, 6
+MAX_ERROR, MIN_EFFECTIVE_DRAWS = 0.1, 3
+"""A limit that misses either is rough."""
 
 
-@dataclass(frozen=True)
-class SinusoidProducts:
-    """Inner products of the sine and cosine at each signal frequency, for each noise draw and pulsar."""
-
-    frequencies: Array
-    positions: Array
-    with_data: Array
-    """⟨sin|r⟩ and ⟨cos|r⟩, of shape (draws, 2, pulsars, frequencies)."""
-    with_itself: Array
-    """⟨sin|sin⟩, ⟨sin|cos⟩ and ⟨cos|cos⟩, of shape (draws, 3, pulsars, frequencies)."""
-
-    def at(self, index: int, count: int = 1) -> Self:
-        """Of `count` frequencies alone, from this one on."""
-        some = slice(index, index + count)
-        parts = self.with_data[..., some], self.with_itself[..., some]
-        return type(self)(self.frequencies[some], self.positions, *parts)
-
-    def response(self, cos_theta: Array, azimuth: Array, psi: Array) -> Array:
-        """F+ cos ψ + F× sin ψ, with an axis for the pulsars added."""
-        plus, cross = antenna_patterns(self.positions, cos_theta, azimuth)
-        return plus * np.cos(psi)[..., None] + cross * np.sin(psi)[..., None]
-
-    def of_sources(self, response: Array, phase: Array) -> tuple[Array, Array]:
-        """⟨s|r⟩ and ⟨s|s⟩ at A = 1 s, of shape (draws, sources, frequencies).
-
-        `response` has the shape (draws, sources, pulsars), and `phase` (draws, sources).
-        """
-        on_sine, on_cosine = np.cos(phase)[..., None], np.sin(phase)[..., None]
-        sine, cosine = (response @ self.with_data[:, i] for i in range(2))
-        squared = response**2
-        sines, mixed, cosines = (squared @ self.with_itself[:, i] for i in range(3))
-        return (
-            on_sine * sine + on_cosine * cosine,
-            on_sine**2 * sines + 2 * on_sine * on_cosine * mixed + on_cosine**2 * cosines,
-        )
-
-
-def sinusoid_products(array: CompressedArray, null_posterior: pd.DataFrame) -> SinusoidProducts:
-    draws = thin(null_posterior, NOISE_DRAWS).to_dict("records")
-    products = np.array([[_under_noise(array, pulsar, noise) for pulsar in array.pulsars] for noise in draws])
-    with_data, with_itself = (
-        np.ascontiguousarray(part) for part in np.split(products.swapaxes(1, 2), [2], 1)
+def upper_limits(
+    array: CompressedArray,
+    model: Model,
+    null_posterior: pd.DataFrame,
+    rng: np.random.Generator,
+    only: Sequence[int] | None = None,
+    pixels: Sequence[int] = ALL_PIXELS,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """At each signal frequency, or `only` at some, with the position marginalised; and at the best of them,
+    for a source at the centre of each HEALPix pixel. `null_posterior` has samples of the model's noise."""
+    model, frequencies = model.without_events(), array.signal_frequencies
+    affordable = int(CORRELATED_BYTES / (16 * len(array.pulsars) ** 2 * len(frequencies)))
+    is_correlated = model.background.correlation == "hd"
+    points = thin(
+        null_posterior, np.clip(affordable, FEWEST_DRAWS, CORRELATED_DRAWS) if is_correlated else NOISE_DRAWS
     )
-    return SinusoidProducts(array.signal_frequencies, array.positions, with_data, with_itself)
+    indices = np.arange(len(frequencies)) if only is None else np.sort(only)
+    draws = NoiseDraws.of(array, model, points[[p.name for p in model.parameters]].to_numpy(), indices)
+    # By the noise, since the lowest limit may be a lucky fluctuation.
+    best = int(indices[np.argmax(draws.products.sensitivity / frequencies[indices] ** 2)])
+    found, at_best = _by_frequency(draws, best, rng)
 
-
-def _under_noise(array: CompressedArray, pulsar: CompressedPulsar, noise: Mapping[str, float]) -> Array:
-    """The five products of one pulsar. Those between frequencies are never formed."""
-    n, gram = pulsar.n_noise_columns, pulsar.gram
-    variances = column_variances([array.common, *pulsar.processes], n, noise)
-    explained = integrate_noise(gram, variances).explained
-    with_data = gram[n:-1, -1] - explained[:, -1] @ explained[:, :-1]
-    squares = gram.diagonal()[n:-1] - (explained[:, :-1] ** 2).sum(axis=0)
-    mixed = gram.diagonal(1)[n:-1:2] - (explained[:, :-1:2] * explained[:, 1::2]).sum(axis=0)
-    return np.array([with_data[::2], with_data[1::2], squares[::2], mixed, squares[1::2]])
-
-
-def limits_by_frequency(products: SinusoidProducts, rng: np.random.Generator) -> pd.DataFrame:
-    """At each signal frequency, with the position marginalised."""
-    sobol = qmc.Sobol(4, rng=rng)
-    unit = np.stack([sobol.random(ANGLES_PER_DRAW).T for _ in products.with_data], axis=1)
-    response = products.response(2 * unit[0] - 1, 2 * np.pi * unit[1], np.pi * unit[2])
-
-    def of_block(start: int) -> tuple[Array, Array]:
-        terms = products.at(start, BLOCK).of_sources(response, 2 * np.pi * unit[3])
-        return amplitude_limits(*(np.ascontiguousarray(part.reshape(unit[0].size, -1).T) for part in terms))
-
-    blocks = [of_block(start) for start in range(0, len(products.frequencies), BLOCK)]
-    return _table(products.frequencies, *np.hstack(blocks))
-
-
-def most_sensitive(products: SinusoidProducts) -> int:
-    """Index of the best frequency for strain, by the noise: the lowest limit may be a lucky fluctuation."""
-    return int((products.with_itself[:, ::2].sum(axis=(0, 1, 2)) / products.frequencies**2).argmax())
-
-
-def limits_over_sky(
-    products: SinusoidProducts, index: int, rng: np.random.Generator, pixels: Sequence[int] = ALL_PIXELS
-) -> pd.DataFrame:
-    """At one signal frequency, for a source at the centre of each HEALPix pixel, in RING order."""
     theta, azimuth = hp.pix2ang(SKY_NSIDE, np.array(pixels))
-    n_draws = len(products.with_data)
-    # A lattice of (ψ, phase), shifted at random for each noise draw and shared by all pixels.
-    lattice = np.outer([1, 7], np.arange(ANGLES_PER_PIXEL))[:, None] / ANGLES_PER_PIXEL
-    psi, phase = (lattice + rng.random((2, n_draws, 1))) % 1
-
-    def of_block(which: slice) -> tuple[Array, Array]:
-        response = products.response(np.cos(theta[which, None]), azimuth[which, None], np.pi * psi[:, None])
-        count = response.shape[1]
-        sources = response.reshape(n_draws, -1, len(products.positions)), 2 * np.pi * np.tile(phase, count)
-        terms = (part.reshape(n_draws, count, -1) for part in products.at(index).of_sources(*sources))
-        return amplitude_limits(*(part.swapaxes(0, 1).reshape(count, -1) for part in terms))
-
-    blocks = [of_block(slice(start, start + BLOCK)) for start in range(0, len(pixels), BLOCK)]
+    patterns = np.stack(antenna_patterns(array.positions, np.cos(theta), azimuth), axis=1)
+    products, ln_weights = at_best.products.over_sky(patterns), at_best.ln_weights()
+    over_sky = [
+        marginalise(products, ln_weights, Source(is_binary, None), TERMS_PER_PIXEL, rng)
+        for is_binary in (False, True)
+    ]
     where = pd.DataFrame({"pixel": pixels, "ra_deg": np.degrees(azimuth), "dec_deg": 90 - np.degrees(theta)})
-    return where.join(_table(np.full(len(pixels), products.frequencies[index]), *np.hstack(blocks)))
+    there = _table(np.full(len(pixels), frequencies[best]), *over_sky)
+    return _table(frequencies[indices], *found), where.join(there)
 
 
-def amplitude_limits(overlap: Array, norm: Array) -> tuple[Array, Array]:
-    """For each row, the limit on A under Σ exp(A·overlap - A²·norm/2), and the effective number of terms."""
-    # A sinusoid that the timing model absorbs leaves a norm of rounding errors, which may be negative.
-    width = np.maximum(norm, (1e4 * MAX_AMPLITUDE) ** -2) ** -0.5
-    centre = overlap * width**2
-    ln_weights = np.log(width) + (centre / width) ** 2 / 2 + _ln_mass_above(0.0, centre, width)
-    weights = np.exp(ln_weights - ln_weights.max(axis=1, keepdims=True))
-    weights /= weights.sum(axis=1, keepdims=True)
-
-    # Stratified by how far each term reaches, a few stand for them all. One that peaks below zero has an
-    # exponential tail, whose reach falls as width²/|centre|.
-    order = np.argsort(centre + width + np.hypot(centre + width, 3 * width), axis=1)
-    strata = (np.arange(KEPT_TERMS) + 0.5) / KEPT_TERMS
-    kept = np.array(
-        [row[np.searchsorted(w[row].cumsum(), strata)] for row, w in zip(order, weights, strict=True)]
-    )
-    centre, width = np.take_along_axis(centre, kept, 1), np.take_along_axis(width, kept, 1)
-    ln_total = _ln_mass_above(0.0, centre, width)
-
-    low, high = np.full((len(kept), 1), 1e-8 * MAX_AMPLITUDE), np.full((len(kept), 1), MAX_AMPLITUDE)
-    for _ in range(13):  # bisection in ln A, to 0.1%
-        middle = np.sqrt(low * high)
-        above = np.exp(_ln_mass_above(middle, centre, width) - ln_total).mean(axis=1, keepdims=True)
-        low, high = np.where(above > 1 - LEVEL, [middle, high], [low, middle])
-    return np.sqrt(low * high)[:, 0], 1 / (weights**2).sum(axis=1)
+def _by_frequency(
+    draws: NoiseDraws, kept: int, rng: np.random.Generator
+) -> tuple[list[pd.DataFrame], NoiseDraws]:
+    """The linear and the binary's limits, and the draws that served the frequency `kept`."""
+    positions = draws.array.positions
+    sources = (Source(False, positions), LINEAR_TERMS), (Source(True, positions), BINARY_TERMS)
+    rounds: list[list[pd.DataFrame]] = []
+    for redraws_left in reversed(range(MAX_REDRAWS + 1)):
+        ln_weights = draws.ln_weights()
+        rounds.append([marginalise(draws.products, ln_weights, *source, rng) for source in sources])
+        for table in rounds[-1]:
+            table.index = pd.Index(draws.frequencies)
+        if kept in draws.frequencies:
+            at_kept = draws.at(np.array([kept]))
+        both = pd.concat(rounds[-1])
+        poor = both[(both["draws"] < GOOD_DRAWS) | _is_rough(both)].sort_values("draws")
+        if poor.empty or not redraws_left:
+            break
+        draws = draws.at(np.unique(poor.index)).allowing_for(poor.index[0], poor["best"].iloc[0], rng)
+    return [pd.concat(tables).groupby(level=0).last() for tables in zip(*rounds, strict=True)], at_kept
 
 
-def _ln_mass_above(amplitude: Array | float, centre: Array, width: Array) -> Array:
-    """ln of a normal distribution's mass between `amplitude` and the prior's bound."""
-    start, end = (amplitude - centre) / width, (MAX_AMPLITUDE - centre) / width
-    # Mirror so that the interval lies towards the lower tail, where log_ndtr keeps its precision.
-    near, far = np.minimum(end, -start), np.minimum(start, -end)
-    ln_mass = log_ndtr(near)
-    cut = far > -np.hypot(near, 6)  # elsewhere the far end removes under 1e-7 of the mass
-    ln_mass[cut] += np.log(-np.expm1(log_ndtr(far[cut]) - ln_mass[cut]))
-    return ln_mass
+def _is_rough(found: pd.DataFrame) -> pd.Series:
+    is_thin = (found["terms"] < MIN_EFFECTIVE_TERMS) | (found["draws"] < MIN_EFFECTIVE_DRAWS)
+    return is_thin | ~(found["error"] < MAX_ERROR)
 
 
-def _table(frequencies: Array, limits: Array, effective_terms: Array) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "frequency_nhz": 1e9 * frequencies,
-            "residual_limit_s": limits,
-            "strain_limit": 2 * np.pi * frequencies * limits,
-            "prior_bound": limits > MAX_AMPLITUDE / 2,
-            "undersampled": effective_terms < MIN_EFFECTIVE_TERMS,
-        }
-    )
+def _table(frequencies: Array, linear: pd.DataFrame, binary: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "frequency_nhz": 1e9 * frequencies,
+        "residual_limit_s": linear["limit"],
+        "strain_limit": 2 * np.pi * frequencies * linear["limit"],
+        "prior_bound": linear["limit"] > MAX_AMPLITUDE / 2,
+        "undersampled": _is_rough(linear),
+        "h0_limit": 2 * np.pi * frequencies * binary["limit"],
+        "h0_limit_error": 2 * np.pi * frequencies * binary["limit"] * binary["error"],
+        "h0_prior_bound": binary["limit"] > MAX_AMPLITUDE / 2,
+        "h0_undersampled": _is_rough(binary),
+    }
+    return pd.DataFrame({name: np.asarray(column) for name, column in columns.items()})

@@ -50,7 +50,8 @@ SEARCH_FIGURES = {
     "reconstruction": "Post-fit residuals of the three pulsars in which the signal is strongest, with its "
     "median and 90% band.",
     "signal_to_noise": "Posterior of the signal's optimal S/N.",
-    "upper_limits": "95% upper limits on an Earth-term sinusoid, against frequency and over the sky.",
+    "upper_limits": "95% upper limits on a circular binary's h0 and on a linearly polarised sinusoid, "
+    "against frequency; and on the binary over the sky. Both have the Earth term only.",
     "diagnostics": "Traces and ranks of the shared parameters in each chain, and each chain's ln B.",
     "flat_spectra": "Posterior of each pulsar's flat-spectrum amplitude; red where a transient was injected.",
     "leave_one_out": "The change in ln B when each pulsar is left out.",

@@ -13,24 +13,30 @@ DAYS_PER_YEAR = 365.25
 
 
 class InjectionSettings(Settings):
-    """A source's Earth term. Give its strength once: as `amplitude`, `log10_A` or `snr`."""
+    """A source. Give its strength once: as `amplitude`, `log10_A` or `snr`."""
 
     waveform: str
-    """sinc, sinusoid, burst, sine_gaussian, memory, circular_binary, or a registered one."""
+    """sinc, sinusoid, burst, sine_gaussian, memory, binary, evolving_binary, circular_binary, or your own."""
     amplitude: float | None = Field(None, gt=0, le=1e-3)
-    """In s; a strain for memory and circular_binary."""
+    """In s; a strain for memory and the binaries."""
     log10_A: float | None = Field(None, ge=-30, le=-3)
     snr: float | None = Field(None, gt=0, le=1e4)
     """Optimal signal-to-noise ratio in the whole array."""
     cos_theta: float = Field(0.5, ge=-1, le=1)
     phi: float = Field(4.5, ge=0, le=2 * pi)
     psi: float = 0.0
-    """The paper's ψ, which is twice the usual polarisation angle."""
+    """The paper's ψ, twice the usual polarisation angle. For binary and evolving_binary, the usual one."""
     parameters: dict[str, float] = Field(default_factory=dict)
     """The waveform's own, in s and Hz. One that is left out is at the middle of its default prior."""
+    pulsar_terms: bool = False
+    """Add the wave as it passed each pulsar. Otherwise there is only the Earth term."""
+    distances_kpc: dict[str, Annotated[float, Field(gt=0, le=1000)]] = Field(default_factory=dict)
+    """For the pulsar terms, by pulsar. Default: the distance that it came with, or else 1."""
 
     @model_validator(mode="after")
     def _one_strength(self) -> Self:
+        if self.distances_kpc and not self.pulsar_terms:
+            raise ValueError("distances_kpc needs pulsar_terms: true")
         if [self.amplitude, self.log10_A, self.snr].count(None) != 2:
             raise ValueError("give exactly one of amplitude, log10_A and snr")
         return self

@@ -1,4 +1,4 @@
-"""Settings of a template search. The defaults are the paper's model."""
+"""Settings of a template search."""
 
 from typing import Literal
 
@@ -9,7 +9,7 @@ from agnostic_pta.settings.base import Range, Settings
 
 class TemplateSettings(Settings):
     waveform: str
-    """sinc, sinusoid, burst, sine_gaussian, memory, circular_binary, or a registered one."""
+    """sinc, sinusoid, burst, sine_gaussian, memory, binary, evolving_binary, circular_binary, or your own."""
     priors: dict[str, Range | float] = Field(default_factory=dict)
     """Bounds of a uniform prior, or a value to hold, for any parameter of the source or its waveform."""
     method: Literal["nestle", "importance"] = "nestle"
@@ -20,8 +20,8 @@ class TemplateSettings(Settings):
     """Hold all the noise fixed, which is quicker. Otherwise the Bayes factor marginalises it."""
     noise_values: Literal["fit", "agnostic"] = "fit"
     """Where noise is held: at its best fit without a signal, or at the agnostic posterior's medians."""
-    flat_spectra: bool = False
-    """Count each pulsar's flat spectrum among its noise."""
+    flat_spectra: bool = True
+    """Count each pulsar's flat spectrum among its noise, as the agnostic search does. The paper does not."""
     projection: bool = True
     """Project the waveform on a small basis wherever that changes ln L by less than 0.1."""
     live_points: int = Field(400, ge=50, le=20_000)

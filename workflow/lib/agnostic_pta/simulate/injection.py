@@ -57,7 +57,7 @@ def inject(
         replace(
             p,
             residuals=p.residuals
-            + injected_signal(added, p.pos, p.toas)
+            + injected_signal(added, p.pos, p.toas, p.name)
             + injected_trials(added, p.name, p.toas),
         )
         for p in data

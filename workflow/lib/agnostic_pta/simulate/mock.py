@@ -55,7 +55,7 @@ def simulate(mock: MockSettings, seed: int) -> tuple[list[Pulsar], Truth]:
         return (
             noise
             + transient
-            + injected_signal(truth, pulsar.pos, pulsar.toas)
+            + injected_signal(truth, pulsar.pos, pulsar.toas, pulsar.name)
             + injected_trials(truth, pulsar.name, pulsar.toas)
         )
 

@@ -5,7 +5,9 @@ from math import log10
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.constants import c, parsec
 
+from agnostic_pta.model.patterns import unit_vector
 from agnostic_pta.model.physics import Array, antenna_patterns
 from agnostic_pta.model.waveforms import get_waveform, sine_gaussian
 from agnostic_pta.settings.mock import InjectionSettings
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 Truth = dict[str, Any]
 """`parameters`: the agnostic model's true values; `signal`: the source or None; `transients`; `trials`."""
 
+KILOPARSEC = 1e3 * parsec / c
+"""In s."""
 LOUDEST_RESIDUAL = 1e-3
 """In s. Past this a linear timing model no longer holds."""
 
@@ -33,13 +37,16 @@ def injected_polarisations(truth: Mapping[str, Any], times: Array) -> Array:
     return get_waveform(truth["signal"]["waveform"]).polarisations(times, truth["signal"]["parameters"])
 
 
-def injected_signal(truth: Mapping[str, Any], position: Array, times: Array) -> Array:
-    """The source's residuals in s, in a pulsar at this unit vector."""
+def injected_signal(truth: Mapping[str, Any], position: Array, times: Array, name: str = "") -> Array:
+    """The source's residuals in s, in a pulsar at this unit vector. Pulsar terms need its name too."""
     if not truth["signal"]:
         return np.zeros(len(times))
-    source = truth["signal"]["parameters"]
-    patterns = antenna_patterns(np.asarray(position)[None], source["cos_theta"], source["phi"])
-    return np.concatenate(patterns) @ injected_polarisations(truth, times)
+    sky = [truth["signal"]["parameters"][angle] for angle in ("cos_theta", "phi")]
+    waves = injected_polarisations(truth, times)
+    if distances := truth["signal"].get("pulsar_distances_kpc"):
+        delay = KILOPARSEC * distances[name] * (1 - np.dot(unit_vector(*sky), position))
+        waves -= injected_polarisations(truth, times - delay)
+    return np.concatenate(antenna_patterns(np.asarray(position)[None], *sky)) @ waves
 
 
 def injected_transient(truth: Mapping[str, Any], name: str, times: Array) -> Array:
@@ -57,6 +64,14 @@ def injected_trials(truth: Mapping[str, Any], name: str, times: Array) -> Array:
     )
 
 
+def _distances(given: Mapping[str, float], pulsars: Sequence["Pulsar"]) -> dict[str, float]:
+    """In kpc. enterprise too takes 1 for a pulsar of unknown distance."""
+    known = {p.name: float(p.metadata.get("pdist", [1.0])[0]) for p in pulsars}
+    if strangers := sorted(given.keys() - known.keys()):
+        raise InputError(f"distances_kpc: the array has no pulsar {', '.join(strangers)}")
+    return known | dict(given)
+
+
 def with_signal(
     truth: Truth,
     injection: InjectionSettings,
@@ -70,8 +85,10 @@ def with_signal(
     shape = get_waveform(injection.waveform).shape(injection.parameters, start, span)
     source: dict[str, Any] = {**sky, "psi": injection.psi, "log10_A": 0.0, **shape}
     signal: dict[str, Any] = {"waveform": injection.waveform, "parameters": source}
+    if injection.pulsar_terms:
+        signal["pulsar_distances_kpc"] = _distances(injection.distances_kpc, pulsars)
 
-    unit_signals = [injected_signal({"signal": signal}, pulsar.pos, pulsar.toas) for pulsar in pulsars]
+    unit_signals = [injected_signal({"signal": signal}, p.pos, p.toas, p.name) for p in pulsars]
     peak = float(np.abs(np.concatenate(unit_signals)).max())
     what = f"the injected {injection.waveform} with {shape}"
     where = f"the TOAs, which run from {start:.4g} to {start + span:.4g} s"

@@ -146,7 +146,7 @@ def trial_series(ensemble: EnsembleSettings, datasets: Mapping[str, Dataset]) ->
     found += [series("judged", _label(trials), quiet, {"trials": trials}) for trials in study.mixtures]
     for snr in map(float, sorted({*study.snr, *study.paper_snr, *study.template_snr})):
         for name, waveform in study.curves.items():
-            template = TemplateSettings(waveform=waveform) if waveform else None
+            template = TemplateSettings(waveform=waveform, flat_spectra=False) if waveform else None
             found += curve(name, quiet, {"trials": [{"name": name, "snr": snr}]}, snr, template)
         if ensemble.sensitivity.snr:
             signal = datasets[burst].model_dump()["mock"]["signal"] | {

@@ -22,7 +22,9 @@ def marginalised(
     found, null = results["template"], results["noise"]
     likelihood = Likelihood(free.array, model=free.with_(template))
     starts = found.posterior.sample(EXPLORERS, replace=True, random_state=np.random.default_rng(seed))
-    starts = starts.assign(**found.summary["held_noise"]["values"])[likelihood.param_names]
+    starts = pd.DataFrame(dict(starts.items()) | found.summary["held_noise"]["values"])[
+        likelihood.param_names
+    ]
     chains = search(likelihood, sampler, seed, hints=starts.to_numpy())
     noise, measured = pd.DataFrame(chains.null_posterior), {key: chains.summary[key] for key in _REPLACED}
     priors = {p.name: list(p.bounds) for p in free.model.parameters}

@@ -32,7 +32,7 @@ class ProjectionCheck:
 
         # ln L is quadratic in the signal, so its values at s, -s and 0 give <s|s>.
         opposite, silent = values.copy(), values.copy()
-        opposite[:, psi] += np.pi
+        opposite[:, psi] += np.pi / exact.waveform.turn_per_psi
         silent[:, amplitude] = -np.inf
         snr_squared = np.array([2, -1, -1]) @ [self._exact.at(noise, v) for v in (silent, values, opposite)]
         if snr_squared.max() < INVISIBLE_SNR**2:

@@ -1,0 +1,1 @@
+"""The posterior of a sinusoid's amplitude, with its angles and the noise marginalised."""
