@@ -41,6 +41,7 @@ datasets:
         parameters: &burst_shape {width: 5.0e+6, t0: 4.7e+9}
     template: &burst_template
       waveform: burst
+      flat_spectra: false  # as in the paper
       priors:
         log10_A: [-10.0, -5.0]
         log10_width: [6.2, 8.5]

@@ -51,7 +51,7 @@ def post_fit(array: CompressedArray, noise: PulsarNoise, truth: Mapping[str, Any
         "mjd": daily(toas / day),
         "residual": daily(fit(noise.residuals)),
         "error": daily_weight**-0.5,
-        "injected_signal": daily(fit(injected_signal(truth, pulsar.pos, toas))),
+        "injected_signal": daily(fit(injected_signal(truth, pulsar.pos, toas, pulsar.name))),
         "injected_transient": daily(fit(injected_transient(truth, pulsar.name, toas))),
     }
     basis = array.signal_basis(toas)
