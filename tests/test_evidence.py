@@ -62,14 +62,19 @@ def test_scramble_p_values_are_uniform_if_positions_mean_nothing():
     assert stats.chisquare([ranks.count(p) for p in (0.25, 0.5, 0.75, 1)]).pvalue > 0.01
 
 
-def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(candidate):
-    model, run = candidate
-    found = leave_one_out(model, run, "candidates", 0)
-    name, entry = min(found["pulsars"].items(), key=lambda item: item[1]["change"])
-    smaller = Likelihood(model.array.without([name]))
-    expected = search(smaller, SamplerSettings(min_ess=200, max_rhat=1.05)).summary["ln_bayes_factor"]
-    assert list(found["pulsars"]) == model.array.names and entry["change"] < -1
-    assert entry["ln_bayes_factor"] == pytest.approx(expected, abs=3 * entry["error"])
+@pytest.mark.parametrize("background", ["uncorrelated", "hd"])
+def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(background):
+    array = small_array(snr=10, n_pulsars=8, background={"amplitude": 1e-14, "correlation": "hd"})
+    model, settings = Likelihood(array, ModelSettings(background=background)), SamplerSettings(min_ess=300)
+    run = search(model, settings)
+    found = leave_one_out(model, run, "always", 0)["pulsars"]
+    assert list(found) == array.names
+    for method in ("search", "reweighting"):
+        name = max((n for n in found if found[n]["method"] == method), key=lambda n: abs(found[n]["change"]))
+        expected = search(Likelihood(array.without([name]), model.settings), settings).bayes_factor
+        error = math.hypot(found[name]["error"], expected.error, run.bayes_factor.error)
+        assert abs(found[name]["change"]) > 3 * error
+        assert found[name]["ln_bayes_factor"] == pytest.approx(expected.ln, abs=3 * error)
     assert leave_one_out(model, run, "never", 0) == {"pulsars": {}}
 
 
@@ -89,7 +94,7 @@ def test_leaving_pulsars_out_goes_on_from_the_last_finished_search(candidate, tm
 
     def failing_once(smaller, *others, **options):
         searched.append(smaller.array.names)
-        if len(searched) == 5:
+        if len(searched) == 2:
             raise MemoryError
         return search(smaller, *others, **options)
 
@@ -97,7 +102,7 @@ def test_leaving_pulsars_out_goes_on_from_the_last_finished_search(candidate, tm
     with pytest.raises(MemoryError):
         leave_one_out(*arguments, tmp_path / "checkpoint.npz")
     assert leave_one_out(*arguments, tmp_path / "checkpoint.npz") == unbroken
-    assert searched[5] == searched[4] and len(searched) == 8
+    assert searched[2] == searched[1] and searched.count(searched[0]) == 1
 
 
 def test_a_candidate_that_two_pulsars_carry_is_named():

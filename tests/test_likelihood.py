@@ -16,10 +16,11 @@ from realistic import enterprise_pta, make_array, make_pulsar, random_points, wi
 from scipy import stats
 
 from agnostic_pta import AgnosticModel, InputError
-from agnostic_pta.likelihood import Likelihood, direct
-from agnostic_pta.likelihood.cholesky import aligned_zeros, eliminate
+from agnostic_pta.likelihood import Likelihood, cholesky, direct
+from agnostic_pta.likelihood.cholesky import aligned_zeros
 from agnostic_pta.noise import compress
 from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.support.jit import entry
 
 PULSARS = [
     with_values(make_pulsar(f"P{i}", i, years, epochs=25), drop=["red_noise"])
@@ -29,6 +30,7 @@ PULSARS = [
 CUTOFFS = {"common": 5, "flat": 9, "signal": 7}
 RED = 11
 BACKGROUNDS = ["uncorrelated", "hd"]
+eliminate = entry(cholesky.eliminate)
 
 
 @cache
@@ -162,9 +164,10 @@ def test_a_failed_call_leaves_no_trace(background):
         assert model.get_lnlikelihood(x) == expected
 
 
-@pytest.mark.parametrize("background", BACKGROUNDS)
-def test_coefficients_are_drawn_from_the_dense_conditional_distribution(background):
-    model, dense, rng = small_model(background), small_dense(background), np.random.default_rng(5)
+@pytest.mark.parametrize(("background", "rank"), [("uncorrelated", None), ("hd", None), ("hd", 1)])
+def test_coefficients_are_drawn_from_the_dense_conditional_distribution(background, rank):
+    """With rank 1, the other modes of the background are drawn and not integrated out."""
+    model, dense, rng = small_model(background, rank=rank), small_dense(background), np.random.default_rng(5)
     x = draws(model, 1)[1] | {"crn_log10_A": -13.3, "log10_q_plus": -6.0, "log10_q_cross": -6.4}
     (S, Q), noise = dense.signal(x), dense.noise_root(x)
     gain = np.linalg.solve(noise @ noise.T + S * Q @ S.T, S * Q).T

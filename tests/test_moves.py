@@ -11,6 +11,7 @@ from agnostic_pta.sampling import histograms, proposal, students
 from agnostic_pta.sampling.chains import advance, ln_likelihoods, points_of
 from agnostic_pta.sampling.fit import Training, fit
 from agnostic_pta.sampling.moves import Plan
+from agnostic_pta.support.jit import entry
 
 CHAINS = 3000
 STILL = Plan(signal=0, jumps=0, pulsar=0, common=0, redraws=0.0, walks=0.0)
@@ -22,6 +23,7 @@ MOVES = {
     "jump": (STILL._replace(jumps=30), slice(None)),
     "pulsar": (STILL._replace(pulsar=8), PULSARS),
     "common": (STILL._replace(common=8), COMMON),
+    "common, over several states": (STILL._replace(common=8, states=4), slice(0, -6)),
     "all": (Plan(), slice(None)),
 }
 
@@ -62,10 +64,10 @@ def test_a_move_of_one_pulsar_keeps_the_prior(lopsided, name):
     bounds, rng = switched_off().bounds, np.random.default_rng(2)
     scratch = [np.zeros(len(lopsided.noise.archive))] * (name == "propose_near_sample")
     points = rng.uniform(*bounds.T, size=(CHAINS, len(bounds)))
-    starts = points.copy()
+    starts, propose = points.copy(), entry(getattr(histograms, name))
     for x in [*points] * 8:
         trial = x.copy()
-        if getattr(histograms, name)(lopsided.noise, (2, 5), trial, *scratch, rng) > math.log(rng.random()):
+        if propose(lopsided.noise, (2, 5), trial, *scratch, rng) > math.log(rng.random()):
             x[:] = trial
     assert (points != starts)[:, 2:5].mean() > 0.5
     assert_uniform(points, bounds)
@@ -80,14 +82,13 @@ def test_the_components_are_student_t_densities_of_the_logits(lopsided):
         expected = stats.multivariate_t(mean, factor @ factor.T, students.FREEDOM).logpdf(
             special.logit(place)
         )
-        assert students.ln_density_of(signal, k, x) == pytest.approx(expected + ln_jacobian)
+        assert entry(students.ln_density_of)(signal, k, x) == pytest.approx(expected + ln_jacobian)
 
 
 def test_the_proposal_integrates_to_one(lopsided):
     bounds, scratch = switched_off().bounds, np.zeros(len(lopsided.ln_weights))
+    ln_density = entry(proposal.ln_density)
     points = np.random.default_rng(4).uniform(*bounds.T, size=(20_000, len(bounds)))
-    values = (
-        np.exp([proposal.ln_density(lopsided, x, scratch) for x in points]) * np.ptp(bounds, axis=1).prod()
-    )
+    values = np.exp([ln_density(lopsided, x, scratch) for x in points]) * np.ptp(bounds, axis=1).prod()
     assert stats.sem(values) < 0.04
     assert values.mean() == pytest.approx(1, abs=4 * stats.sem(values))

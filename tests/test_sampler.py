@@ -10,7 +10,7 @@ from scipy import stats
 from toy import BRIEF, quadrature, small_array, small_model, switched_off
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.sampling import reweight, search
+from agnostic_pta.sampling import search
 from agnostic_pta.sampling.bridge import acceptance_ratio
 from agnostic_pta.sampling.diagnostics import diagnose, mean_variance, shortfalls
 from agnostic_pta.settings.model import ModelSettings
@@ -52,12 +52,11 @@ def test_a_loud_signal_agrees_with_quadrature():
     assert summary["ln_bayes_factor"] > 100
 
 
-@pytest.mark.parametrize(("scatter", "rank"), [(math.inf, 0), (0, 3)], ids=["reweighted", "sampled"])
-def test_a_correlated_background_agrees_with_quadrature(monkeypatch, scatter, rank):
-    monkeypatch.setattr(reweight, "LARGEST_SCATTER", scatter)
+@pytest.mark.parametrize("strong", [1, 3], ids=["weak modes drawn", "all integrated out"])
+def test_a_correlated_background_agrees_with_quadrature(monkeypatch, strong):
+    monkeypatch.setattr("agnostic_pta.likelihood.core.STRONG_MODES", strong)
     array = small_array(snr=4, background={"amplitude": 1e-14, "correlation": "hd"})
-    summary = assert_agrees_with_quadrature(array, ModelSettings(priors=WEAK, background="hd"))
-    assert summary["correlated_modes_sampled"] == rank
+    assert_agrees_with_quadrature(array, ModelSettings(priors=WEAK, background="hd"))
 
 
 def test_data_that_say_nothing_give_the_prior_and_even_odds():
@@ -75,11 +74,11 @@ def test_the_seed_alone_decides_the_samples():
     assert not np.isin(other["phi"], first["phi"]).any()
 
 
-def test_the_shortest_reweighted_run_has_an_error():
+def test_cores_change_no_sample():
     model = Likelihood(small_array(n_pulsars=8), ModelSettings(priors=WEAK, background="hd"))
-    summary = search(model, BRIEF).summary
-    assert summary["correlated_modes_sampled"] < model.rank
-    assert 0 < summary["ln_bayes_factor_error"] < 1
+    one, three = (search(model, BRIEF, cores=cores) for cores in (1, 3))
+    pd.testing.assert_frame_equal(one.posterior, three.posterior, check_exact=True)
+    assert one.bayes_factor == three.bayes_factor and 0 < one.bayes_factor.error < 1
 
 
 @pytest.mark.parametrize("key", ["min_ess", "max_rhat", "ln_bayes_factor_error"])

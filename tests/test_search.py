@@ -39,7 +39,6 @@ def test_la_forge_sees_every_parameter_and_the_best_sample(result, small_folder)
     model, core = AgnosticModel(load_pulsars(small_folder), **MODEL), result.to_la_forge()
     points = result.posterior[model.param_names].to_numpy()
     ln_l = np.array([model.get_lnlikelihood(x) for x in points])
-    assert "reweighting_efficiency" in result.summary  # so it was another ln L that was sampled
     np.testing.assert_allclose(core.get_param("lnlike"), ln_l, rtol=0, atol=1e-6)
     np.testing.assert_allclose(
         core.get_param("lnpost"), ln_l + model.get_lnprior(points[0]), rtol=0, atol=1e-6

@@ -25,6 +25,7 @@ from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.simulate.truth import injected_trials
 from agnostic_pta.studies.trials import is_rightly_labelled
+from agnostic_pta.support.progress import using
 from agnostic_pta.vetting.verdict import judge
 
 SMALL = {"n_pulsars": 14, "cadence_days": 50, "background": {"frequencies": 6}}
@@ -160,6 +161,12 @@ def test_a_dip_that_depends_on_radio_frequency_is_its_pulsars_own():
 def test_three_pulsars_cannot_tell():
     verdict = judged(mock(SOURCE, n_pulsars=3)[0])
     assert (verdict.verdict, verdict["undecided_because"]) == ("undecided", "few pulsars")
+
+
+def test_cores_change_nothing():
+    with using(3):
+        found = judged(mock(SOURCE)[0])
+    assert (found.ln_source_odds, found.events) == (of_the_source().ln_source_odds, of_the_source().events)
 
 
 def test_a_spent_budget_leaves_it_undecided():

@@ -103,6 +103,13 @@ def by_method(blocked, ptmcmc):
     return lambda wildcards: {"blocked": blocked, "ptmcmc": ptmcmc}[entry(wildcards)["sampler"]["method"]]
 
 
+def search_threads(wildcards):
+    """One for each chain. A small mock's jobs are so short that cores do more with a job each."""
+    dataset = DATASETS[wildcards.dataset]
+    is_small = dataset.mock and dataset.mock.n_pulsars <= 30 and dataset.model.background != "hd"
+    return 1 if is_small else dataset.sampler.chains
+
+
 def load_settings(wildcards):
     """Only trials are drawn from the seed, so without them a new seed reads no file again."""
     keys = ("folder", "pulsars", "exclude", "timing", "noise", "model.cutoffs", "inject", "trials")

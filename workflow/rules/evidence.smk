@@ -15,6 +15,7 @@ rule leave_one_out:
     priority: 1
     conda:
         "../../envs/sample.yaml"
+    threads: search_threads
     resources:
         mem_mb=growing(1500, per_input_mb=50),
         runtime=growing(15, per_input_mb=5),

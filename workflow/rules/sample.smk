@@ -15,7 +15,7 @@ rule sample:
     priority: 2
     conda:
         "../../envs/sample.yaml"
-    threads: by_method(1, 4)
+    threads: lambda wildcards: by_method(search_threads(wildcards), 4)(wildcards)
     resources:
         mem_mb=growing(1500, per_input_mb=50),
         runtime=growing(15, per_input_mb=5, times=by_method(1, 3)),

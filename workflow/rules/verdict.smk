@@ -16,6 +16,7 @@ rule verdict:
     priority: 2
     conda:
         "../../envs/verdict.yaml"
+    threads: search_threads
     resources:
         mem_mb=growing(1500, per_input_mb=10),
         runtime=growing(15, per_input_mb=0.2),

@@ -100,7 +100,7 @@ def search(
     verdict: whether to look for events and judge them; or its settings, such as `{"max_events": 5}`.
     scrambles: how many permutations of the pulsars' positions give a p-value.
     leave_one_out: when to find ln B without each pulsar: `candidates`, `always` or `never`.
-    cores: processes for leave-one-out and for PTMCMC's chains, on Linux. No result depends on it.
+    cores: how many share the chains, leave-one-out and the verdict. No result depends on it.
     output: a folder for what the workflow writes in `results/NAME`. An interrupted search then goes on from
         its checkpoint. Without one, nothing is written.
     progress: whether to show the stages and their bars, on standard error. Warnings are logged either way.

@@ -5,13 +5,14 @@ from the data's resolution, where a mixture fitted by expectation-maximisation w
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from agnostic_pta.events.weights import ln_sum
+from agnostic_pta.model.parameters import Bounds
 from agnostic_pta.model.physics import Array
 from agnostic_pta.support.weights import resample
 
@@ -23,6 +24,12 @@ PRIOR_SHARE, MORE_IF_FAINT = 0.08, 0.5
 GUESS_STRENGTH = 3
 WIDENING = 1.3
 MOST_NEIGHBOURS = 200
+
+
+def from_cube(bounds: Sequence[Bounds], cube: Array) -> Array:
+    """Its first columns, stretched to these uniform priors."""
+    low, high = np.reshape(bounds, (-1, 2)).T
+    return low + cube[:, : len(low)] * (high - low)
 
 
 def _offsets(points: Array, centres: Array) -> Array:

@@ -54,7 +54,7 @@ def _peak_frequency(view: View, signal: Array) -> float:
     harmonics = np.arange(1, knots.n_frequencies + 1) / SIGNAL_PERIOD_IN_SPANS
     phase = 2 * np.pi * np.outer(harmonics, knots.times)
     waves = view.whiten(np.array([np.sin(phase), np.cos(phase)])).astype(float)
-    overlaps = np.einsum("wfak,ak->wfa", waves, view.whiten_each(signal[None])[0])
+    overlaps = np.einsum("wfak,ak->wfa", waves, view.whiten_each(signal))
     power = np.sum(np.sum(overlaps**2, axis=0) / (np.sum(waves**2, axis=(0, 3)) + 1e-300), axis=1)
     return float(1e9 * harmonics[power.argmax()] / knots.span)
 
@@ -67,7 +67,7 @@ def _shape(evidence: Evidence, view: View, signal: Array) -> dict[str, Any]:
     families = Counter[str]()
     for name, weight in zip(samples["envelope"], weights, strict=True):
         families[name] += weight
-    localised, snr = samples["mjd"].notna().to_numpy(), float(np.linalg.norm(view.whiten_each(signal[None])))
+    localised, snr = samples["mjd"].notna().to_numpy(), float(np.linalg.norm(view.whiten_each(signal)))
     when: dict[str, Any] = dict.fromkeys(("mjd", "mjd_error", "duration_days"))
     if (probability := float(weights[localised].sum())) > 0.5:
         options: dict[str, Any] = {"weights": weights[localised], "method": "inverted_cdf"}
@@ -86,7 +86,7 @@ def _shape(evidence: Evidence, view: View, signal: Array) -> dict[str, Any]:
 
 
 def pulsar_snrs(event: Event) -> Array:
-    return np.linalg.norm(event.place.shared.view.whiten_each(event.signal[None])[0], axis=1)
+    return np.linalg.norm(event.place.shared.view.whiten_each(event.signal), axis=1)
 
 
 def event_record(event: Event) -> dict[str, Any]:
@@ -139,7 +139,7 @@ def weight_table(event: Event) -> pd.DataFrame:
         event.place.shared.view,
         max(_sources(event.place), key=lambda evidence: evidence.ln_odds[0]),
     )
-    whitened = view.whiten_each(event.place.best.signal[None])[0]
+    whitened = view.whiten_each(event.place.best.signal)
     # Pulsars with more noise tell less of the waveform, so they count by their S/N.
     sizes = np.linalg.norm(event.place.best.signal, axis=1) + 1e-300
     rows = event.place.best.signal * (np.linalg.norm(whitened, axis=1) / sizes)[:, None]
@@ -149,7 +149,7 @@ def weight_table(event: Event) -> pd.DataFrame:
     # One draw, since a mean over several places on the sky would be no source's pattern.
     signals = source.sample.signals
     best = int(signals.ln_ratios.argmax())
-    earth = view.whiten_each((signals.weights[best].T @ signals.shared[best])[None])[0]
+    earth = view.whiten_each(signals.weights[best].T @ signals.shared[best])
     return pd.DataFrame(
         {
             "pulsar": [pulsar.name for pulsar in view.data.pulsars],

@@ -185,14 +185,14 @@ class Finder:
     def _own_transients(self, shared: Weighing) -> list[Transient]:
         suspects = [a for a in np.argsort(-shared.ln_alone).tolist() if shared.ln_alone[a] > SCAN_EXCESS]
         hope = np.sum(SCAN_SHORTFALL * shared.ln_alone[suspects] - SCAN_EXCESS)
-        power = np.sum(shared.view.whiten_each(shared.best.signal[None])[0] ** 2, axis=1)
+        power = np.sum(shared.view.whiten_each(shared.best.signal) ** 2, axis=1)
         if hope < shared.best.ln_odds[0] - 2 * LN_THRESHOLD and np.sort(power)[-2:].sum() < 0.8 * power.sum():
             return []
         return [self._weigh_alone(a, 0) for a in suspects[:MOST_TRANSIENTS_AT_ONCE]]
 
     def _overlap(self, transient: Transient, signal: Array) -> float:
         own, shared = (
-            transient.weighing.view.whiten_each(s[None]).ravel()
+            transient.weighing.view.whiten_each(s).ravel()
             for s in (transient.weighing.best.signal, signal[[transient.pulsar]])
         )
         return float(own @ shared / (np.linalg.norm(own) * np.linalg.norm(shared) + 1e-300))
@@ -214,7 +214,7 @@ class Finder:
             if self._overlap(transient, shared.best.signal) > SAME_FEATURE
         ]
         place = Place(shared, transients, rivals)
-        power = np.sum(shared.view.whiten_each(place.best.signal[None])[0] ** 2, axis=1)
+        power = np.sum(shared.view.whiten_each(place.best.signal) ** 2, axis=1)
         logger.info(
             "best: %s, mostly in %s; ln odds %.1f against nothing, and %.1f for a source; %d transients",
             *(place.best.hypothesis.name, ", ".join(data.pulsars[a].name for a in np.argsort(-power)[:3])),

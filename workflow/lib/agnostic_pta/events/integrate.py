@@ -15,7 +15,7 @@ import numpy as np
 from agnostic_pta.events.cloud import Cloud
 from agnostic_pta.events.hypotheses import Family, Hypothesis
 from agnostic_pta.events.patterns import Drawn, PatternProposal
-from agnostic_pta.events.scan import scan
+from agnostic_pta.events.scan import Scan, scan
 from agnostic_pta.events.view import Draws, Envelopes, Signals, View, waveforms
 from agnostic_pta.events.weights import GROUPS, Indices, ln_means, ln_sum, shares, tempered
 from agnostic_pta.model.envelopes import Stationary
@@ -67,6 +67,10 @@ def _contenders(ln_values: Array) -> Array:
     return shares(ln_values / (3 + 0.08 * max(ln_values.max(), 0)))
 
 
+def _best(anchors: list[Anchor], index: int, count: int = ANCHORS) -> list[Anchor]:
+    return sorted(anchors, key=lambda anchor: -anchor.ln_weights[index])[:count]
+
+
 class Integral:
     def __init__(
         self,
@@ -81,7 +85,9 @@ class Integral:
         self._total_share = {h: sum(map(h.share, families)) for h in hypotheses}
         self.batches: list[Batch] = []
         self._ln_bests, self._ln_families = np.zeros(len(hypotheses)), np.zeros(len(families))
-        self._climb(self._seeds(), first=True)
+        scans = {family: scan(view, family, rng) for family in families}
+        self.ln_alone = np.max([scans[f].alone.max(axis=0) for f in scans if not f.is_stationary] or [[]], 0)
+        self._climb(self._seeds(scans), first=True)
 
     def _ln_share(self, hypothesis: Hypothesis, family: Family) -> float:
         share = hypothesis.share(family) / self._total_share[hypothesis]
@@ -105,12 +111,8 @@ class Integral:
             cube, weights, partial(self._resolution, family), scale, self._rng
         )
 
-    def _seeds(self) -> list[Anchor]:
-        """Scan, aim each family's proposal at its peaks, and return the highest of them."""
-        scans = {family: scan(self.view, family, self._rng) for family in self.families}
-        self.ln_alone = np.max(
-            [scans[f].alone.max(axis=0) for f in scans if not f.is_stationary] or [[]], axis=0
-        )
+    def _seeds(self, scans: dict[Family, Scan]) -> list[Anchor]:
+        """Aim each family's proposal at its scan's peaks, and return the highest of them."""
         candidates: list[list[tuple[float, int, int]]] = [[], []]
         for f, (family, found) in enumerate(scans.items()):
             both = np.array([found.coherent, found.incoherent]) + math.log(family.share / len(found.cube))
@@ -146,8 +148,9 @@ class Integral:
     def _adapt_pattern(self, index: int, anchors: list[Anchor], count: int, scale: float) -> Draws:
         """One step towards a hypothesis's best patterns, given its best envelopes. Returns a few of them."""
         proposal = self._proposals[self.hypotheses[index]]
-        ranked = sorted(anchors, key=lambda anchor: -anchor.ln_weights[index])[: count and SEEDS + 1]
-        ranked = [anchor for anchor in ranked if anchor.ln_weights[index] > -math.inf]
+        ranked = [
+            anchor for anchor in _best(anchors, index, SEEDS + 1) if anchor.ln_weights[index] > -math.inf
+        ]
         proposal.aim([anchor.envelope for anchor in ranked])
         drawn = proposal.draw(count, self._rng)
         ratios = [
@@ -159,9 +162,6 @@ class Integral:
         self._ln_bests[index] = ln_sum(ln_weights) - math.log(count)
         return drawn.draws.at(resample(tempered(ln_weights, 2), 4, self._rng))
 
-    def _best(self, anchors: list[Anchor], index: int) -> list[Anchor]:
-        return sorted(anchors, key=lambda anchor: -anchor.ln_weights[index])[:ANCHORS]
-
     def _scale(self) -> float:
         """A posterior's width, in resolutions, is about 1 over the S/N."""
         return min(0.7, 2 / math.sqrt(2 * max(self._ln_bests.max(), 0) + 20))
@@ -171,7 +171,7 @@ class Integral:
         while True:
             leaders = []
             for index, proposal in enumerate(self._proposals.values()):
-                own = anchors if first else self._best(anchors, index)
+                own = anchors if first else _best(anchors, index)
                 count = 8 * (3 if first else 2) ** proposal.size * (2 if proposal.size == 1 else 1)
                 leaders.append(self._adapt_pattern(index, own, count, scale))
             if scale < self._scale() or self._ln_bests.max() < 0:
@@ -271,7 +271,7 @@ class Integral:
             pairs = [(b.drawn[hypothesis].cube, w.ravel()) for b, w in self._weighted(hypothesis)]
             cube, ln_weights = map(np.concatenate, zip(*pairs, strict=True))
             proposal.adapt(cube, tempered(ln_weights, 2 * ELITE), self._scale(), self._rng)
-            proposal.aim([anchor.envelope for anchor in self._best(anchors, index)])
+            proposal.aim([anchor.envelope for anchor in _best(anchors, index)])
         for f, family in enumerate(self.families):
             own = [batch for batch in self.batches if batch.family is family]
             tables[f] = np.vstack([batch.cube for batch in own]), np.hstack(list(map(self._table, own)))
@@ -282,9 +282,7 @@ class Integral:
         self._learn()
         anchors = self._anchors()
         best = {
-            id(anchor): anchor
-            for index in range(len(self.hypotheses))
-            for anchor in self._best(anchors, index)
+            id(anchor): anchor for index in range(len(self.hypotheses)) for anchor in _best(anchors, index)
         }
         self.view, self.batches = view, []
         self._climb([a._replace(envelope=view.project(a.envelope.roots)) for a in best.values()], first=False)

@@ -7,6 +7,7 @@ sum over all their combinations is a product of short sums.
 import math
 from collections.abc import Sequence
 from copy import copy
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from agnostic_pta.model.array import Process
 from agnostic_pta.model.parameters import Priors
 from agnostic_pta.model.physics import Array
 from agnostic_pta.model.timeline import Timeline
+from agnostic_pta.support.progress import side_by_side
 from agnostic_pta.support.weights import resample
 
 POOL = 48
@@ -128,7 +130,7 @@ def _residual_grams(data: Timeline, signals: Array) -> tuple[list[Array], Array]
     return grams, ln_ratios
 
 
-def _table(gram: Array, common: Array, own: States, count: int) -> Array:
+def _table(common: Array, count: int, gram: Array, own: States) -> Array:
     """(common, own, signals): one pulsar's ln L, times the weights of its own states."""
     n, out = len(gram), np.empty((len(common), len(own.variances), count))
     shared = np.zeros((len(common), n))
@@ -180,10 +182,8 @@ class Noise:
         grams, rng, count = _residual_grams(data, signals)[0], self._rng, len(signals)
         for done in range(1, MOST_ROUNDS + 1):
             common = self._common_states(FEW_COMMON)
-            tables = [
-                _table(gram, common.variances, pool.draw(self._plenty * (POOL * pool.size + 16), rng), count)
-                for gram, pool in zip(grams, self._own, strict=True)
-            ]
+            states = (pool.draw(self._plenty * (POOL * pool.size + 16), rng) for pool in self._own)
+            tables = side_by_side(partial(_table, common.variances, count), grams, states)
             each = np.array([ln_sum(table, axis=1) for table in tables])
             ln_common = common.ln_weights[:, None] + each.sum(axis=0)
             settled = [
@@ -194,10 +194,8 @@ class Noise:
             if self._held is None:
                 at, own = self.variances(0)
                 common = self._common.draw(self._plenty * POOL, rng)
-                tables = [
-                    _table(gram, common.variances, pool.thinned(FEW_OWN, rng), count)
-                    for gram, pool in zip(grams, self._own, strict=True)
-                ]
+                states = (pool.thinned(FEW_OWN, rng) for pool in self._own)
+                tables = side_by_side(partial(_table, common.variances, count), grams, states)
                 total = sum(ln_sum(table, axis=1) for table in tables)
                 ln_posteriors = common.ln_weights + np.transpose(total)
                 if self.correlated:  # With correlations, the common process can stand in for a signal.
@@ -219,18 +217,21 @@ class Noise:
     def marginals(self, data: Timeline, signals: Array, rough: bool) -> Marginals:
         """`rough` suits signals too faint to change the common process."""
         grams, total = _residual_grams(data, signals)
-        common, typical = self._common_states(self._plenty * COMMON_STATES // (1 + rough)), []
-        for gram, pool in zip(grams, self._own, strict=True):
-            own = pool.thinned(self._plenty * (OWN_STATES * pool.size + 8), self._rng)
-            table = _table(gram, common.variances, own, len(signals))
+        common = self._common_states(self._plenty * COMMON_STATES // (1 + rough))
+
+        def integrate(gram: Array, pool: Pool, own: States) -> tuple[Array, Array]:
+            table = _table(common.variances, len(signals), gram, own)
             largest = table.max(axis=1, keepdims=True)
             terms = np.exp(np.maximum(table - largest, -60).astype(np.float32))
             sums = replicate_weights(np.arange(table.shape[1])).astype(np.float32) @ terms
-            total = total + (np.log(sums) + largest).swapaxes(0, 1)
             given = np.mean(terms / sums[:, :1], axis=2) / table.shape[1]
-            typical.append(pool.typical_of(given, own.variances))
+            return (np.log(sums) + largest).swapaxes(0, 1), pool.typical_of(given, own.variances)
+
+        states = (pool.thinned(self._plenty * (OWN_STATES * pool.size + 8), self._rng) for pool in self._own)
+        parts, typical = zip(*side_by_side(integrate, grams, self._own, states), strict=True)
+        total = sum(parts, total)
         weights = (
             replicate_weights(np.arange(len(common.ln_weights))) if self._held is None else np.ones((1, 1))
         )
         ln_weights = common.ln_weights + np.log(np.maximum(weights, math.exp(-600)))
-        return Marginals(total + ln_weights[..., None], common.variances, typical)
+        return Marginals(total + ln_weights[..., None], common.variances, list(typical))

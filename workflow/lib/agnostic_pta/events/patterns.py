@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agnostic_pta.events.cloud import Cloud
+from agnostic_pta.events.cloud import Cloud, from_cube
 from agnostic_pta.events.hypotheses import SNR_RANGE, Hypothesis
 from agnostic_pta.events.view import Draws, Envelopes
 from agnostic_pta.events.weights import ln_sum
@@ -63,15 +63,14 @@ class PatternProposal:
     def __init__(self, hypothesis: Hypothesis, positions: Array) -> None:
         self.hypothesis, self._positions, pattern = hypothesis, positions, hypothesis.pattern
         own = pattern.parameters if isinstance(pattern, Pattern) else ()
-        self._bounds = np.reshape([p.bounds for p in own] + [PRESENCE] * (pattern == "incoherent"), (-1, 2)).T
-        steps = [RESOLUTION.get(p.name, OTHER_RESOLUTION) for p in own] or [0.3] * self._bounds.shape[1]
+        self._bounds = [p.bounds for p in own] + [PRESENCE] * (pattern == "incoherent")
+        steps = [RESOLUTION.get(p.name, OTHER_RESOLUTION) for p in own] or [0.3] * len(self._bounds)
         self._steps = np.array([STRENGTH_RESOLUTION, *steps])
         self.size, self._cloud = len(self._steps), Cloud.prior(len(self._steps))
         self._factors = np.eye(len(positions))[None]
 
     def parameters(self, cube: Array) -> Array:
-        low, high = self._bounds
-        return low + cube[:, 1:] * (high - low)
+        return from_cube(self._bounds, cube[:, 1:])
 
     def aim(self, envelopes: list[Envelopes]) -> None:
         """Free weights are too many to adapt by draws, but follow from the envelopes that the data favour."""

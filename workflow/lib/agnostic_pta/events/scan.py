@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
+from agnostic_pta.events.cloud import from_cube
 from agnostic_pta.events.hypotheses import Family
 from agnostic_pta.events.view import View
 from agnostic_pta.model.envelopes import Localised
 from agnostic_pta.model.patterns import CLOCK, DIPOLE, LINEAR_SOURCE, Pattern
 from agnostic_pta.model.physics import Array
+from agnostic_pta.support.progress import side_by_side
 
 # The S/N² that is assumed of an event near the threshold, and of its share in one of many pulsars.
 SNR_SQUARED, SHARE_SNR_SQUARED = 50.0, 6.0
 PATTERN_BANKS = ((LINEAR_SOURCE, 9), (DIPOLE, 5), (CLOCK, 0))
 """Each with log2 of its number of points."""
-CHUNK = 512
+CHUNK = 128
 
 
 class Scan(NamedTuple):
@@ -37,8 +39,8 @@ def sobol(size: int, log2_count: int) -> Array:
 
 
 def _bank(pattern: Pattern, log2_count: int, positions: Array) -> Array:
-    low, high = np.reshape([parameter.bounds for parameter in pattern.parameters], (-1, 2)).T
-    return pattern.weights(positions, low + sobol(len(low), log2_count)[:, : len(low)] * (high - low))[:, 0]
+    points = from_cube([p.bounds for p in pattern.parameters], sobol(len(pattern.parameters), log2_count))
+    return pattern.weights(positions, points)[:, 0]
 
 
 def _ln_ratios(chi_squared: Array, expected: Array) -> Array:
@@ -52,10 +54,11 @@ def scan(view: View, family: Family, rng: np.random.Generator, denser: int = 0) 
     """The bank is 2^`denser` times its usual size."""
     n = view.data.knots.n_frequencies
     unit = sobol(len(family.envelope.parameters(n)), math.ceil(math.log2(family.bank_size(n))) + denser)
-    cube, parts = (unit + rng.random(unit.shape[1])) % 1, []
+    cube = (unit + rng.random(unit.shape[1])) % 1
     banks = PATTERN_BANKS if len(view.residuals) > 1 else PATTERN_BANKS[-1:]
     weights = np.vstack([_bank(*bank, view.data.positions) for bank in banks]).astype(np.float32).T
-    for start in range(0, len(cube), CHUNK):
+
+    def chunk(start: int) -> tuple[Array, Array, Array]:
         roots = view.roots(family.envelope, cube[start : start + CHUNK])
         whitened = view.whiten(roots[:, :2] if isinstance(family.envelope, Localised) else roots)
         overlaps = np.einsum("efak,ak->efa", whitened, view.residuals)
@@ -67,5 +70,7 @@ def scan(view: View, family: Family, rng: np.random.Generator, denser: int = 0) 
         best = coherent.max(axis=1)
         mean = best + np.log(np.exp(np.maximum(coherent - best[:, None], -30)).mean(axis=1))
         incoherent = np.logaddexp(0, _ln_ratios(each, SHARE_SNR_SQUARED * split)) - math.log(2)
-        parts.append((mean, incoherent.sum(axis=1), _ln_ratios(each, SNR_SQUARED * split)))
+        return mean, incoherent.sum(axis=1), _ln_ratios(each, SNR_SQUARED * split)
+
+    parts = side_by_side(chunk, range(0, len(cube), CHUNK))
     return Scan(cube, *(np.concatenate(part).astype(float) for part in zip(*parts, strict=True)))

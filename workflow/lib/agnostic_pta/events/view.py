@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from agnostic_pta.events.cloud import from_cube
 from agnostic_pta.events.kernels import event_ratios
 from agnostic_pta.events.weights import Indices
 from agnostic_pta.likelihood.cholesky import aligned_zeros
@@ -15,11 +16,18 @@ from agnostic_pta.model.envelopes import Envelope, Localised, Stationary
 from agnostic_pta.model.gaussian import integrate_noise
 from agnostic_pta.model.physics import SIGNAL_PERIOD_IN_SPANS, Array, fourier_basis
 from agnostic_pta.model.timeline import Timeline
+from agnostic_pta.support.progress import side_by_side
 
 # Of the largest <B|B>. It lets a matrix be factorised in which the timing fit and gaps leave null directions.
 JITTER = 1e-10
 # A stationary envelope keeps its strongest eigenfunctions: all but this share of its power, up to this many.
 TAIL, MOST_FUNCTIONS = 0.02, 40
+# The pieces of work that cores share. They are the same for any number of cores, and so are the results.
+ROWS_AT_ONCE, PRODUCTS_AT_ONCE = 128, 2_000_000
+
+
+def _slices(count: int, length: int) -> list[slice]:
+    return [slice(start, start + length) for start in range(0, count, length)]
 
 
 class Draws(NamedTuple):
@@ -54,10 +62,20 @@ class Envelopes(NamedTuple):
         which, chosen = np.broadcast_arrays(which, chosen)
         (_, n_pulsars, m, width), out = self.products.shape, np.empty(which.shape)
         size = max(2, draws.weights.shape[1]) * m + TILE
-        scratch = aligned_zeros(size, size), aligned_zeros(n_pulsars * m, width), np.zeros(m), np.ones(size)
         pattern = tuple(np.ascontiguousarray(part) for part in draws)
         pairs = which.flatten(), chosen.flatten()
-        event_ratios(self.products.reshape(-1, width), self.powers, *pairs, pattern, scratch, out.reshape(-1))
+
+        def fill(some: slice) -> None:
+            scratch = (
+                aligned_zeros(size, size),
+                aligned_zeros(n_pulsars * m, width),
+                np.zeros(m),
+                np.ones(size),
+            )
+            own, products = (indices[some] for indices in pairs), self.products.reshape(-1, width)
+            event_ratios(products, self.powers, *own, pattern, scratch, out.reshape(-1)[some])
+
+        side_by_side(fill, _slices(out.size, max(PRODUCTS_AT_ONCE // self.products[0].size, 1)))
         return np.nan_to_num(out, nan=-1e9)
 
 
@@ -98,9 +116,10 @@ class View:
         return (rows @ self._roots).reshape(*functions.shape[:-1], *self.residuals.shape)
 
     def whiten_each(self, signals: Array) -> Array:
-        """The same for (draws, pulsars, knots)."""
+        """The same for one signal, (pulsars, knots), or for (draws, pulsars, knots)."""
         roots = self._roots.reshape(-1, *self.residuals.shape).swapaxes(0, 1)
-        return (signals.astype(np.float32).swapaxes(0, 1) @ roots).swapaxes(0, 1).astype(float)
+        rows = signals.astype(np.float32).reshape(-1, *self.residuals.shape).swapaxes(0, 1)
+        return (rows @ roots).swapaxes(0, 1).astype(float).reshape(signals.shape)
 
     def ln_ratios(self, signals: Array) -> Array:
         whitened = self.whiten_each(signals)
@@ -141,8 +160,7 @@ class View:
             if isinstance(envelope, Localised)
             else self.data.n_signal_frequencies
         )
-        low, high = np.reshape([parameter.bounds for parameter in envelope.parameters(n)], (-1, 2)).T
-        return low + cube[:, : len(low)] * (high - low)
+        return from_cube([parameter.bounds for parameter in envelope.parameters(n)], cube)
 
     def roots(self, envelope: Envelope, cube: Array) -> Array:
         """L' at these points of the envelope's prior."""
@@ -153,11 +171,16 @@ class View:
         return roots * (np.abs(roots) > 1e-10)  # Underflow in single precision is slow.
 
     def project(self, roots: Array) -> Envelopes:
-        whitened, (count, used, _) = self.whiten(roots).swapaxes(1, 2), roots.shape
+        count, used, _ = roots.shape
         m = padded(used)
         products = aligned_zeros(count, len(self.residuals), m, m + TILE)
-        products[..., :used, :used] = whitened @ whitened.swapaxes(2, 3)
-        products[..., :used, m] = (whitened @ self.residuals[..., None])[..., 0]
+
+        def fill(some: slice) -> None:
+            whitened = self.whiten(roots[some]).swapaxes(1, 2)
+            products[some, :, :used, :used] = whitened @ whitened.swapaxes(2, 3)
+            products[some, :, :used, m] = (whitened @ self.residuals[..., None])[..., 0]
+
+        side_by_side(fill, _slices(count, max(ROWS_AT_ONCE // used, 1)))
         return Envelopes(roots, products, np.einsum("eaii->ea", products[..., :m]) + 1e-300)
 
 

@@ -21,6 +21,7 @@ from agnostic_pta.events.weights import GROUPS, error, ln_means, ln_sum, shares,
 from agnostic_pta.model.physics import Array
 from agnostic_pta.model.timeline import Timeline
 from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.support.progress import side_by_side
 
 MOST_VIEWS = 5
 LN_NEEDED = 2.0
@@ -208,10 +209,9 @@ def _ln_marginals(data: Timeline, noise: Noise, signals: Array, rough: bool) -> 
     uncorrelated = ln_sum(found.ln_values, axis=1)
     if not noise.correlated:
         return uncorrelated, np.zeros(len(uncorrelated))
-    ratios = [
-        Correlations(data, common, [own[c] for own in found.own], signals).ln_ratios()
-        for c, common in enumerate(found.common)
-    ]
+    ratios = side_by_side(
+        lambda common, *own: Correlations(data, common, own, signals).ln_ratios(), found.common, *found.own
+    )
     correlated = ln_sum(found.ln_values + ratios, axis=1)
     both = (
         correlated

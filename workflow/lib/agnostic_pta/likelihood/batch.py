@@ -15,7 +15,7 @@ from agnostic_pta.model.array import CompressedArray
 from agnostic_pta.model.gaussian import integrate_out
 from agnostic_pta.model.physics import Array
 from agnostic_pta.model.terms import Model, Values
-from agnostic_pta.support.jit import kernel
+from agnostic_pta.support.jit import entry
 
 # Enough points for a fast matrix product, and few enough values of the waveform to stay in the cache.
 BATCH_POINTS, BATCH_VALUES = 128, 2_000_000
@@ -71,7 +71,7 @@ class BatchLikelihood:
         return out
 
 
-@kernel
+@entry
 def _ln_likelihoods(
     problem: Problem,
     work: Workspace,

@@ -10,7 +10,7 @@ from agnostic_pta.likelihood.layout import Indices
 from agnostic_pta.model.physics import Array, response
 from agnostic_pta.model.template import Template
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.jit import kernel
+from agnostic_pta.support.jit import entry
 
 
 def changes(template: Template, positions: Array, values: Array) -> Array:
@@ -33,7 +33,7 @@ def fill_change(template: Template, positions: Array, point: Array, out: Array) 
     out[:, : change.shape[1] - 1], out[:, -1] = change[:, :-1], change[:, -1]
 
 
-@kernel
+@entry
 def _fill(values: Any, h: Array, products: Array, layout: Indices, positions: Any, out: Array) -> float:
     """Returns the sum of the changes of <r|r>."""
     total = 0.0

@@ -16,7 +16,7 @@ from scipy.stats import qmc
 from agnostic_pta.limits.amplitude import LEAST_NORM, MIN_EFFECTIVE_TERMS, Terms
 from agnostic_pta.limits.sinusoids import Sinusoids
 from agnostic_pta.model.physics import Array, response
-from agnostic_pta.support.jit import kernel
+from agnostic_pta.support.jit import entry
 
 BLOCK_TERMS = 2**15
 """Done at once, which keeps them in the cache."""
@@ -64,7 +64,7 @@ def _cos_iota(unit: Any) -> Any:
     return EDGE_ON * np.tan(math.atan(1 / EDGE_ON) * (2 * unit - 1))
 
 
-@kernel
+@entry
 def _fill_weights(xyz: Any, cos_theta: Any, phi: Any, mixing: Any, out: Any) -> None:
     n = xyz.shape[1]
     for row, draw, i in np.ndindex(phi.shape):

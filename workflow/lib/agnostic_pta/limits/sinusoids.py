@@ -12,7 +12,7 @@ from agnostic_pta.model.array import CompressedArray
 from agnostic_pta.model.gaussian import ROUNDING
 from agnostic_pta.model.physics import Array, hellings_downs
 from agnostic_pta.model.terms import Model
-from agnostic_pta.support.jit import kernel
+from agnostic_pta.support.jit import entry
 
 Indices = NDArray[np.intp]
 NEGLIGIBLE_CORRELATION = 0.02
@@ -81,7 +81,7 @@ class Sinusoids:
         return type(self)(with_data, np.stack(with_itself, axis=1))
 
 
-@kernel
+@entry
 def _add_data_products(with_data: Any, u: Any, out: Any) -> None:
     n = u.shape[2] // 2
     for row, draw, a in np.ndindex(len(with_data), u.shape[1], n):
@@ -93,7 +93,7 @@ def _add_data_products(with_data: Any, u: Any, out: Any) -> None:
             vr[i] += p[i] * cosine - q[i] * sine
 
 
-@kernel
+@entry
 def _add_independent_products(with_itself: Any, u: Any, out: Any) -> None:
     n = u.shape[2] // 2
     for row, draw, a in np.ndindex(len(with_itself), u.shape[1], n):
@@ -189,7 +189,7 @@ def _one_pulsar(gram: Array, variances: Array, shared: Array) -> tuple[NDArray[A
     )
 
 
-def _correlations(background: Array, gamma: Array) -> tuple[float, Array, Array]:
+def _correlations(background: Array, gamma: Array) -> tuple[float, Array, NDArray[Any]]:
     """Woodbury's identity for the shared columns: what they add to ln L, explain of ⟨sin|r⟩ and ⟨cos|r⟩, and
     add to the matrix of each frequency, whose shape is (frequencies, 2, pulsars, 2, pulsars)."""
     n, m, _ = background.shape

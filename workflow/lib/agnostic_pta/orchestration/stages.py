@@ -32,7 +32,7 @@ from agnostic_pta.settings.mock import InjectionSettings, TrialSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.progress import SHOWN
+from agnostic_pta.support.progress import SHOWN, using
 from agnostic_pta.support.provenance import file_hashes, provenance
 from agnostic_pta.support.storage import FORMAT_VERSION, atomic_folder, side_folder, write_json
 from agnostic_pta.vetting.leave_one_out import leave_one_out
@@ -87,7 +87,8 @@ def run_stages(
         scrambles = scramble(likelihood, settings.scrambles, seed) if settings.scrambles else None
         checkpoint = kept and kept / f"{outputs.AGNOSTIC}-leave_one_out" / outputs.CHECKPOINT
         left_out = leave_one_out(likelihood, run, settings.leave_one_out, seed, checkpoint, cores)
-        verdict = judge(model, settings, truth) if settings.verdict.enabled else None
+        with using(cores):
+            verdict = judge(model, settings, truth) if settings.verdict.enabled else None
         record = settings.model_dump(mode="json", exclude={"compare_envelopes"})
         record |= {"folder": folder, "inject": injection and injection.model_dump(mode="json")}
         record["trials"] = [trial.model_dump(mode="json") for trial in trials]

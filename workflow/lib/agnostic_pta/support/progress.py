@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ from tqdm import tqdm
 
 Value = TypeVar("Value")
 SHOWN = ContextVar("progress", default=True)
+_CORES = ContextVar("cores", default=1)
 _TASK: ContextVar[Callable[[Any], Any]] = ContextVar("task")
 
 
@@ -33,6 +35,21 @@ def in_threads(task: Callable[[Any], Value], items: Sequence[Any], cores: int) -
         yield from pool.map(task, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def using(cores: int) -> Iterator[None]:
+    """Let `side_by_side` have so many cores."""
+    before = _CORES.set(cores)
+    try:
+        yield
+    finally:
+        _CORES.reset(before)
+
+
+def side_by_side(task: Callable[..., Value], *arguments: Iterable[Any]) -> list[Value]:
+    """As `map`, in threads. The arguments are made first and in order, so they may be random."""
+    return list(in_threads(lambda own: task(*own), list(zip(*arguments, strict=True)), _CORES.get()))
 
 
 def in_parallel(task: Callable[[Any], Value], items: Sequence[Any], cores: int) -> Iterator[Value]:
