@@ -16,20 +16,11 @@ from agnostic_pta.orchestration.sources import PACKAGE
 SCRIPTS = generated.scripts_by_environment()
 
 
-class Hide:
-    def __init__(self, modules):
-        self.modules = modules
-
-    def find_spec(self, name, path=None, target=None):
-        if name in self.modules:
-            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
-
-
 def import_without(hidden, modules):
     for name in list(sys.modules):  # This file's own imports have loaded some.
         if name.partition(".")[0] in {*hidden, "agnostic_pta"}:
             del sys.modules[name]
-    sys.meta_path.insert(0, Hide(hidden))
+    sys.modules.update(dict.fromkeys(hidden))  # None makes a module missing
     for module in modules:
         importlib.import_module(module)
 

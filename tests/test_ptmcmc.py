@@ -29,9 +29,9 @@ def unbroken(model):
 
 def crash(model, folder, monkeypatch, seed=1):
     """Stop in the third segment by an error that nothing catches, so that nothing is saved on the way out."""
-    calls, real = iter(range(2300)), type(model).get_lnprior
-    with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(type(model), "get_lnprior", lambda self, x: real(self, x) + 0 * next(calls))
+    calls, real = list(range(2300)), type(model).get_lnprior
+    with monkeypatch.context() as patch, pytest.raises(IndexError):
+        patch.setattr(type(model), "get_lnprior", lambda self, x: real(self, x) + 0 * calls.pop())
         ptmcmc.run_chain(model, SHORT, seed, 0, folder)
     (checkpoint,) = folder.iterdir()
     return checkpoint
