@@ -30,6 +30,8 @@ LARGEST_ERROR = 0.2
 HINTS = 6
 # The samples of each model that are reweighted, at most, and the effective number that must be left.
 REWEIGHTED, FEWEST_EFFECTIVE = 1000, 30
+# A pulsar whose ln L falls by more under a misplaced source can hide a whole mode from the samples.
+LARGEST_VETO = math.log(REWEIGHTED)
 # Pulsars carry a candidate if without them it is none, or keeps less than this share of its ln B.
 REMAINING_SHARE = 0.25
 FEWEST_PULSARS = 2
@@ -56,16 +58,18 @@ def _reweighted(
         samples[signal] = chains[:, :: math.ceil(len(frame) / REWEIGHTED)]
     noise = near_samples(likelihood.bounds, *map(np.concatenate, samples.values()))
 
-    def task(signal: bool, points: Array) -> Task:
-        return lambda rng: ln_predictions(likelihood.for_sampling(signal), points, noise, rng)
+    def task(signal: bool, points: Array, misplaced: bool = False) -> Task:
+        return lambda rng: ln_predictions(likelihood.for_sampling(signal), points, noise, rng, misplaced)
 
     tasks = {f"predict-{s}-{i}": task(s, chain) for s in samples for i, chain in enumerate(samples[s])}
-    results, changes = journal.results(tasks, cores), {}
-    sides = -np.array(results[: len(tasks) // 2]), -np.array(results[len(tasks) // 2 :])
+    half, tasks["misplaced"] = len(tasks) // 2, task(True, samples[True][0], misplaced=True)
+    (*results, misplaced), changes = journal.results(tasks, cores), {}
+    sides = -np.array(results[:half]), -np.array(results[half:])
+    vetoes = np.median(results[0] - misplaced, axis=0)
     for a, name in enumerate(likelihood.array.names):
         with_signal, without = (side[..., a] for side in sides)
         left = min(effective_size(np.exp(ln - ln.max())) for ln in (with_signal, without))
-        if left > FEWEST_EFFECTIVE:
+        if left > FEWEST_EFFECTIVE and vetoes[a] < LARGEST_VETO:
             error = math.sqrt(ln_mean_variance(with_signal) + ln_mean_variance(without))
             if error < LARGEST_ERROR:
                 changes[name] = ln_mean(with_signal) - ln_mean(without), error

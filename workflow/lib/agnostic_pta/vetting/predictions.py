@@ -62,8 +62,13 @@ def _predict(
         out[a] = ln_total(ensemble, problem, work, a, 0)
 
 
-def ln_predictions(model: Likelihood, points: Array, noise: Histograms, rng: np.random.Generator) -> Array:
-    """(points, pulsars), up to a constant for each pulsar. `noise` proposes the states."""
+def ln_predictions(
+    model: Likelihood, points: Array, noise: Histograms, rng: np.random.Generator, misplaced: bool = False
+) -> Array:
+    """(points, pulsars), up to a constant for each pulsar. `noise` proposes the states.
+
+    With `misplaced`, each pulsar gets another's signal, as if the source lay elsewhere.
+    """
     problem, work, k = model.problem, model.workspace, model.problem.n_background_columns
     ensemble = new_ensemble(STATES_PER_PARAMETER * np.diff(problem.first_parameter), len(model.bounds))
     n = len(model.array.pulsars)
@@ -78,5 +83,7 @@ def ln_predictions(model: Likelihood, points: Array, noise: Histograms, rng: np.
         model.draw_latent(x, rng)
         _complete_draw(problem, work, x, scratch[0], rng)
         work.drawn[:, :k] = foretelling @ work.drawn[:, :k]
+        if misplaced:
+            work.drawn[:, k:] = np.roll(work.drawn[:, k:], rng.integers(1, n), axis=0)
         _predict(given_others, work, ensemble, noise, x, scratch[1], row, rng)
     return out
