@@ -192,6 +192,8 @@ def _choose_states(chain: Chain, rng: np.random.Generator) -> None:
 def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
     """Moves given the latent draw."""
     problem, ensemble, total = chain.problem, chain.ensemble, 0.0
+    if problem.template != 0:  # A rejected move has left its own template in the residuals.
+        ln_likelihood(problem, chain.work, chain.x)
     copy(chain.proposal.ln_weights, chain.ln_shares)
     students.add_ln_densities(chain.proposal.signal, chain.x, chain.ln_shares)
     component = choose(chain.ln_shares, rng)
