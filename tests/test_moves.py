@@ -23,8 +23,9 @@ MOVES = {
     "jump": (STILL._replace(jumps=30), slice(None)),
     "pulsar": (STILL._replace(pulsar=8), PULSARS),
     "common": (STILL._replace(common=8), COMMON),
+    "free common": (STILL._replace(free_common=8), COMMON),
     "common, over several states": (STILL._replace(common=8, states=4), slice(0, -6)),
-    "all": (Plan(), slice(None)),
+    "all": (Plan(free_common=1), slice(None)),
 }
 
 

@@ -38,6 +38,8 @@ class Plan(NamedTuple):
     """For each noise parameter, given H and the correlated background. It may differ by pulsar."""
     common: int = 2
     """Given H, and the shape of the correlated background."""
+    free_common: int = 0
+    """Of the common process, with both of those integrated out."""
     states: Any = 1
     """Of each pulsar's noise, which a move of the common process sums over."""
     redraws: float = 0.5
@@ -142,7 +144,7 @@ def _jump(chain: Chain, now: float, rng: np.random.Generator) -> float:
 
 
 @kernel
-def _move_common(chain: Chain, now: float, rng: np.random.Generator) -> float:
+def _move_common(chain: Chain, which: int, now: float, rng: np.random.Generator) -> float:
     noise, trial, block, choice = (
         chain.proposal.noise,
         chain.trial,
@@ -158,7 +160,7 @@ def _move_common(chain: Chain, now: float, rng: np.random.Generator) -> float:
         ln_hastings = histograms.propose_near_sample(noise, block, trial, chain.archive_scratch, rng)
     else:
         ln_hastings = histograms.propose_difference(noise, block, trial, rng)
-    return _decide(chain, block, ALL_PULSARS, now, ln_hastings, rng)
+    return _decide(chain, block, which, now, ln_hastings, rng)
 
 
 @kernel
@@ -190,12 +192,10 @@ def _choose_states(chain: Chain, rng: np.random.Generator) -> None:
 
 @kernel
 def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
-    """Moves given the latent draw."""
+    """Moves given the latent draw. `ln_shares` owe nothing to the noise."""
     problem, ensemble, total = chain.problem, chain.ensemble, 0.0
     if problem.template != 0:  # A rejected move has left its own template in the residuals.
         ln_likelihood(problem, chain.work, chain.x)
-    copy(chain.proposal.ln_weights, chain.ln_shares)
-    students.add_ln_densities(chain.proposal.signal, chain.x, chain.ln_shares)
     component = choose(chain.ln_shares, rng)
     set_common(problem, chain.work, chain.x)
     for a in range(len(problem.grams)):
@@ -209,7 +209,7 @@ def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
         total += ln_total(ensemble, problem, chain.work, a, 1)
     _choose_states(chain, rng)
     for _ in range(chain.plan.common):
-        before, total = total, _move_common(chain, total, rng)
+        before, total = total, _move_common(chain, ALL_PULSARS, total, rng)
         if total != before:
             _choose_states(chain, rng)
 
@@ -233,6 +233,10 @@ def sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
             now = _move_signal(chain, now, rng)
         for _ in range(plan.jumps * has_signal):
             now = _jump(chain, now, rng)
+        copy(chain.proposal.ln_weights, chain.ln_shares)
+        students.add_ln_densities(chain.proposal.signal, x, chain.ln_shares)
+        for _ in range(plan.free_common):
+            now = _move_common(chain, MARGINAL, now, rng)
         if plan.pulsar[0] or plan.common:
             _move_noise(chain, rng)
         now = _with_fresh_modes(chain, rng)

@@ -10,7 +10,7 @@ WANTED_TIME = 2.2
 """Sweeps for each effective sample."""
 LAGS = 8
 # The fewest and the most moves: of the common process, for each parameter of a pulsar, and of the signal.
-COMMON, PULSAR, SIGNAL = (2, 5), (1, 8), (3, 12)
+COMMON, FREE_COMMON, PULSAR, SIGNAL = (2, 5), (1, 3), (1, 8), (3, 12)
 PROBES, LEFT_COUPLING, MEAN_STATES, MOST_STATES = 24, 0.3, 3, 24
 
 
@@ -48,8 +48,10 @@ def tuned(plan: Plan, points: Array, uncorrelated_null: Likelihood) -> Plan:
     # The fewest states that leave so little coupling are in proportion to its root.
     roots = np.sqrt(_couplings(uncorrelated_null, np.concatenate(points)))
     states = roots * min(roots.sum() / LEFT_COUPLING, MEAN_STATES / (roots.mean() + 1e-300))
+    # A drawn background holds the common process back, so only moves that are free of it can help.
+    name, limits = ("free_common", FREE_COMMON) if plan.free_common else ("common", COMMON)
     return plan._replace(
-        common=round(np.clip(plan.common * factors[0], *COMMON)),
+        **{name: round(np.clip(getattr(plan, name) * factors[0], *limits))},
         pulsar=np.clip(plan.pulsar * factors[1:-1], *PULSAR),
         signal=round(np.clip(plan.signal * factors[-1], *SIGNAL)),
         states=np.clip(states.round(), 1, MOST_STATES).astype(int),
