@@ -22,6 +22,7 @@ SMALL = [
     "model.cutoffs={common: 4, signal: 6}",
     "sampler={min_ess: 5000, max_sweeps: 50}",
     "leave_one_out=never",
+    "noise.fit=never",
 ]
 SEARCH = ["search", FOLDER, "--cores", 1, "--seed", 3, *(f"--set={text}" for text in SMALL)]
 
@@ -51,6 +52,7 @@ def test_a_search_ends_with_its_result(searched):
 def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     theirs, small = searched[0] / RESULTS, {"cutoffs": {"common": 4, "signal": 6}, "leave_one_out": "never"}
+    small["noise"] = {"fit": "never"}
     result = search(searched[0] / FOLDER, seed=3, min_ess=5000, max_sweeps=50, output=tmp_path, **small)
 
     def files(folder):
