@@ -2,11 +2,13 @@
 
 import os
 import platform
+import re
 import statistics
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +39,20 @@ def machine() -> str:
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return f"{names[0] if names else platform.machine()}, one thread, Python {platform.python_version()}"
+
+
+def publish(name: str, rows: Iterable[Sequence[str]]) -> None:
+    """Print a table, whose first row is its header, and put it after its mark in docs/performance.md."""
+    lines = [f"| {' | '.join(row)} |\n" for row in rows]
+    lines.insert(1, "|---" * (lines[0].count("|") - 1) + "|\n")
+    print(*lines, sep="", flush=True)
+    page, mark = ROOT / "docs" / "performance.md", f"<!-- benchmark: {name} -->\n\n"
+    text, found = re.subn(
+        f"{mark}(\\|.*\n)*", lambda _: mark + "".join(lines), page.read_text(encoding="utf-8")
+    )
+    if not found:
+        raise LookupError(f"{page} lacks the line {mark}")
+    page.write_text(text, encoding="utf-8")
 
 
 def make_mock(name: str, seed: int = 0, **changes: Any) -> list[Pulsar]:
@@ -78,7 +94,7 @@ def seconds_per_call(call: Callable[[Any], Any], points: Sequence[Any], passes: 
     return statistics.median(times)
 
 
-def enterprise_noise_pta(pulsars: Sequence[Pulsar]) -> Any:
+def enterprise_noise_pta(pulsars: Sequence[Pulsar], correlated: bool = False) -> Any:
     """The paper's model without its signal, for mock pulsars: the common process and the flat spectra."""
     from agnostic_pta.data.enterprise_parts import signal_base, utils, white_signals  # isort: skip
     from enterprise.signals import gp_signals, parameter
@@ -88,17 +104,25 @@ def enterprise_noise_pta(pulsars: Sequence[Pulsar]) -> Any:
         log10_A=parameter.Uniform(-18, -11)("crn_log10_A"), gamma=parameter.Uniform(0, 7)("crn_gamma")
     )
     flat = utils.powerlaw(log10_A=parameter.Uniform(-18, -11), gamma=parameter.Constant(0.0))
+    grid = {"components": DEFAULT_CUTOFF, "Tspan": span}
+    background = (
+        partial(gp_signals.FourierBasisCommonGP, orf=utils.hd_orf())
+        if correlated
+        else gp_signals.FourierBasisGP
+    )
     model = (
         gp_signals.MarginalizingTimingModel(use_svd=True)
         + white_signals.MeasurementNoise(efac=parameter.Constant(1.0))
-        + gp_signals.FourierBasisGP(common, components=DEFAULT_CUTOFF, Tspan=span, name="crn")
-        + gp_signals.FourierBasisGP(flat, components=DEFAULT_CUTOFF, Tspan=span, name="un")
+        + background(common, name="crn", **grid)
+        + gp_signals.FourierBasisGP(flat, name="un", **grid)
     )
     return signal_base.PTA([model(pulsar) for pulsar in pulsars])
 
 
-def enterprise_seconds_per_call(pulsars: Sequence[Pulsar], count: int = 40) -> float:
+def enterprise_seconds_per_call(
+    pulsars: Sequence[Pulsar], count: int = 40, correlated: bool = False, passes: int = 5
+) -> float:
     """enterprise's noise-only likelihood, with every parameter changed from one call to the next."""
-    pta = enterprise_noise_pta(pulsars)
+    pta = enterprise_noise_pta(pulsars, correlated)
     priors = {name: (0.0, 7.0) if name == "crn_gamma" else (-18.0, -11.0) for name in pta.param_names}
-    return seconds_per_call(pta.get_lnlikelihood, prior_draws(priors, count))
+    return seconds_per_call(pta.get_lnlikelihood, prior_draws(priors, count), passes)

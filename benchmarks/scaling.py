@@ -1,60 +1,74 @@
-"""Time and memory against the size of the array: `./run python benchmarks/scaling.py`.
+"""A Hellings-Downs likelihood call against the size of the array: `./run python benchmarks/scaling.py`.
 
-Each row is the same number of sweeps on a SINC mock. Memory is what the likelihood and the search allocate.
+The mock is SINC, and every parameter changes from one call to the next. enterprise's call has no signal.
 """
 
 import common  # isort: skip
 
-import time
-import tracemalloc
+from collections.abc import Iterator
+
+import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
+from agnostic_pta.likelihood.core import ln_weak_weight
+from agnostic_pta.likelihood.modes import ROUGH_TERMS, STRONG_MODES
+from agnostic_pta.likelihood.tiles import TILE
+from agnostic_pta.model.physics import Array
 from agnostic_pta.noise import compress
-from agnostic_pta.sampling.checkpoint import Journal
-from agnostic_pta.sampling.pair import LEG, Pair
-from agnostic_pta.settings.mock import MockSettings
-from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.settings.model import ModelSettings
 
-LEGS = 10
-SIZES = ((20, 1), (67, 1), (200, 1), (20, 10))
-HEADER = """\
-| pulsars | TOAs per pulsar | compression (s) | warm-up (s) | sweep (ms) | memory (MB) |
-|---|---|---|---|---|---|"""
+SIZES = 20, 42, 67, 120, 200
+LARGEST_EXACT = 120
 
 
-def sample(model: Likelihood) -> tuple[float, float]:
-    """Seconds for the warm-up, and for a sweep with its share of the null model's chains."""
-    settings, journal = SamplerSettings(), Journal(seed=0)
-    pair = Pair(model, 0, settings, journal, tick=int, hints=None)
-    warm_up = journal.cpu_seconds
-    for _ in range(LEGS):
-        pair.run_leg()
-    return warm_up, (journal.cpu_seconds - warm_up) / (LEGS * LEG * settings.chains)
-
-
-def table_row(n_pulsars: int, density: int) -> str:
-    cadence = MockSettings().cadence_days / density
-    pulsars = common.make_mock("SINC", n_pulsars=n_pulsars, cadence_days=cadence)
-    start = time.process_time()
-    array = compress(pulsars)
-    compression = time.process_time() - start
-    warm_up, sweep = sample(Likelihood(array))
-    tracemalloc.start()
-    sample(Likelihood(array))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+def dgemm_rate(size: int = 1000) -> float:
     return (
-        f"| {n_pulsars} | {len(pulsars[0].toas)} | {compression:.2f} | {warm_up:.1f} | {sweep * 1e3:.2f} "
-        f"| {peak / 1e6:.0f} |"
+        2 * size**3 / common.seconds_per_call(lambda matrix: matrix @ matrix.copy(), [np.ones((size, size))])
     )
 
 
-def main() -> None:
-    sample(Likelihood(compress(common.make_mock("SINC", n_pulsars=4))))  # compiles, or loads the cache
-    print(common.machine(), "", HEADER, sep="\n")
-    for size in SIZES:
-        print(table_row(*size), flush=True)
+def flops(model: Likelihood) -> float:
+    """Each pulsar's elimination, the sum over pulsars, the joint system's factor, and the weak modes' series."""
+    problem, n = model.problem, len(model.array.pulsars)
+    own, kept = problem.n_noise_columns.astype(float), (len(problem.joint_row) - 1) * TILE
+    joint, k = float(problem.joint_row[-1]), problem.n_background_columns
+    passes = 2 * ROUGH_TERMS if len(problem.weak_root) else 0
+    weak = passes * (2 * n * k * kept + 2 * n * n * k + joint**2)
+    return np.sum(own**3 / 3 + own**2 * kept + own * kept**2) + n * joint**2 + joint**3 / 3 + weak
+
+
+def cells(model: Likelihood, calls: int, rate: float) -> list[str]:
+    rng = np.random.default_rng(0)
+
+    def call(x: Array) -> None:
+        model.get_lnlikelihood(x)
+        ln_weak_weight(model.problem, model.workspace, False, rng)
+
+    seconds = common.seconds_per_call(call, common.prior_draws(model.priors, calls), passes=3)
+    return [f"{seconds * 1e3:.1f}", f"{flops(model) / rate * 1e3:.1f}"]
+
+
+def rows() -> Iterator[list[str]]:
+    rate = dgemm_rate()
+    at_rate = f"Its flops at dgemm's {rate / 1e9:.0f} Gflop/s (ms)"
+    yield [
+        "Pulsars",
+        "The sampler's call (ms)",
+        at_rate,
+        "All modes integrated out (ms)",
+        at_rate,
+        "enterprise (ms)",
+    ]
+    for n_pulsars in SIZES:
+        pulsars = common.make_mock("SINC", n_pulsars=n_pulsars)
+        array, settings = compress(pulsars), ModelSettings(background="hd")
+        row = [str(n_pulsars), *cells(Likelihood(array, settings, rank=STRONG_MODES), 50, rate)]
+        if n_pulsars > LARGEST_EXACT:
+            yield [*row, "", "", ""]
+            continue
+        theirs = common.enterprise_seconds_per_call(pulsars, 2, correlated=True, passes=1)
+        yield [*row, *cells(Likelihood(array, settings), 2, rate), f"{theirs * 1e3:.0f}"]
 
 
 if __name__ == "__main__":
-    main()
+    common.publish("scaling", rows())

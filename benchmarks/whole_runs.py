@@ -1,0 +1,160 @@
+"""Whole commands, as they are today and in release 0.1.0, on two cores. It needs a clone and an idle machine.
+
+    ./run python benchmarks/whole_runs.py compiling paper array memory large --array FOLDER --noise PRESET
+
+Each part writes its table of docs/performance.md. CPU and memory are from the last line of each job's log.
+"""
+
+import common  # isort: skip
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+from typing import NamedTuple
+
+from agnostic_pta import load_result, save_pulsars
+
+RELEASE = "3441c02"
+COST = re.compile(r"(\w+) took ([\d.]+) s, ([\d.]+) s of CPU and (\d+) MB")
+COLUMNS = "Wall (s)", "CPU (s)", "Largest job (GB)"
+
+
+class Run(NamedTuple):
+    results: Path
+    wall: float
+    cpu: float
+    gigabytes: float
+    sampling: float
+    """The wall time of the slowest sampler."""
+
+    def cells(self) -> list[str]:
+        return [f"{self.wall:.0f}", f"{self.cpu:.0f}", f"{self.gigabytes:.2f}"]
+
+    def finding(self) -> str:
+        result = load_result(self.results / "array")
+        verdict = f", `{result.verdict.verdict}`" if (self.results / "array/verdict.json").exists() else ""
+        return f"{result.bayes_factor}{'' if result.converged else ', NOT CONVERGED'}{verdict}"
+
+
+class Version:
+    """A checkout, with a cache of compiled code that starts empty."""
+
+    def __init__(self, name: str, root: Path, scratch: Path) -> None:
+        self.name, self._root, self._scratch = name, root, scratch
+        self._variables = {"PYTHONPATH": str(root / "workflow/lib"), "NUMBA_CACHE_DIR": mkdtemp(dir=scratch)}
+
+    def _run(self, *words: object) -> Run:
+        folder, start = Path(mkdtemp(dir=self._scratch)), time.monotonic()
+        command = [sys.executable, "-m", *map(str, words)]
+        done = subprocess.run(command, cwd=folder, env=os.environ | self._variables, capture_output=True)
+        if done.returncode:
+            sys.exit(done.stderr.decode())
+        wall, logs = time.monotonic() - start, (path.read_text() for path in folder.glob("results/**/*.log"))
+        costs = [(job, *map(float, numbers)) for log in logs for job, *numbers in COST.findall(log)]
+        print(self.name, f"{wall:.0f} s:", *costs, file=sys.stderr)
+        sampling = max(cost[1] for cost in costs if cost[0] == "sample")
+        cpu, megabytes = sum(cost[2] for cost in costs), max(cost[3] for cost in costs)
+        return Run(folder / "results", wall, cpu, megabytes / 1e3, sampling)
+
+    def snakemake(self, *arguments: object) -> Run:
+        return self._run("snakemake", "--snakefile", self._root / "Snakefile", "--cores", 2, *arguments)
+
+    def briefly(self, file: str) -> Run:
+        """That file of two of the paper's mocks, with the tests' short chains."""
+        targets = (f"results/{name}/{file}" for name in ("SINC", "BURST"))
+        return self.snakemake(*targets, "--configfile", self._root / "config/test.yaml")
+
+    def search(self, folder: Path, *flags: object, cores: int = 2) -> Run:
+        return self._run("agnostic_pta", "search", folder, "--name", "array", "--cores", cores, *flags)
+
+
+Rows = Iterator[list[str]]
+
+
+def compiling(old: Version, new: Version, _: argparse.Namespace) -> Rows:
+    yield ["Two samplers that start together", "Wall (s)", "CPU (s)"]
+    for version in (old, new):
+        first, second = (version.briefly("agnostic/posterior.feather") for _ in range(2))
+        yield [version.name, f"{first.wall - second.wall:.0f}", f"{first.cpu - second.cpu:.0f}"]
+
+
+def paper(old: Version, new: Version, _: argparse.Namespace) -> Rows:
+    yield ["`snakemake --cores 2`", *COLUMNS, "Times as long"]
+    before, after = old.snakemake(), new.snakemake()
+    yield [old.name, *before.cells(), ""]
+    yield [f"{new.name}, with the verdicts", *after.cells(), f"{after.wall / before.wall:.2f}"]
+
+
+def array(old: Version, new: Version, given: argparse.Namespace) -> Rows:
+    yield ["`--background hd`", "ln B", *COLUMNS, "Sampler (s)", "Times as fast"]
+    flags = given.array.resolve(), "--noise", given.noise, "--background", "hd"
+    runs = {
+        old.name: old.search(*flags),
+        f"{new.name}, the paper's model alone": (two := new.search(*flags, "--set", "verdict=false")),
+        "The same on one core": (one := new.search(*flags, "--set", "verdict=false", cores=1)),
+        f"{new.name}, with the verdict": new.search(*flags),
+    }
+    if not load_result(one.results / "array").posterior.equals(load_result(two.results / "array").posterior):
+        sys.exit("One core and two gave different samples.")
+    for name, run in runs.items():
+        yield [
+            name,
+            run.finding(),
+            *run.cells(),
+            f"{run.sampling:.0f}",
+            f"{runs[old.name].wall / run.wall:.1f}",
+        ]
+
+
+def memory(_: Version, new: Version, given: argparse.Namespace) -> Rows:
+    yield ["Sweeps per chain", *COLUMNS]
+    for sweeps in (1000, 10_000):
+        never_converging = f"defaults={{sampler: {{max_sweeps: {sweeps}, max_rhat: 1.000001}}}}"
+        run = new.snakemake("results/SINC/agnostic/posterior.feather", "--config", never_converging)
+        yield [str(sweeps), *run.cells()]
+
+
+def large(_: Version, new: Version, given: argparse.Namespace) -> Rows:
+    yield ["Pulsars", "ln B", *COLUMNS, "Sampler (s)"]
+    for n_pulsars in (67, 120):
+        with TemporaryDirectory() as folder:
+            save_pulsars(common.red_mock(n_pulsars), folder)
+            run = new.search(Path(folder), "--background", "hd", "--set", f"noise={common.RED_NOISE}")
+        yield [str(n_pulsars), run.finding(), *run.cells(), f"{run.sampling:.0f}"]
+
+
+PARTS: dict[str, Callable[..., Rows]] = {
+    part.__name__: part for part in (compiling, paper, array, memory, large)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="+", choices=PARTS)
+    parser.add_argument("--array", type=Path, help="a folder of pulsars, for the part `array`")
+    parser.add_argument("--noise", default="standard")
+    given = parser.parse_args()
+    if "array" in given.parts and not given.array:
+        parser.error("the part `array` needs --array")
+    with TemporaryDirectory() as name:
+        scratch = Path(name)
+        archive = subprocess.check_output(["git", "archive", "--prefix=release/", RELEASE], cwd=common.ROOT)
+        subprocess.run(["tar", "--extract"], input=archive, cwd=scratch, check=True)
+        old, new = Version("0.1.0", scratch / "release", scratch), Version("Today", common.ROOT, scratch)
+        if "compiling" in given.parts:
+            common.publish("compiling", compiling(old, new, given))
+        for version in (old, new) if {"paper", "array"} & {*given.parts} else (new,):
+            version.briefly("index.html")  # so that no later part compiles
+        for part in given.parts:
+            if part != "compiling":
+                common.publish(part, PARTS[part](old, new, given))
+
+
+if __name__ == "__main__":
+    main()
