@@ -28,7 +28,7 @@ def dgemm_rate(size: int = 1000) -> float:
 
 
 def flops(model: Likelihood) -> float:
-    """Each pulsar's elimination, the sum over pulsars, the joint system's factor, and the weak modes' series."""
+    """Each pulsar's elimination, the sum over pulsars, the joint factor, and the weak modes' series."""
     problem, n = model.problem, len(model.array.pulsars)
     own, kept = problem.n_noise_columns.astype(float), (len(problem.joint_row) - 1) * TILE
     joint, k = float(problem.joint_row[-1]), problem.n_background_columns

@@ -51,7 +51,7 @@ def _verdict_lines(verdict: Summary, products: Summary) -> dict[str, str]:
     if verdict["verdict"] != "source" and "binary" in products["upper_limits"]:
         binary = products["upper_limits"]["binary"]["lowest"]
         lines["95% limit on h0"] = (
-            f"{binary['h0_limit']:.1e} at {binary['frequency_nhz']:.1f} nHz, for a circular binary's Earth term"
+            f"{binary['h0_limit']:.1e} at {binary['frequency_nhz']:.1f} nHz, for a binary's Earth term"
         )
     for number, transient in enumerate(verdict["transients"][:MOST_TRANSIENTS_SHOWN], 1):
         lines[f"own transient {number}"] = event_line(transient)
