@@ -11,9 +11,12 @@ from agnostic_pta.sampling.diagnostics import diagnose
 from agnostic_pta.sampling.modes import mode_labels, shares_in
 from agnostic_pta.sampling.moves import BRIDGE, FAILURES
 from agnostic_pta.sampling.pair import BRIDGE_STRIDE, Pair
+from agnostic_pta.settings.sampler import SamplerSettings
 
 # The weight of a lighter mode, estimated from a thousand effective samples, would be mere noise.
 LIGHTEST_MODE = 0.02
+# A larger error of ln B rests on a handful of jumps, and may not fall as the chains grow.
+HOPEFUL_ERROR = 0.3
 
 
 class Assessment(NamedTuple):
@@ -33,11 +36,27 @@ def _diagnose(pair: Pair, records: Array) -> dict[str, Any]:
     return diagnose(series)
 
 
-def assess(pair: Pair, first_leg: int, min_ess: float) -> Assessment:
+def _jumps(pair: Pair, first_leg: int, wanted_error: float) -> tuple[Array, Array]:
+    """ln Metropolis ratios, to the signal model and to the null: the chains' own, or better ones."""
     ln_signal_prior = pair.signal.model.ln_prior_density - pair.null.model.ln_prior_density
-    to_signal = pair.null.column(first_leg, BRIDGE) + ln_signal_prior
-    to_null = pair.signal.column(first_leg, BRIDGE)[:, ::BRIDGE_STRIDE] - ln_signal_prior
-    pooled = acceptance_ratio(to_signal, to_null)
+
+    def with_prior(to_signal: Array, to_null: Array) -> tuple[Array, Array]:
+        return to_signal + ln_signal_prior, to_null - ln_signal_prior
+
+    def error(jumps: tuple[Array, Array]) -> float:
+        return acceptance_ratio(*jumps)["error"]
+
+    own = with_prior(
+        pair.null.column(first_leg, BRIDGE), pair.signal.column(first_leg, BRIDGE)[:, ::BRIDGE_STRIDE]
+    )
+    if error(own) < max(wanted_error, HOPEFUL_ERROR):
+        return own
+    return min(own, with_prior(*pair.careful_jumps(first_leg)), key=error)
+
+
+def assess(pair: Pair, first_leg: int, settings: SamplerSettings) -> Assessment:
+    to_signal, to_null = _jumps(pair, first_leg, settings.max_ln_bayes_factor_error)
+    pooled, min_ess = acceptance_ratio(to_signal, to_null), settings.min_ess
     failures = sum(int(side.column(first_leg, FAILURES).sum()) for side in (pair.signal, pair.null))
     summary = {
         "ln_bayes_factor": pooled["ln_bayes_factor"],

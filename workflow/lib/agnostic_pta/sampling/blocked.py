@@ -50,7 +50,7 @@ def _converge(pair: Pair, settings: SamplerSettings, journal: Journal, bar: tqdm
         while len(pair.signal.legs) < n_legs:
             pair.run_leg()
         # The start is dropped: a mode found late makes it unrepresentative.
-        result = assess(pair, math.ceil(n_legs / 8) if n_legs > 2 else 0, settings.min_ess)
+        result = assess(pair, math.ceil(n_legs / 8) if n_legs > 2 else 0, settings)
         missed = shortfalls(result.summary, settings)
         logger.info(
             "%d sweeps per chain, %.0f s: ln B = %.2f ± %.2f; %s",

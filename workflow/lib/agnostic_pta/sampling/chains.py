@@ -1,6 +1,7 @@
 """Runs the compiled moves from Python."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -36,11 +37,21 @@ def advance(
     return records
 
 
-def bridge(origin: Chain, records: Array, target: Chain, rng: np.random.Generator) -> None:
-    """Propose each record as a point of the other model, and note ln of L/q there over L/q here."""
+def bridge(
+    origin: Chain,
+    records: Array,
+    target: Chain,
+    rng: np.random.Generator,
+    amend: Callable[[Array, Array], float] = lambda x, trial: 0.0,
+) -> None:
+    """Propose each record as a point of the other model, and note ln of L/q there over L/q here.
+
+    `amend` may change the proposed point, and returns the ln of its own Hastings ratio.
+    """
     scratch = np.zeros(max(len(origin.scratch), len(target.scratch)))
     for record, x in zip(records, points_of(records).copy(), strict=True):
         ln_ratio = moves.cross(origin.proposal, x, target.proposal, target.trial, scratch, rng)
+        ln_ratio += amend(x, target.trial)
         ln_ratio += ln_likelihood(target.problem, target.work, target.trial)
         if len(origin.problem.weak_root):  # The weak modes' offset crosses with the parameters.
             ln_ratio -= ln_likelihood(origin.problem, origin.work, x)

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agnostic_pta.likelihood.conditional import pulsar_ln_likelihood
+from agnostic_pta.likelihood.conditional import pulsar_ln_likelihood, subtract_drawn
 from agnostic_pta.likelihood.layout import Indices, Problem
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import histograms
 from agnostic_pta.sampling.choice import ln_sum
 from agnostic_pta.sampling.histograms import Histograms
-from agnostic_pta.support.jit import kernel
+from agnostic_pta.support.jit import entry, kernel
 
 
 class Ensemble(NamedTuple):
@@ -27,12 +27,12 @@ class Ensemble(NamedTuple):
     ln_densities: Array
     """(pulsars, states): of the proposal, up to a constant."""
     ln_weights: Array
-    """The same shape, from the last sum."""
+    """The same shape, from the last sum; -inf beyond a pulsar's count."""
 
 
 def new_ensemble(counts: Indices, n_parameters: int) -> Ensemble:
     shape = len(counts), counts.max()
-    return Ensemble(counts, np.zeros((shape[1], n_parameters)), np.zeros(shape), np.zeros(shape))
+    return Ensemble(counts, np.zeros((shape[1], n_parameters)), np.zeros(shape), np.full(shape, -np.inf))
 
 
 @kernel
@@ -63,3 +63,24 @@ def ln_total(ensemble: Ensemble, problem: Problem, work: Workspace, a: int, know
         value = pulsar_ln_likelihood(problem, work, ensemble.states[s], a)
         ln_weights[s] = -math.inf if s and math.isnan(value) else value - ensemble.ln_densities[a, s]
     return ln_sum(ln_weights) if len(ln_weights) > 1 else ln_weights[0]
+
+
+@entry
+def fill_states(
+    ensemble: Ensemble,
+    problem: Problem,
+    noise: Histograms,
+    x: Array,
+    scratch: Array,
+    rng: np.random.Generator,
+) -> None:
+    for a in range(len(ensemble.counts)):
+        draw_states(ensemble, problem, noise, x, a, scratch, rng)
+
+
+@entry
+def weigh_states(ensemble: Ensemble, problem: Problem, work: Workspace) -> None:
+    """Given the draw in the workspace, and the common process of its last likelihood call."""
+    for a in range(len(ensemble.counts)):
+        subtract_drawn(problem, work, a)
+        ln_total(ensemble, problem, work, a, 0)

@@ -145,12 +145,12 @@ def fit(model: Model, signal: Training, null: Training) -> tuple[Proposal, Propo
     )
 
 
-def near_samples(bounds: Array, signal: Array, null: Array) -> Histograms:
-    """For `draw_near_sample` alone, from the noise of both models' samples."""
+def near_samples(bounds: Array, signal: Array, null: Array, components: int = 1) -> Histograms:
+    """For `draw_near_sample`, from the noise of both models' samples. The components are all alike."""
     points = np.vstack([signal[:, : null.shape[1]], null])
     edges = np.array([_edges(values, *limits) for values, limits in zip(points.T, bounds, strict=False)])
     archive = points[np.linspace(0, len(points) - 1, ARCHIVE_SIZE).astype(int)]
-    return new_histograms(edges, np.full((len(edges), BINS, 1), 1 / BINS), archive, smallest_step=1)
+    return new_histograms(edges, np.full((len(edges), BINS, components), 1 / BINS), archive, smallest_step=1)
 
 
 def prior_proposal(null: Model, rng: np.random.Generator) -> Proposal:

@@ -10,10 +10,10 @@ from scipy.linalg import block_diag
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.physics import Array
-from agnostic_pta.sampling import explore, moves
+from agnostic_pta.sampling import crossing, explore, moves
 from agnostic_pta.sampling.chains import advance, bridge, new_chain, points_of
 from agnostic_pta.sampling.checkpoint import Journal, Task
-from agnostic_pta.sampling.fit import Training, fit
+from agnostic_pta.sampling.fit import Training, fit, near_samples
 from agnostic_pta.sampling.modes import shares_in
 from agnostic_pta.sampling.moves import LEAPS, LN_LIKELIHOOD, Plan
 from agnostic_pta.sampling.proposal import Proposal
@@ -199,6 +199,22 @@ class Pair:
         target = new_chain(other.model, other.proposal, plan, other.model.bounds.mean(axis=1))
         bridge(new_chain(model, proposal, plan, start), records[::stride], target, rng)
         return records
+
+    def careful_jumps(self, first_leg: int) -> tuple[Array, Array]:
+        """ln ratios of jumps that cost more and land more often: to the signal model, and to the null."""
+        done, sides = len(self.signal.legs), (self.null, self.signal)
+        total = len(self.signal.starts) * max(done - first_leg, FEWEST_DRAWS)
+        records = [side.records(first_leg, total) for side in sides]
+        null, signal = (points_of(np.concatenate(own)) for own in records)
+        components = max(len(side.proposal.ln_weights) for side in sides)
+        noise = near_samples(self.signal.model.bounds, signal, null, components)
+        tasks: dict[str, Task] = {}
+        for way, own in zip((1, -1), records, strict=True):
+            ends = [side.model for side in sides[::way]], [side.proposal for side in sides[::way]]
+            for i, chain in enumerate(own):
+                tasks[f"cross{done}-{way}-{i}"] = partial(crossing.ln_ratios, *ends, chain, noise, signal)
+        found = self._journal.results({f"{self._prefix}-{n}": t for n, t in tasks.items()}, self._cores)
+        return np.array(found[: len(found) // 2]), np.array(found[len(found) // 2 :])
 
     def run_leg(self) -> None:
         self._adapt()

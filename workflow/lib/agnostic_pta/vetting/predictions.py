@@ -19,7 +19,7 @@ from agnostic_pta.likelihood.conditional import (
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array, hellings_downs
-from agnostic_pta.sampling.ensemble import Ensemble, draw_states, ln_total, new_ensemble
+from agnostic_pta.sampling.ensemble import fill_states, new_ensemble, weigh_states
 from agnostic_pta.sampling.histograms import Histograms
 from agnostic_pta.support.jit import entry
 
@@ -45,23 +45,6 @@ def _complete_draw(
             work.drawn[a, i] += own / math.sqrt(work.common[i])
 
 
-@entry
-def _predict(
-    problem: Problem,
-    work: Workspace,
-    ensemble: Ensemble,
-    noise: Histograms,
-    x: Array,
-    scratch: Array,
-    out: Array,
-    rng: np.random.Generator,
-) -> None:
-    for a in range(len(out)):
-        subtract_drawn(problem, work, a)
-        draw_states(ensemble, problem, noise, x, a, scratch, rng)
-        out[a] = ln_total(ensemble, problem, work, a, 0)
-
-
 def ln_predictions(
     model: Likelihood, points: Array, noise: Histograms, rng: np.random.Generator, misplaced: bool = False
 ) -> Array:
@@ -85,5 +68,7 @@ def ln_predictions(
         work.drawn[:, :k] = foretelling @ work.drawn[:, :k]
         if misplaced:
             work.drawn[:, k:] = np.roll(work.drawn[:, k:], rng.integers(1, n), axis=0)
-        _predict(given_others, work, ensemble, noise, x, scratch[1], row, rng)
+        fill_states(ensemble, problem, noise, x, scratch[1], rng)
+        weigh_states(ensemble, given_others, work)
+        row[:] = np.logaddexp.reduce(ensemble.ln_weights, axis=1)
     return out
