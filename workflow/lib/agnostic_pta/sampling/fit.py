@@ -145,7 +145,7 @@ def fit(model: Model, signal: Training, null: Training) -> tuple[Proposal, Propo
     )
 
 
-def near_samples(bounds: Array, signal: Array, null: Array, components: int = 1) -> Histograms:
+def near_samples(bounds: Array, signal: Array, null: Array, *, components: int = 1) -> Histograms:
     """For `draw_near_sample`, from the noise of both models' samples. The components are all alike."""
     points = np.vstack([signal[:, : null.shape[1]], null])
     edges = np.array([_edges(values, *limits) for values, limits in zip(points.T, bounds, strict=False)])

@@ -207,7 +207,7 @@ class Pair:
         records = [side.records(first_leg, total) for side in sides]
         null, signal = (points_of(np.concatenate(own)) for own in records)
         components = max(len(side.proposal.ln_weights) for side in sides)
-        noise = near_samples(self.signal.model.bounds, signal, null, components)
+        noise = near_samples(self.signal.model.bounds, signal, null, components=components)
         tasks: dict[str, Task] = {}
         for way, own in zip((1, -1), records, strict=True):
             ends = [side.model for side in sides[::way]], [side.proposal for side in sides[::way]]
