@@ -66,7 +66,8 @@ def test_scramble_p_values_are_uniform_if_positions_mean_nothing():
 def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(background):
     mock = {"n_pulsars": 8, "error_scatter": 0.3, "background": {"amplitude": 1e-14, "correlation": "hd"}}
     array = small_array(snr=10, **mock)
-    model, settings = Likelihood(array, ModelSettings(background=background)), SamplerSettings(min_ess=300)
+    model = Likelihood(array, ModelSettings(background=background))
+    settings = SamplerSettings(min_ess=300, max_ln_bayes_factor_error=0.08)
     run = search(model, settings)
     found = leave_one_out(model, run, "always", 0)["pulsars"]
     assert list(found) == array.names

@@ -61,7 +61,7 @@ def ln_ratios(
     `noise` proposes the states. `typical` are points of the signal model.
     """
     first = models[0].problem.first_parameter
-    ensemble = new_ensemble(STATES_PER_PARAMETER * np.diff(first), first[-1])
+    ensemble = new_ensemble(np.maximum(STATES_PER_PARAMETER * np.diff(first), 1), first[-1])
     quick = [model.variant(bool(model.model.signals), rank=0) for model in models]
     # With the same histograms on both sides, the jump itself leaves the pulsars' noise as it is.
     origin, target = (
