@@ -30,7 +30,7 @@ LARGEST_ERROR = 0.2
 HINTS = 6
 # The samples of each model that are reweighted, at most, and the effective number that must be left.
 REWEIGHTED, FEWEST_EFFECTIVE = 1000, 30
-# A pulsar whose ln L falls by more under a misplaced source can hide a whole mode from the samples.
+# A pulsar whose ln L often falls by more under a misplaced source can hide a whole mode from the samples.
 LARGEST_VETO = math.log(REWEIGHTED)
 # Pulsars carry a candidate if without them it is none, or keeps less than this share of its ln B.
 REMAINING_SHARE = 0.25
@@ -65,7 +65,7 @@ def _reweighted(
     half, tasks["misplaced"] = len(tasks) // 2, task(True, samples[True][0], misplaced=True)
     (*results, misplaced), changes = journal.results(tasks, cores), {}
     sides = -np.array(results[:half]), -np.array(results[half:])
-    vetoes = np.median(results[0] - misplaced, axis=0)
+    vetoes = np.quantile(results[0] - misplaced, 0.75, axis=0)
     for a, name in enumerate(likelihood.array.names):
         with_signal, without = (side[..., a] for side in sides)
         left = min(effective_size(np.exp(ln - ln.max())) for ln in (with_signal, without))
