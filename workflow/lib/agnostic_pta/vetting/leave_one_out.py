@@ -37,9 +37,16 @@ REMAINING_SHARE = 0.25
 FEWEST_PULSARS = 2
 
 
-def _search_without(likelihood: Likelihood, hints: pd.DataFrame, names: Sequence[str], seed: int) -> Array:
+def _wanted_error(run: Result) -> float:
+    """A loud candidate's changes are large, and its ln B is costly to pin down."""
+    return float(np.clip(abs(run.bayes_factor.ln) / 60, LARGEST_ERROR, QUICK.max_ln_bayes_factor_error))
+
+
+def _search_without(
+    likelihood: Likelihood, hints: pd.DataFrame, names: Sequence[str], seed: int, error: float
+) -> Array:
     model = Likelihood(likelihood.array.without(names), likelihood.settings)
-    settings = QUICK.model_copy(update={"max_ln_bayes_factor_error": LARGEST_ERROR})
+    settings = QUICK.model_copy(update={"max_ln_bayes_factor_error": error})
     found = search(model, settings, seed, hints=hints[model.param_names].to_numpy()).summary
     logger.info("without %s: ln B = %.2f", " and ".join(names) or "none", found["ln_bayes_factor"])
     return np.array([found["ln_bayes_factor"], found["ln_bayes_factor_error"], not shortfalls(found, QUICK)])
@@ -100,7 +107,9 @@ def leave_one_out(
 
     def search_all(groups: list[tuple[str, ...]]) -> None:
         pending = [names for names in groups if step(*names) not in journal.steps]
-        found = in_parallel(lambda names: _search_without(likelihood, hints, names, seed), pending, cores)
+        found = in_parallel(
+            lambda names: _search_without(likelihood, hints, names, seed, _wanted_error(run)), pending, cores
+        )
         for names, numbers in zip(
             pending, bar("leaving out", "pulsars", found, total=len(pending)), strict=True
         ):
