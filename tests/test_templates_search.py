@@ -267,3 +267,31 @@ def test_held_noise_and_a_cramped_amplitude_are_said():
 def test_a_search_that_cannot_mean_anything_is_refused(settings, cause):
     with pytest.raises(InputError, match=cause):
         run(mock()[0], "burst", **settings)
+
+
+def test_pulsar_terms_agree_with_a_sum_over_each_pulsars_lag():
+    pulsars, _ = mock("binary", n_pulsars=3, cadence_days=200, snr=10, background=None)
+    source = SKY | SHAPES["binary"] | {"log10_A": -13.0, "t0": 4.7e9}
+    silent = {"priors": {"crn_log10_A": (-20, -19.9)}}
+    found = run(pulsars, "binary", priors=source, pulsar_terms=True, fixed_noise=True, model=silent)
+
+    def wave(pulsar, lag):
+        signal = {"waveform": "binary", "parameters": source | {"phase": source["phase"] - lag}}
+        return injected_signal({"signal": signal}, pulsar.pos, pulsar.toas)
+
+    expected = 0
+    for pulsar in pulsars:
+        precision = post_fit_precision([pulsar], np.diag(pulsar.toaerrs**2))
+        signals = [wave(pulsar, 0) - wave(pulsar, lag) for lag in midpoints(0, 2 * np.pi, 500)]
+        expected += logsumexp([s @ precision @ (pulsar.residuals - s / 2) for s in signals], b=1 / 500)
+    assert abs(expected) > 5
+    assert found["template"][1]["ln_bayes_factor"] == pytest.approx(expected, abs=0.05)
+
+
+def test_pulsar_terms_are_refused_where_they_would_be_wrong():
+    with pytest.raises(ValueError, match="one frequency"):
+        TemplateSettings(waveform="burst", pulsar_terms=True, fixed_noise=True)
+    with pytest.raises(ValueError, match="fixed_noise"):
+        TemplateSettings(waveform="binary", pulsar_terms=True)
+    with pytest.raises(InputError, match="cannot be hd"):
+        run(mock()[0], "binary", pulsar_terms=True, fixed_noise=True, model={"background": "hd"})

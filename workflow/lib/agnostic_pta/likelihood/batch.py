@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
+from agnostic_pta.likelihood import pulsar_terms
 from agnostic_pta.likelihood.cholesky import aligned_zeros
 from agnostic_pta.likelihood.compiled import eliminate_noise, set_common
 from agnostic_pta.likelihood.layout import Indices, Problem, arrange
@@ -57,6 +58,9 @@ class BatchLikelihood:
         )
         out, noise = np.empty(len(noise)), np.ascontiguousarray(noise, float)
         for rows in (slice(start, start + size) for start in range(0, len(out), size)):
+            if self.template and self.template.pulsar_terms:
+                out[rows] = pulsar_terms.ln_likelihoods(self.template, self._positions, values[rows])
+                continue
             if self.template:
                 change = changes(self.template, self._positions, values[rows])
             else:

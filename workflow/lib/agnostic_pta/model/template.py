@@ -36,6 +36,8 @@ class Template:
     priors: Priors
     """Of the source's parameters and then the shape's, as `Waveform.priors` orders them."""
     basis: Basis
+    pulsar_terms: bool = False
+    """Only `BatchLikelihood` has them, and only with all the noise held and uncorrelated."""
 
     @cached_property
     def _is_sampled(self) -> NDArray[np.bool_]:

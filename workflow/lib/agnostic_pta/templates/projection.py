@@ -1,5 +1,7 @@
 """Measures what a projection does to ln L, against the likelihood from every TOA."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from agnostic_pta.likelihood.batch import BatchLikelihood
@@ -31,10 +33,11 @@ class ProjectionCheck:
         values[:, amplitude] = high[amplitude]
 
         # ln L is quadratic in the signal, so its values at s, -s and 0 give <s|s>.
+        earth_term = held.likelihood(replace(exact, pulsar_terms=False))
         opposite, silent = values.copy(), values.copy()
         opposite[:, psi] += np.pi / exact.waveform.turn_per_psi
         silent[:, amplitude] = -np.inf
-        snr_squared = np.array([2, -1, -1]) @ [self._exact.at(noise, v) for v in (silent, values, opposite)]
+        snr_squared = np.array([2, -1, -1]) @ [earth_term.at(noise, v) for v in (silent, values, opposite)]
         if snr_squared.max() < INVISIBLE_SNR**2:
             raise InputError(
                 "template.priors: even the loudest signals that they allow leave no trace in these data. "

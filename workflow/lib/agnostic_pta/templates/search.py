@@ -63,6 +63,10 @@ def search_template(
     chosen_priors = waveform.check_priors(settings.priors)
     if settings.needs_agnostic and agnostic_posterior is None:
         raise InputError("template: start_from_agnostic and noise_values: agnostic need an agnostic result")
+    if settings.pulsar_terms and model.background == "hd":
+        raise InputError(
+            "template.pulsar_terms: it needs independent pulsars, so the background cannot be hd"
+        )
     layout = array_noise(pulsars, noise, model.cutoffs)
     array = array or compress_model(layout)
     terms = paper_model(array, model).without_events()
@@ -78,7 +82,7 @@ def search_template(
     results = {"noise": _result(held, background, null, null, settings, rng)}
     seconds, began = process_time() - began, process_time()
     priors = {**waveform.priors(array.start, array.span), **chosen_priors}
-    exact, guides, tried = Template(waveform, priors, every_toa(held)), {}, []
+    exact, guides, tried = Template(waveform, priors, every_toa(held), settings.pulsar_terms), {}, []
     check = ProjectionCheck(held, exact, null["importance"].samples(rng), rng)
     if settings.start_from_agnostic:
         guides = agnostic_guides(agnostic_posterior, exact.parameters, array.span, rng)
@@ -114,6 +118,7 @@ def search_template(
     found = runs["template"].extended(
         [*caveats, *_cramped_amplitude(runs["template"].posterior, exact)],
         waveform=waveform.name,
+        pulsar_terms=settings.pulsar_terms,
         projection=path | {"tried": tried},
         guided_parameters=list(guides),
         sampling_cpu_seconds=process_time() - began,
