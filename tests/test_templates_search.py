@@ -281,7 +281,7 @@ def test_pulsar_terms_agree_with_a_sum_over_each_pulsars_lag():
 
     expected = 0
     for pulsar in pulsars:
-        precision = post_fit_precision([pulsar], np.diag(pulsar.toaerrs**2))
+        precision, _ = post_fit_precision([pulsar], np.diag(pulsar.toaerrs**2))
         signals = [wave(pulsar, 0) - wave(pulsar, lag) for lag in midpoints(0, 2 * np.pi, 500)]
         expected += logsumexp([s @ precision @ (pulsar.residuals - s / 2) for s in signals], b=1 / 500)
     assert abs(expected) > 5
