@@ -35,6 +35,12 @@ def test_a_name_that_a_shell_would_expand_is_never_submitted(small_folder, tmp_p
     assert not [*tmp_path.glob("ran")] and submissions(tmp_path) == 0
 
 
+def test_a_job_that_no_node_could_run_is_never_submitted(small_folder, tmp_path):
+    run = command(tmp_path, "search", small_folder, "--slurm", environment=cluster(tmp_path, sinfo="echo 2"))
+    assert "asks for 4 cores, and no node has over 2. Add --cores 2" in run.ends(1)
+    assert submissions(tmp_path) == 0
+
+
 @pytest.mark.parametrize(
     ("scripts", "message", "submitted"),
     [

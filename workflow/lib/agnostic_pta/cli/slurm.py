@@ -9,7 +9,7 @@ import shlex
 import shutil
 import subprocess
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Collection, Iterable, Iterator
 from functools import cache
 from typing import Any
 
@@ -87,10 +87,18 @@ def _first_account(job: Any) -> str:
     return next(iter(str(job.resources.get("slurm_account") or "").replace(",", " ").split()), "")
 
 
-def check_cluster(jobs: Iterable[Any]) -> None:
+def check_cluster(jobs: Collection[Any]) -> None:
     """Refuse, before any job starts, what would fail each submission and all its retries."""
     if not shutil.which("sbatch"):
         raise InputError("sbatch is not on the PATH. Run this on a login node of the cluster.")
+    # SLURM would keep such a job pending for ever.
+    sizes = [
+        int(line) for line in _ask("sinfo", "--noheader", "--exact", "--format=%c") or () if line.isdecimal()
+    ]
+    if sizes and (cores := max(job.threads for job in jobs)) > max(sizes):
+        raise InputError(
+            f"a job asks for {cores} cores, and no node has over {max(sizes)}. Add --cores {max(sizes)}."
+        )
     user = getpass.getuser()
     for account in {_first_account(job) for job in jobs} - {""}:
         known = _ask(
