@@ -22,6 +22,7 @@ from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import array_noise, compress
 from agnostic_pta.noise.timeline import compress_timeline
 from agnostic_pta.products import limits
+from agnostic_pta.products.derive import _lowest
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import Cutoffs, ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
@@ -211,3 +212,10 @@ def test_a_burst_under_a_correlated_background_has_the_products_of_a_dense_covar
     r = np.concatenate([pulsar.residuals for pulsar in pulsars])
     assert overlap / norm**0.5 == pytest.approx(signals @ precision @ r / expected**0.5, abs=1e-3)
     assert len(maps.burst_limits([view], rng)) == maps.TIME_BINS * maps.DURATIONS
+
+
+def test_the_lowest_limit_is_not_one_that_the_prior_sets():
+    table = pd.DataFrame(
+        {"frequency_nhz": [1, 5, 9], "h0": [1e-13, 3e-13, 2e-13], "flag": [True, False, False]}
+    )
+    assert _lowest(table, "h0", "flag") == {"frequency_nhz": 9, "h0": 2e-13}

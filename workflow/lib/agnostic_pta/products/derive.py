@@ -99,11 +99,11 @@ def derive_products(
             "level": limits.LEVEL,
             "background": likelihood.model.background.correlation,
             "prior": limits.PRIOR,
-            "lowest": _lowest(by_frequency, "strain_limit"),
+            "lowest": _lowest(by_frequency, "strain_limit", "prior_bound"),
             "binary": {
                 "prior": limits.BINARY_PRIOR,
                 "pulsar_terms": False,
-                "lowest": _lowest(by_frequency, "h0_limit"),
+                "lowest": _lowest(by_frequency, "h0_limit", "h0_prior_bound"),
             },
         },
         **caveat_keys([*_sky_caveat(sky, result), *caveats]),
@@ -114,8 +114,9 @@ def derive_products(
     return Products(overview, sky, table, waveform, spectrum, signal_to_noise, by_frequency, over_sky)
 
 
-def _lowest(table: pd.DataFrame, column: str) -> dict[str, float]:
-    row = table.loc[table[column].idxmin()]
+def _lowest(table: pd.DataFrame, column: str, by_the_prior: str) -> dict[str, float]:
+    """Among those that the data set. At the lowest frequencies, the prior's bound is a small strain."""
+    row = table.sort_values([by_the_prior, column]).iloc[0]
     return {"frequency_nhz": float(row["frequency_nhz"]), column: float(row[column])}
 
 
