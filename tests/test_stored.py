@@ -13,7 +13,9 @@ from agnostic_pta import AgnosticModel, InputError, load_pulsars, load_result
 from agnostic_pta.figures.events import verdict_figures
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.model.array_io import load_compressed
+from agnostic_pta.results.likelihood import load_likelihood
 from agnostic_pta.results.verdict import Verdict
+from agnostic_pta.sampling import search
 from agnostic_pta.sampling.methods import sample
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
@@ -122,3 +124,43 @@ def test_a_stored_verdict_opens_with_every_table_and_draws_its_figures():
     for draw in verdict_figures(verdict, None).values():
         draw(drawn.append)
     assert len(drawn) == 5
+
+
+def test_a_stored_search_with_fitted_noise_and_limits_on_h0_opens():
+    folder = RELEASE.with_name("0.2") / "search"
+    result, fitted = load_result(folder), read_json(folder / "check/fitted_noise.json")
+    assert (result.products.upper_limits["h0_limit"] > 0).all() and len(
+        result.figure("upper_limits").axes
+    ) == 3
+    assert {entry["method"] for entry in result.summary["leave_one_out"]["pulsars"].values()} >= {"search"}
+    model = result.summary["settings"]["model"]
+    stored = Likelihood(load_compressed(folder / "compressed.npz"), ModelSettings(**model))
+    point = result.posterior.iloc[0]
+    for noise in ({}, {"noise": {"values": fitted}}):
+        fresh = AgnosticModel(load_pulsars(folder / "pulsars"), **model | noise)
+        assert fresh.get_lnlikelihood(point) == pytest.approx(stored.get_lnlikelihood(point), abs=1e-6)
+
+
+def test_stored_checkpoints_of_a_correlated_search_are_resumed(tmp_path, monkeypatch):
+    folder, settings = RELEASE.with_name("0.2"), SamplerSettings(min_ess=20, max_sweeps=50)
+    result = load_result(folder / "search")
+    model = load_likelihood(folder / "search/compressed.npz", result.summary["settings"]["model"])
+    shutil.copytree(folder / "checkpoint", tmp_path, dirs_exist_ok=True)
+    with np.load(tmp_path / "correlated.npz") as stored:
+        last_draws = stored["hd-signal1-0"][:, 0]
+    assert np.isin(last_draws, search(model, settings, 0, tmp_path / "correlated.npz").posterior).all()
+    monkeypatch.delattr(leave_one_out, "search")
+    found = leave_one_out.leave_one_out(model, result, "always", 0, tmp_path / "leave_one_out.npz")
+    assert list(found["pulsars"]) == model.array.names
+
+
+def test_the_releases_correlated_chains_go_on_from_where_they_stood(tmp_path, caplog):
+    path = Path(shutil.copy(RELEASE / "checkpoint/correlated.npz", tmp_path))
+    model = load_likelihood(RELEASE / "checkpoint/compressed.npz", {"background": "hd"})
+    with np.load(path) as stored:
+        earlier = dict(stored)
+    search(model, SamplerSettings(min_ess=20, max_sweeps=50), 0, path)
+    assert "start again where they stood" in caplog.text
+    with np.load(path) as now:
+        assert earlier.keys() <= now.keys()
+        assert np.isin(now["hd-scan"], np.concatenate([*map(np.ravel, earlier.values())])).all()
