@@ -128,7 +128,7 @@ def test_a_stored_verdict_opens_with_every_table_and_draws_its_figures():
 
 def test_a_stored_search_with_fitted_noise_and_limits_on_h0_opens():
     folder = RELEASE.with_name("0.2") / "search"
-    result, fitted = load_result(folder), read_json(folder / "check/fitted_noise.json")
+    result, fitted = load_result(folder), json.loads((folder / "check/fitted_noise.json").read_text())
     assert (result.products.upper_limits["h0_limit"] > 0).all() and len(
         result.figure("upper_limits").axes
     ) == 3
