@@ -6,13 +6,14 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from dense_mocks import covariance, post_fit_precision
 from scipy.spatial.transform import Rotation
 from scipy.special import ndtr
 
 from agnostic_pta import InputError
-from agnostic_pta.events.maps import burst_limits
+from agnostic_pta.events.maps import burst_limits, lowest_typical
 from agnostic_pta.events.view import View
 from agnostic_pta.model.patterns import unit_vector
 from agnostic_pta.model.physics import DAY, antenna_patterns
@@ -205,3 +206,14 @@ def test_a_limit_on_bursts_agrees_with_a_grid_in_amplitude():
 
 def test_odds_in_words():
     assert [odds(math.log(x)) for x in (14.3, 1 / 250, 2e6)] == ["14 to 1", "1 to 250", "10^6 to 1"]
+
+
+def test_the_quoted_burst_limit_is_one_that_the_data_set_or_says_that_it_is_not():
+    columns = {
+        "duration_days": [10, 10, 100, 100],
+        "strain_limit": [4, 6, 1, 1],
+        "prior_bound": [False, False, True, True],
+    }
+    limits = pd.DataFrame(columns)
+    assert lowest_typical(limits) == {"duration_days": 10, "strain_limit": 5, "prior_bound": False}
+    assert lowest_typical(limits.assign(prior_bound=True))["prior_bound"] is True

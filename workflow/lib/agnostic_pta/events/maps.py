@@ -106,3 +106,14 @@ def noise_views(data: Timeline, noise: Noise) -> list[View | CorrelatedView]:
             CorrelatedView(data, variances, common) if noise.correlated == 1 else View(data, variances)
         )
     return views
+
+
+def lowest_typical(limits: pd.DataFrame) -> dict[str, float]:
+    """The lowest median over time, at a duration for which the data set most limits, if there is one."""
+    typical = limits.groupby("duration_days")[["prior_bound", "strain_limit"]].median()
+    days, row = next(typical.sort_values(["prior_bound", "strain_limit"]).iterrows())
+    return {
+        "duration_days": days,
+        "strain_limit": row["strain_limit"],
+        "prior_bound": bool(row["prior_bound"]),
+    }

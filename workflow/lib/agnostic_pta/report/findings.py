@@ -47,6 +47,8 @@ def _verdict_lines(verdict: Summary, products: Summary) -> dict[str, str]:
         lines["95% upper limit"] = (
             f"strain {wave['strain_limit']:.1e} for a sinusoid at {wave['frequency_nhz']:.1f} nHz, "
             f"and {burst['strain_limit']:.1e} for a pulse of {burst['duration_days']:.0f} days"
+            + " (set by the prior)"
+            * burst.get("prior_bound", False)
         )
     if verdict["verdict"] != "source" and "binary" in products["upper_limits"]:
         binary = products["upper_limits"]["binary"]["lowest"]

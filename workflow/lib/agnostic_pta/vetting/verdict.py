@@ -186,8 +186,7 @@ def judge(
     }
     if with_maps:
         tables |= _maps(found, rng)
-        typical = tables[outputs.BURST_LIMITS].groupby("duration_days")["strain_limit"].median()
-        lowest = {"duration_days": float(typical.idxmin()), "strain_limit": float(typical.min())}
+        lowest = maps.lowest_typical(tables[outputs.BURST_LIMITS])
         record["burst_limits"] = {"level": LEVEL, "prior": maps.BURST_PRIOR, "median_over_time": lowest}
     record["cpu_seconds"] = time.process_time() - began
     first = {"format_version": FORMAT_VERSION, "verdict": verdict, "reason": reason(verdict, record)}
