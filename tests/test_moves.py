@@ -63,12 +63,12 @@ def test_a_move_keeps_the_prior(lopsided, move, background):
 @pytest.mark.parametrize("name", ["propose_near_sample", "propose_difference", "propose_from_prior"])
 def test_a_move_of_one_pulsar_keeps_the_prior(lopsided, name):
     bounds, rng = switched_off().bounds, np.random.default_rng(2)
-    scratch = [np.zeros(len(lopsided.noise.archive))] * (name == "propose_near_sample")
+    extra = {"propose_near_sample": [np.zeros(len(lopsided.noise.archive))], "propose_difference": [2.0]}
     points = rng.uniform(*bounds.T, size=(CHAINS, len(bounds)))
     starts, propose = points.copy(), entry(getattr(histograms, name))
     for x in [*points] * 8:
         trial = x.copy()
-        if propose(lopsided.noise, (2, 5), trial, *scratch, rng) > math.log(rng.random()):
+        if propose(lopsided.noise, (2, 5), trial, *extra.get(name, ()), rng) > math.log(rng.random()):
             x[:] = trial
     assert (points != starts)[:, 2:5].mean() > 0.5
     assert_uniform(points, bounds)

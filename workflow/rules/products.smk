@@ -18,8 +18,9 @@ rule products:
     priority: 1
     conda:
         "../../envs/products.yaml"
+    threads: lambda wildcards: min(search_threads(wildcards), 2)
     resources:
-        mem_mb=growing(1500, per_input_mb=5),
+        mem_mb=growing(2000, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),
     params:
         settings=settings("model", "noise", "seed"),

@@ -1,5 +1,6 @@
 """What is derived from a search, and its files."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ from agnostic_pta.results.tables import read_posterior, read_tsv, write_posterio
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.progress import side_by_side
 from agnostic_pta.support.storage import read_json, write_json
 
 PEAK_RADIUS_DEGREES, SHARE_NEAR_PEAK = 30, 0.8
@@ -75,18 +77,26 @@ def derive_products(
     result: Result, likelihood: Likelihood, pulsars: Sequence[Pulsar], noise: NoiseSettings, seed: int
 ) -> Products:
     """`result` is the run of `likelihood` on `pulsars`."""
-    array, truth, sky = likelihood.array, result.truth or empty_truth(), sky_map(result.posterior)
+    array, truth = likelihood.array, result.truth or empty_truth()
     for_draws, for_limits = np.random.default_rng(seed).spawn(2)
-    draws = draw_signal(likelihood, result.posterior, for_draws)
 
-    noises = {each.name: each for each in array_noise(pulsars, noise, likelihood.settings.cutoffs).pulsars}
-    fits = [reconstruction.post_fit(array, noises[name], truth) for name in array.names]
+    def post_fits() -> list[Any]:
+        noises = {
+            each.name: each for each in array_noise(pulsars, noise, likelihood.settings.cutoffs).pulsars
+        }
+        return [reconstruction.post_fit(array, noises[name], truth) for name in array.names]
+
+    tasks = (
+        lambda: _limits(likelihood, result, for_limits),
+        post_fits,
+        lambda: draw_signal(likelihood, result.posterior, for_draws),
+        lambda: sky_map(result.posterior),
+    )
+    (by_frequency, over_sky, caveats), fits, draws, sky = side_by_side(operator.call, tasks)
     table, absorbed = reconstruction.reconstruct(fits, draws), reconstruction.absorbed_terms(fits)
     waveform, spectrum = waveform_tables(array, draws.coefficients, absorbed, truth)
     spectrum["surviving_fraction"] = reconstruction.surviving_fraction(fits)
     peak = np.hypot(spectrum["plus_residual_median"], spectrum["cross_residual_median"]).idxmax()
-
-    by_frequency, over_sky, caveats = _limits(likelihood, result, for_limits)
     ra, dec = sky.peak
     overview = {
         "converged": result.converged,

@@ -93,9 +93,11 @@ def propose_from_prior(histograms: Histograms, block: Block, x: Array, rng: np.r
 
 
 @kernel
-def propose_difference(histograms: Histograms, block: Block, x: Array, rng: np.random.Generator) -> float:
-    """Step by the difference of two earlier samples, shortened by a log-uniform factor."""
-    archive, scale = histograms.archive, math.exp(rng.random() * histograms.ln_smallest_step)
+def propose_difference(
+    histograms: Histograms, block: Block, x: Array, longest: float, rng: np.random.Generator
+) -> float:
+    """Step by the difference of two earlier samples, times a log-uniform factor of up to `longest`."""
+    archive, scale = histograms.archive, longest * math.exp(rng.random() * histograms.ln_smallest_step)
     one, other = below(len(archive), rng), below(len(archive), rng)
     for d in range(*block):
         x[d] += scale * (archive[one, d] - archive[other, d])

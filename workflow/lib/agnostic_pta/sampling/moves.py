@@ -25,6 +25,8 @@ LN_LIKELIHOOD, BRIDGE, FAILURES, LEAPS = -4, -3, -2, -1
 EXTRA_COLUMNS = 4
 # Steps are log-uniform down to these: within a component, and as a fraction of the prior.
 SHORTEST_STEP, SHORTEST_WALK = 0.25, 0.01
+# In differences of earlier samples. Fresh draws cannot leave the tail towards steep spectra, which they miss.
+LONGEST_COMMON_STEP = 3.0
 
 
 class Plan(NamedTuple):
@@ -151,15 +153,15 @@ def _move_common(chain: Chain, which: int, now: float, rng: np.random.Generator)
         (0, chain.problem.first_parameter[0]),
         rng.random(),
     )
-    if choice < 0.8:
-        step = 1.0 if choice < 0.7 else SHORTEST_STEP ** rng.random()
+    if choice < 0.55:
+        step = 1.0 if choice < 0.5 else SHORTEST_STEP ** rng.random()
         ln_hastings = students.propose(
             chain.proposal.common, chain.ln_shares, step, trial, chain.scratch, rng
         )
-    elif choice < 0.9:
+    elif choice < 0.65:
         ln_hastings = histograms.propose_near_sample(noise, block, trial, chain.archive_scratch, rng)
     else:
-        ln_hastings = histograms.propose_difference(noise, block, trial, rng)
+        ln_hastings = histograms.propose_difference(noise, block, trial, LONGEST_COMMON_STEP, rng)
     return _decide(chain, block, which, now, ln_hastings, rng)
 
 
@@ -176,7 +178,7 @@ def _propose_pulsar(chain: Chain, a: int, whole: Block, component: int, rng: np.
     # A pulsar's processes can stand in for each other, so they also move together.
     if choice < 0.75:
         return histograms.propose_near_sample(noise, whole, trial, chain.archive_scratch, rng)
-    return histograms.propose_difference(noise, whole if choice < 0.85 else block, trial, rng)
+    return histograms.propose_difference(noise, whole if choice < 0.85 else block, trial, 1.0, rng)
 
 
 @kernel
