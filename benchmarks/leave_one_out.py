@@ -32,6 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder")
     parser.add_argument("noise")
+    parser.add_argument("--compare", type=int, default=1000, help="so many of the largest reweighted changes")
     given = parser.parse_args()
     pulsars, _ = inject(load_pulsars(given.folder), SOURCE, given.noise)
     model = Likelihood(compress(pulsars, given.noise), ModelSettings(background="hd"))
@@ -49,13 +50,15 @@ def main() -> None:
         return found[name]["ln_bayes_factor"] - search(smaller, SEPARATE, 1, hints=hints).bayes_factor.ln
 
     reweighted = [name for name in found if found[name]["method"] == "reweighting"]
-    differences = np.array(list(in_parallel(difference, reweighted, CORES)))
+    compared = sorted(reweighted, key=lambda name: -abs(found[name]["change"]))[: given.compare]
+    differences = np.array(list(in_parallel(difference, compared, CORES)))
     row = {
         "ln B": str(run.bayes_factor),
         "Search (s)": f"{searching:.0f}",
         "Leave-one-out (s)": f"{leaving:.0f}",
         "Pulsars reweighted": f"{len(reweighted)} of {len(found)}",
-        "Their rms difference from separate searches": f"{np.sqrt(np.mean(differences**2)):.2f}",
+        "Compared with separate searches": str(len(compared)),
+        "Rms difference": f"{np.sqrt(np.mean(differences**2)):.2f}",
         "The largest": f"{np.abs(differences).max():.2f}",
     }
     common.publish("leave_one_out", [list(row), list(row.values())])
