@@ -9,11 +9,6 @@ from agnostic_pta.orchestration.sources import PACKAGE, library_files
 os.environ.update(ONE_THREAD)  # before NumPy is imported: the tests' own processes fill the cores
 
 
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, since workers wait for the compiler and for stand-in clusters."""
-    return os.cpu_count() + 1
-
-
 def pytest_collection_modifyitems(items):
     """Compile the sampler once: while test_workflow.py does, the other workers take the files without it."""
     workflows = {item.path for item in items if "preloaded" in item.fixturenames}

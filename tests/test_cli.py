@@ -94,7 +94,7 @@ def test_names_stay_text(searched):
 def test_the_same_search_and_its_check_run_no_job(searched):
     folder, first = searched
     assert first.endswith(command(folder, *SEARCH).ends())
-    output = command(folder, "check", FOLDER, f"--set={SMALL[0]}").ends()
+    output = command(folder, "check", FOLDER, f"--set={SMALL[0]}", f"--set={SMALL[-1]}").ends()
     assert output.startswith("pulsar") and PULSAR in output
 
 

@@ -26,8 +26,8 @@ from agnostic_pta.vetting.predictions import ln_predictions
 logger = logging.getLogger(__name__)
 
 QUICK = SamplerSettings(min_ess=20, max_rhat=1.3, max_ln_bayes_factor_error=0.5, max_sweeps=1000)
-# Of a reweighted change, and of a search, whose cost grows as its inverse square.
-LARGEST_ERROR, SEARCH_ERROR = 0.2, 0.35
+# With 0.35, a search of a weak candidate can stop so soon that it is wrong by 2.
+LARGEST_ERROR = 0.2
 HINTS = 6
 # The samples of each model that are reweighted, at most, and the effective number that must be left.
 REWEIGHTED, FEWEST_EFFECTIVE = 1000, 30
@@ -40,7 +40,7 @@ FEWEST_PULSARS = 2
 
 def _wanted_error(run: Result) -> float:
     """A loud candidate's changes are large, and its ln B is costly to pin down."""
-    return float(np.clip(abs(run.bayes_factor.ln) / 60, SEARCH_ERROR, QUICK.max_ln_bayes_factor_error))
+    return float(np.clip(abs(run.bayes_factor.ln) / 60, LARGEST_ERROR, QUICK.max_ln_bayes_factor_error))
 
 
 def _search_without(
