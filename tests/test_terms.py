@@ -88,7 +88,8 @@ def test_two_events_match_the_dense_covariance(pulsars, array, background):
 
 def test_both_sources_are_recovered(array):
     noise = Likelihood(array, signal=False).model.terms
-    settings = SamplerSettings(min_ess=50, max_rhat=1.1, max_ln_bayes_factor_error=0.5)
+    # The sky has several modes, and a run of 50 effective samples often stays in one.
+    settings = SamplerSettings(max_rhat=1.1, max_ln_bayes_factor_error=0.5)
     run = search(Likelihood(array, model=two_sources(array, *noise)), settings)
     assert run.summary["converged"] and run.summary["ln_bayes_factor"] > 30
     for name, source in SOURCES.items():
