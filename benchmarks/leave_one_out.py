@@ -21,18 +21,17 @@ from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.support.progress import in_parallel
-from agnostic_pta.vetting.leave_one_out import leave_one_out
+from agnostic_pta.vetting.leave_one_out import HINTS, leave_one_out
 
 SOURCE = InjectionSettings(waveform="sinusoid", snr=12, parameters={"f": 2e-8})
 SEPARATE = SamplerSettings(min_ess=30, max_rhat=1.3, max_ln_bayes_factor_error=0.2, max_sweeps=600)
-CORES, HINTS = 2, 6
+CORES = 2
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder")
     parser.add_argument("noise")
-    parser.add_argument("--compare", type=int, default=1000, help="so many of the largest reweighted changes")
     given = parser.parse_args()
     pulsars, _ = inject(load_pulsars(given.folder), SOURCE, given.noise)
     model = Likelihood(compress(pulsars, given.noise), ModelSettings(background="hd"))
@@ -50,15 +49,13 @@ def main() -> None:
         return found[name]["ln_bayes_factor"] - search(smaller, SEPARATE, 1, hints=hints).bayes_factor.ln
 
     reweighted = [name for name in found if found[name]["method"] == "reweighting"]
-    compared = sorted(reweighted, key=lambda name: -abs(found[name]["change"]))[: given.compare]
-    differences = np.array(list(in_parallel(difference, compared, CORES)))
+    differences = np.array(list(in_parallel(difference, reweighted, CORES)))
     row = {
         "ln B": str(run.bayes_factor),
         "Search (s)": f"{searching:.0f}",
         "Leave-one-out (s)": f"{leaving:.0f}",
         "Pulsars reweighted": f"{len(reweighted)} of {len(found)}",
-        "Compared with separate searches": str(len(compared)),
-        "Rms difference": f"{np.sqrt(np.mean(differences**2)):.2f}",
+        "Their rms difference from separate searches": f"{np.sqrt(np.mean(differences**2)):.2f}",
         "The largest": f"{np.abs(differences).max():.2f}",
     }
     common.publish("leave_one_out", [list(row), list(row.values())])
