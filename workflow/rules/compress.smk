@@ -12,6 +12,7 @@ rule compress:
     priority: 3
     conda:
         "../../envs/data.yaml"
+    threads: search_threads
     resources:
         mem_mb=growing(1000, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),

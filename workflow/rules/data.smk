@@ -64,6 +64,7 @@ rule check:
     priority: 2
     conda:
         "../../envs/load.yaml"
+    threads: search_threads
     resources:
         mem_mb=growing(1200, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),

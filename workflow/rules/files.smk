@@ -22,7 +22,7 @@ def may_use_tempo2(wildcards):
 
 def reading_threads(wildcards):
     """Each reads one pulsar at a time, in up to 0.5 GB."""
-    return max(1, min(len(par_files(wildcards)), 4))
+    return min(len(par_files(wildcards)) or 4, 4)
 
 
 def data_check(wildcards):

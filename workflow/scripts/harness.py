@@ -18,6 +18,7 @@ from typing import IO, Any
 from agnostic_pta.orchestration.preloading import ONE_THREAD, hand_over
 from agnostic_pta.results import outputs
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.progress import CORES
 from agnostic_pta.support.provenance import provenance
 from agnostic_pta.support.storage import side_folder
 
@@ -46,6 +47,7 @@ class Job:
         """The settings that the rule declared, as plain data."""
         if not self.settings.get("plugins"):  # They may import anything that the user has installed.
             _keep_to_own_environment()
+        CORES.set(self.threads)
         self._start_log()
         sys.excepthook = self._report_failure
         atexit.register(self._report_cost, time.monotonic())
@@ -118,9 +120,9 @@ class Job:
             log.error("%s failed unexpectedly", self.rule, exc_info=error)
 
     def _report_cost(self, start: float) -> None:
-        usage = resource.getrusage(resource.RUSAGE_SELF)
-        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        wall, cpu = time.monotonic() - start, usage.ru_utime + usage.ru_stime
+        usages = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+        megabytes = max(usage.ru_maxrss for usage in usages) / (1e6 if sys.platform == "darwin" else 1e3)
+        wall, cpu = time.monotonic() - start, sum(usage.ru_utime + usage.ru_stime for usage in usages)
         log.info("%s took %.1f s, %.1f s of CPU and %.0f MB", self.rule, wall, cpu, megabytes)
         with suppress(OSError):
             sys.stdout.close()

@@ -11,14 +11,10 @@ from agnostic_pta.products.derive import derive_products, write_products
 from agnostic_pta.results.likelihood import load_likelihood
 from agnostic_pta.results.result import load_result
 from agnostic_pta.settings.noise import NoiseSettings
-from agnostic_pta.support.progress import using
 
 likelihood = load_likelihood(job.input.array, job.settings["model"])
 pulsars, noise = load_pulsars(job.input.pulsars), NoiseSettings(**job.settings["noise"])
 result = load_result(folder := Path(job.input.summary).parent)
-with using(job.threads):
-    result = replace(
-        result, derived=derive_products(result, likelihood, pulsars, noise, job.settings["seed"])
-    )
+result = replace(result, derived=derive_products(result, likelihood, pulsars, noise, job.settings["seed"]))
 write_products(result, folder)
-draw_search(result, folder, job.threads)
+draw_search(result, folder)

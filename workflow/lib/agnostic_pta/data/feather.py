@@ -20,6 +20,7 @@ from agnostic_pta.data.pulsar import (
 )
 from agnostic_pta.data.validate import check_size
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.progress import side_by_side
 from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
 _REQUIRED = ("toas", "toaerrs", "residuals", "backend_flags")
@@ -100,24 +101,27 @@ def _header(path: Path) -> tuple[list[str], dict[str, Any]]:
 
 def save_pulsars(pulsars: Iterable[Any], folder: PathLike) -> None:
     """Write one feather file per pulsar, which enterprise opens too."""
-    for pulsar in map(as_pulsar, pulsars):
-        columns = {name: getattr(pulsar, name) for name in (*_REQUIRED, "freqs")}
-        columns |= {f"Mmat_{i}": column for i, column in enumerate(pulsar.Mmat.T)}
-        columns |= dict.fromkeys(_PLACEHOLDERS, np.zeros(len(pulsar.toas))) | pulsar.kept_columns()
-        metadata = {
-            **pulsar.metadata,
-            **({"_pdist": pulsar.pdist} if "pdist" in pulsar.metadata else {}),
-            "format_version": FORMAT_VERSION,
-            "name": pulsar.name,
-            "pos": pulsar.pos.tolist(),
-            "theta": pulsar.theta,
-            "phi": pulsar.phi,
-            "noisedict": dict(pulsar.noisedict),
-            "agnostic_pta_notes": pulsar.notes,
-        }
-        table = pa.table(columns, metadata={"json": json.dumps(metadata, default=_plain)})
-        with atomic(Path(folder) / f"{file_stem(pulsar.name)}.feather") as aside:
-            feather.write_feather(table, aside)
+    side_by_side(lambda pulsar: _save(as_pulsar(pulsar), folder), pulsars)
+
+
+def _save(pulsar: Pulsar, folder: PathLike) -> None:
+    columns = {name: getattr(pulsar, name) for name in (*_REQUIRED, "freqs")}
+    columns |= {f"Mmat_{i}": column for i, column in enumerate(pulsar.Mmat.T)}
+    columns |= dict.fromkeys(_PLACEHOLDERS, np.zeros(len(pulsar.toas))) | pulsar.kept_columns()
+    metadata = {
+        **pulsar.metadata,
+        **({"_pdist": pulsar.pdist} if "pdist" in pulsar.metadata else {}),
+        "format_version": FORMAT_VERSION,
+        "name": pulsar.name,
+        "pos": pulsar.pos.tolist(),
+        "theta": pulsar.theta,
+        "phi": pulsar.phi,
+        "noisedict": dict(pulsar.noisedict),
+        "agnostic_pta_notes": pulsar.notes,
+    }
+    table = pa.table(columns, metadata={"json": json.dumps(metadata, default=_plain)})
+    with atomic(Path(folder) / f"{file_stem(pulsar.name)}.feather") as aside:
+        feather.write_feather(table, aside)
 
 
 def _plain(value: Any) -> Any:

@@ -1,9 +1,6 @@
 """From a folder or a list of files to validated pulsars."""
 
-import multiprocessing
-import sys
 from collections.abc import Callable, Collection, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -22,6 +19,7 @@ from agnostic_pta.data.validate import check_array, check_count, check_pulsar, c
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.settings.parse import parse
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.progress import in_parallel, side_by_side
 from agnostic_pta.support.storage import PathLike
 
 DEFAULT_TIMING = TimingSettings()
@@ -62,12 +60,10 @@ def load_pulsars(
 
 def read_choice(choice: Choice, timing: TimingSettings, cores: int, cache: PathLike | None) -> list[Pulsar]:
     """What is quick is read or checked first, so that its faults are reported before the slow work."""
-    faults, read = list(choice.faults), []
     check_count(len(choice.files), "the array", fewest=0)
-    pairs = [files for files in choice.files.values() if len(files) == 2]
-    for files in choice.files.values():
-        with collecting(faults):
-            read += [feather.read_feather(files[0])] if len(files) == 1 else []
+    singles, pairs = ([files for files in choice.files.values() if len(files) == n] for n in (1, 2))
+    read, faults = _gathered(side_by_side(partial(_attempt, feather.read_feather), singles))
+    faults = [*choice.faults, *faults]
     if pairs:
         from agnostic_pta.data import partim  # slow to import
 
@@ -97,13 +93,10 @@ def _each(
     job: Callable[..., Pulsar | None], pairs: Sequence[tuple[Path, ...]], cores: int
 ) -> tuple[list[Pulsar], list[str]]:
     """The pulsars that `job` gives, and its faults."""
-    attempt = partial(_attempt, job)
-    if min(cores, len(pairs)) < 2 or sys.platform != "linux":
-        results = list(map(attempt, pairs))
-    else:
-        # Any other way of starting a process would run the caller's script again.
-        with ProcessPoolExecutor(min(cores, len(pairs)), multiprocessing.get_context("fork")) as pool:
-            results = list(pool.map(attempt, pairs))
+    return _gathered(list(in_parallel(partial(_attempt, job), pairs, cores)))
+
+
+def _gathered(results: Sequence[tuple[Pulsar | None, list[str]]]) -> tuple[list[Pulsar], list[str]]:
     return [pulsar for pulsar, _ in results if pulsar], [fault for _, faults in results for fault in faults]
 
 

@@ -20,7 +20,7 @@ from agnostic_pta.results.outputs import EVENT_FIGURES, SEARCH_FIGURES
 from agnostic_pta.results.result import Result
 from agnostic_pta.results.verdict import Verdict
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.progress import in_parallel
+from agnostic_pta.support.progress import in_forks
 from agnostic_pta.support.storage import atomic_folder
 
 DRAW: dict[str, Callable[[Target, Result], None]] = {
@@ -41,8 +41,8 @@ DRAW: dict[str, Callable[[Target, Result], None]] = {
 }
 
 
-def draw_search(result: Result, folder: Path, cores: int = 1) -> None:
-    list(in_parallel(lambda name: DRAW[name](folder / name, result), list(SEARCH_FIGURES), cores))
+def draw_search(result: Result, folder: Path) -> None:
+    list(in_forks(lambda name: DRAW[name](folder / name, result), list(SEARCH_FIGURES)))
 
 
 def draw_verdict(verdict: Verdict, truth: dict[str, Any] | None, dataset: Path) -> None:

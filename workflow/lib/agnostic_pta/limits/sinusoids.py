@@ -13,6 +13,7 @@ from agnostic_pta.model.gaussian import ROUNDING
 from agnostic_pta.model.physics import Array, hellings_downs
 from agnostic_pta.model.terms import Model
 from agnostic_pta.support.jit import entry
+from agnostic_pta.support.progress import in_forks
 
 Indices = NDArray[np.intp]
 NEGLIGIBLE_CORRELATION = 0.02
@@ -145,8 +146,9 @@ def pair_products(
 
     rest, each = (gamma - OWN_SHARE * np.eye(n_pulsars)) / (1 - OWN_SHARE), np.arange(n_pulsars)
     matrices = np.empty((*rows, 2, n_pulsars, 2, n_pulsars), np.float32)
-    for draw in range(n_draws):
-        gain, explained, matrices[:, draw] = _correlations(np.moveaxis(background[draw], -1, 0), rest)
+    found = in_forks(lambda draw: _correlations(np.moveaxis(background[draw], -1, 0), rest), range(n_draws))
+    for draw, (gain, explained, matrix) in enumerate(found):
+        matrices[:, draw] = matrix
         ln_l[draw] += gain
         data[:, draw] -= explained
     for i, j in np.ndindex(2, 2):

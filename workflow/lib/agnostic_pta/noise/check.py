@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from agnostic_pta.noise.sources import read_dictionary, resolve
 from agnostic_pta.noise.white import check_equad_convention
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import CHECK_RESIDUALS, FITTED_NOISE, NoiseSettings, TimingSettings
+from agnostic_pta.support.progress import in_forks
 from agnostic_pta.support.storage import PathLike, atomic, write_json
 
 OUTLIER_SIGMAS = 6.0
@@ -92,14 +94,17 @@ def check_data(
     model = array_noise(pulsars, noise, cutoffs)
     array = array or compress_model(model)
     values = fitted_noise or fit_noise(array)
-    rows, daily, warnings = [], [], list(model.warnings)
-    for member, compressed in zip(map(replace, model.pulsars), array.pulsars, strict=True):
-        fit = _goodness_of_fit(member, PulsarFit(compressed, array.common), values)
+
+    def examine(a: int) -> tuple[dict[str, Any], pd.DataFrame, list[str]]:
+        member = replace(model.pulsars[a])
+        fit = _goodness_of_fit(member, PulsarFit(array.pulsars[a], array.common), values)
         fits = is_acceptable(fit["chi_squared"], fit["degrees_of_freedom"], len(model.pulsars))
-        rows.append(_description(member) | fit | {"fits": bool(fits)} | _reading(member.pulsar))
-        rows[-1] |= {"ra_deg": np.degrees(member.pulsar.phi), "dec_deg": 90 - np.degrees(member.pulsar.theta)}
-        daily.append(_daily_means(member))
-        warnings += _warnings(rows[-1], member)
+        row = _description(member) | fit | {"fits": bool(fits)} | _reading(member.pulsar)
+        row |= {"ra_deg": np.degrees(member.pulsar.phi), "dec_deg": 90 - np.degrees(member.pulsar.theta)}
+        return row, _daily_means(member), _warnings(row, member)
+
+    rows, daily, lines = zip(*in_forks(examine, range(len(model.pulsars))), strict=True)
+    warnings = [*model.warnings, *chain(*lines)]
     if len(rows) < MIN_PULSARS:
         warnings.append(f"Too few pulsars for a search: {len(rows)}, and it needs at least {MIN_PULSARS}.")
     dictionary = {

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from agnostic_pta.model.array import CompressedArray
+from agnostic_pta.model.array import CompressedArray, CompressedPulsar
 from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, ArrayNoise, array_noise
 from agnostic_pta.noise.member import compress_pulsar
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings
+from agnostic_pta.support.progress import in_forks
 
 logger = logging.getLogger(__name__)
 
@@ -26,8 +27,10 @@ def compress(
 
 def compress_model(model: ArrayNoise) -> CompressedArray:
     empty = CompressedArray((), model.start, model.span, model.common, model.n_signal_frequencies)
-    # Working on copies keeps only one pulsar's large matrices in memory at a time.
-    return replace(
-        empty,
-        pulsars=tuple(compress_pulsar(replace(p), empty.signal_basis(p.pulsar.toas)) for p in model.pulsars),
-    )
+
+    def compressed(a: int) -> CompressedPulsar:
+        # Working on copies keeps only one pulsar's large matrices in memory at a time.
+        member = replace(model.pulsars[a])
+        return compress_pulsar(member, empty.signal_basis(member.pulsar.toas))
+
+    return replace(empty, pulsars=tuple(in_forks(compressed, range(len(model.pulsars)))))

@@ -64,7 +64,11 @@ def run_stages(
     if output:
         _claim(output, folder)
     # A sum in BLAS depends on how many threads share it, and the workflow's jobs have one.
-    with threadpool_limits(1), side_folder(output / outputs.CHECKPOINTS) if output else nullcontext() as kept:
+    with (
+        threadpool_limits(1),
+        using(cores),
+        side_folder(output / outputs.CHECKPOINTS) if output else nullcontext() as kept,
+    ):
         _announce("load")
         if folder is not None:
             source = load_checked(folder, noise=noise, cutoffs=cutoffs)
@@ -87,8 +91,7 @@ def run_stages(
         scrambles = scramble(likelihood, settings.scrambles, seed) if settings.scrambles else None
         checkpoint = kept and kept / f"{outputs.AGNOSTIC}-leave_one_out" / outputs.CHECKPOINT
         left_out = leave_one_out(likelihood, run, settings.leave_one_out, seed, checkpoint, cores)
-        with using(cores):
-            verdict = judge(model, settings, truth) if settings.verdict.enabled else None
+        verdict = judge(model, settings, truth) if settings.verdict.enabled else None
         record = settings.model_dump(mode="json", exclude={"compare_envelopes"})
         record |= {"folder": folder, "inject": injection and injection.model_dump(mode="json")}
         record["trials"] = [trial.model_dump(mode="json") for trial in trials]

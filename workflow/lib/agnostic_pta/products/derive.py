@@ -1,7 +1,6 @@
 """What is derived from a search, and its files."""
 
-import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ from agnostic_pta.results.tables import read_posterior, read_tsv, write_posterio
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.progress import side_by_side
+from agnostic_pta.support.progress import in_forks
 from agnostic_pta.support.storage import read_json, write_json
 
 PEAK_RADIUS_DEGREES, SHARE_NEAR_PEAK = 30, 0.8
@@ -86,13 +85,13 @@ def derive_products(
         }
         return [reconstruction.post_fit(array, noises[name], truth) for name in array.names]
 
-    tasks = (
+    tasks: list[Callable[[], Any]] = [
         lambda: _limits(likelihood, result, for_limits),
         post_fits,
         lambda: draw_signal(likelihood, result.posterior, for_draws),
         lambda: sky_map(result.posterior),
-    )
-    (by_frequency, over_sky, caveats), fits, draws, sky = side_by_side(operator.call, tasks)
+    ]
+    (by_frequency, over_sky, caveats), fits, draws, sky = in_forks(lambda i: tasks[i](), range(len(tasks)))
     table, absorbed = reconstruction.reconstruct(fits, draws), reconstruction.absorbed_terms(fits)
     waveform, spectrum = waveform_tables(array, draws.coefficients, absorbed, truth)
     spectrum["surviving_fraction"] = reconstruction.surviving_fraction(fits)

@@ -8,18 +8,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from tqdm import tqdm
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 Value = TypeVar("Value")
 SHOWN = ContextVar("progress", default=True)
-_CORES = ContextVar("cores", default=1)
+CORES = ContextVar("cores", default=1)
 _TASK: ContextVar[Callable[[Any], Any]] = ContextVar("task")
 
 
-def bar(desc: str, unit: str, items: Iterable | None = None, hidden: bool = False, **options: Any) -> tqdm:
+def bar(desc: str, unit: str, items: Iterable | None = None, hidden: bool = False, **options: Any) -> "tqdm":
     """It shows in a terminal and in a notebook, and stays out of a log."""
+    from tqdm import tqdm  # Only the environments of long jobs have it.
+
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     hidden = hidden or not (watched and SHOWN.get())
     return tqdm(items, desc, unit=f" {unit}", disable=hidden, leave=False, **options)
@@ -39,17 +42,17 @@ def in_threads(task: Callable[[Any], Value], items: Sequence[Any], cores: int) -
 
 @contextmanager
 def using(cores: int) -> Iterator[None]:
-    """Let `side_by_side` have so many cores."""
-    before = _CORES.set(cores)
+    """Let `side_by_side` and `in_forks` have so many cores."""
+    before = CORES.set(cores)
     try:
         yield
     finally:
-        _CORES.reset(before)
+        CORES.reset(before)
 
 
 def side_by_side(task: Callable[..., Value], *arguments: Iterable[Any]) -> list[Value]:
     """As `map`, in threads. The arguments are made first and in order, so they may be random."""
-    return list(in_threads(lambda own: task(*own), list(zip(*arguments, strict=True)), _CORES.get()))
+    return list(in_threads(lambda own: task(*own), list(zip(*arguments, strict=True)), CORES.get()))
 
 
 def in_parallel(task: Callable[[Any], Value], items: Sequence[Any], cores: int) -> Iterator[Value]:
@@ -65,6 +68,11 @@ def in_parallel(task: Callable[[Any], Value], items: Sequence[Any], cores: int) 
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
             raise
+
+
+def in_forks(task: Callable[[Any], Value], items: Sequence[Any]) -> Iterator[Value]:
+    """`in_parallel` on the cores in use, for tasks that hold Python's lock, as SciPy's LAPACK does."""
+    return in_parallel(task, items, CORES.get())
 
 
 def _start_worker(task: Callable[[Any], Any]) -> None:
