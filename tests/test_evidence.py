@@ -11,12 +11,12 @@ from toy import BRIEF, small_array
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.sampling import search
-from agnostic_pta.sampling.checkpoint import Journal
 from agnostic_pta.sampling.run import as_frame
 from agnostic_pta.sampling.savage_dickey import AMPLITUDES, signal_bayes_factor
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.vetting.leave_one_out import _reweighted, leave_one_out
+from agnostic_pta.vetting.hidden import hidden_signals
+from agnostic_pta.vetting.leave_one_out import leave_one_out
 from agnostic_pta.vetting.scrambles import scramble
 from agnostic_pta.vetting.summary import summarise
 
@@ -70,7 +70,7 @@ def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(backgr
     run = search(model, settings)
     found = leave_one_out(model, run, "always", 0)["pulsars"]
     assert list(found) == array.names
-    for method in ("search", "reweighting"):
+    for method in ("bridge", "reweighting"):
         name = max((n for n in found if found[n]["method"] == method), key=lambda n: abs(found[n]["change"]))
         expected = search(Likelihood(array.without([name]), model.settings), settings).bayes_factor
         error = math.hypot(found[name]["error"], expected.error, run.bayes_factor.error)
@@ -79,11 +79,17 @@ def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(backgr
     assert leave_one_out(model, run, "never", 0) == {"pulsars": {}}
 
 
-def test_a_pulsar_that_rules_out_much_of_the_sky_is_not_reweighted():
-    """P02 hardly sees this source, so its weights look even. They put its change 0.5 too low."""
-    background = {"amplitude": 1e-14, "correlation": "hd"}
-    model = Likelihood(small_array(snr=10, n_pulsars=8, error_scatter=0.3, background=background))
-    assert "P02" not in _reweighted(model, search(model, SamplerSettings(min_ess=300)), Journal(0), 1)
+def test_a_mode_that_one_pulsar_rules_out_counts_once_it_is_gone():
+    """P10 hardly sees this source, so its weights look even. They put its change 2.3 too low."""
+    background = {"amplitude": 3e-15, "correlation": "hd"}
+    model = Likelihood(small_array(snr=20, n_pulsars=12, error_scatter=0.3, background=background))
+    settings = SamplerSettings(min_ess=300)
+    found = leave_one_out(model, search(model, settings), "always", 0)["pulsars"]["P10"]
+    expected = search(model.without(["P10"]), settings).bayes_factor
+    assert found["method"] != "reweighting"
+    assert found["ln_bayes_factor"] == pytest.approx(
+        expected.ln, abs=3 * math.hypot(found["error"], expected.error)
+    )
 
 
 def test_a_change_in_the_bayes_factor_is_never_taken_from_a_bound(candidate):
@@ -95,22 +101,25 @@ def test_a_change_in_the_bayes_factor_is_never_taken_from_a_bound(candidate):
     assert entry["change"] == pytest.approx(entry["ln_bayes_factor"] - true, abs=3 * entry["error"])
 
 
-def test_leaving_pulsars_out_goes_on_from_the_last_finished_search(candidate, tmp_path, monkeypatch):
+def test_leaving_pulsars_out_goes_on_from_the_last_finished_one(candidate, tmp_path, monkeypatch):
     model, run = candidate
-    arguments = model, run, "always", 0
-    unbroken, searched = leave_one_out(*arguments), []
+    arguments, begun, fails_at = (model, run, "always", 0), [], None
 
-    def failing_once(smaller, *others, **options):
-        searched.append(smaller.array.names)
-        if len(searched) == 2:
+    def noting(model, name, *others):
+        begun.append((len(model.array.names), name))
+        if len(begun) == fails_at:
             raise MemoryError
-        return search(smaller, *others, **options)
+        return hidden_signals(model, name, *others)
 
-    monkeypatch.setattr("agnostic_pta.vetting.leave_one_out.search", failing_once)
+    monkeypatch.setattr("agnostic_pta.vetting.leave_one_out.hidden_signals", noting)
+    unbroken = leave_one_out(*arguments)
+    order, fails_at = begun.copy(), 2
+    begun.clear()
     with pytest.raises(MemoryError):
         leave_one_out(*arguments, tmp_path / "checkpoint.npz")
     assert leave_one_out(*arguments, tmp_path / "checkpoint.npz") == unbroken
-    assert searched[2] == searched[1] and searched.count(searched[0]) == 1
+    assert begun == [*order[:2], *order[1:]]
+    assert leave_one_out(*arguments, cores=2) == unbroken
 
 
 def test_a_candidate_that_two_pulsars_carry_is_named():

@@ -1,6 +1,6 @@
 """The compiled likelihood behind the interface of an enterprise PTA."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -69,6 +69,10 @@ class Likelihood:
     def variant(self, signal: bool = True, rank: int | None = None) -> "Likelihood":
         """The same data and terms, without the events or with fewer correlated modes."""
         return Likelihood(self.array, self.settings, signal, rank, self._given)
+
+    def without(self, names: Collection[str]) -> "Likelihood":
+        """The paper's model of the other pulsars."""
+        return Likelihood(self.array.without(names), self.settings)
 
     def for_sampling(self, signal: bool = True) -> "Likelihood":
         """The same model, with the weak modes of a correlated background left to be drawn."""

@@ -19,15 +19,17 @@ def ln_mean_variance(ln_values: Array) -> float:
     return mean_variance(np.exp(ln_values - ln_mean(ln_values)))
 
 
-def acceptance_ratio(to_signal: Array, to_null: Array) -> dict[str, float]:
+def acceptance_ratio(to_signal: Array, to_null: Array, odds: float = 1.0) -> dict[str, float]:
     """ln of the ratio of evidences, with its error.
 
     The arguments are (chains, draws) ln Metropolis ratios, for jumps from samples of each model to the
     other. The answer is the ln prior odds against the signal at which both would be accepted equally often.
+    If there are `odds` times as many jumps to the null, they are relied on more, for a smaller error.
     """
+    tilt = math.log(odds)
 
     def imbalance(ln_ratio: float) -> float:
-        return ln_mean(log_expit(to_signal - ln_ratio)) - ln_mean(log_expit(to_null + ln_ratio))
+        return ln_mean(log_expit(to_signal - ln_ratio)) - ln_mean(log_expit(to_null + ln_ratio)) - tilt
 
     seen = np.concatenate([to_signal, -to_null], axis=None)
     seen = seen[np.isfinite(seen)]
@@ -35,4 +37,4 @@ def acceptance_ratio(to_signal: Array, to_null: Array) -> dict[str, float]:
     variance = ln_mean_variance(log_expit(to_signal - ln_ratio)) + ln_mean_variance(
         log_expit(to_null + ln_ratio)
     )
-    return {"ln_bayes_factor": float(ln_ratio), "error": math.sqrt(variance)}
+    return {"ln_bayes_factor": float(ln_ratio + tilt), "error": math.sqrt(variance)}

@@ -5,6 +5,8 @@ parameters are scanned under noise that has been turned down in several ways, an
 each of the highest peaks.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -50,14 +52,19 @@ def quiet_start(model: Likelihood, noise: Array, rng: np.random.Generator) -> Ar
     return _switch_off(model, x, model.model.indices(*model.model.signals, role="amplitude"), rng)
 
 
-def scanned_starts(model: Likelihood, null_samples: Array, rng: np.random.Generator) -> Array:
+def scanned_starts(
+    model: Likelihood,
+    null_samples: Array,
+    rng: np.random.Generator,
+    kinds: Sequence[tuple[float, float, int]] = SCANS,
+) -> Array:
     """Starts for the explorers, in random order. `null_samples` are of the model without a signal."""
     terms, fitted, starts = model.model, np.median(null_samples, axis=0), []
     scans = [Scan(model, event, SKY_POINTS, rng) for event in terms.events]
     functions = [scan.eigenfunctions(fitted) for scan in scans]
     flat = (terms.processes_of(name)[0] for name in model.array.names)
     flat_spectra, common = np.array(terms.indices(*flat)), terms.indices(terms.background, role="amplitude")
-    for switched_off, drop, count in SCANS:
+    for switched_off, drop, count in kinds:
         noise = _switch_off(model, fitted, flat_spectra[rng.random(len(flat_spectra)) < switched_off], rng)
         noise[common] = np.maximum(noise[common] - drop, model.bounds[common, 0])
         first, *others = (

@@ -153,8 +153,8 @@ def near_samples(bounds: Array, signal: Array, null: Array, *, components: int =
     return new_histograms(edges, np.full((len(edges), BINS, components), 1 / BINS), archive, smallest_step=1)
 
 
-def prior_proposal(null: Model, rng: np.random.Generator) -> Proposal:
-    """For chains without events that know nothing yet: draws from the prior, and steps of every length."""
+def prior_proposal(model: Model, rng: np.random.Generator) -> Proposal:
+    """For chains that know nothing yet: draws from the prior, and steps of every length."""
 
     def prior(parameters: Sequence[Parameter], first: int) -> Students:
         size = len(parameters) - first
@@ -162,11 +162,9 @@ def prior_proposal(null: Model, rng: np.random.Generator) -> Proposal:
             new_box(parameters, first), np.zeros((1, size)), PRIOR_WIDTH**2 * np.eye(size)[None]
         )
 
-    (low, high), n_noise = (
-        np.transpose([parameter.bounds for parameter in null.parameters]),
-        len(null.parameters),
-    )
+    noise_parameters = model.without_events().parameters
+    (low, high), n_noise = np.transpose([p.bounds for p in noise_parameters]), len(noise_parameters)
     edges, masses = np.linspace(low, high, BINS + 1).T, np.full((n_noise, BINS, 1), 1 / BINS)
     archive = rng.uniform(low, high, (ARCHIVE_SIZE, n_noise))
     noise = new_histograms(edges, masses, archive, smallest_step=0.005)
-    return Proposal(np.zeros(1), prior(_common(null), 0), noise, prior(null.parameters, n_noise))
+    return Proposal(np.zeros(1), prior(_common(model), 0), noise, prior(model.parameters, n_noise))

@@ -88,7 +88,10 @@ Stretch = tuple[Side, str, Plan, int]
 
 
 class Pair:
-    """`hints` are points to explore from, in place of the scan's."""
+    """`hints` are points to explore from, in place of the scan's.
+
+    `noise` is (chains, draws, parameters): samples of a like model without a signal, to start that one from.
+    """
 
     def __init__(
         self,
@@ -98,21 +101,23 @@ class Pair:
         tick: Callable[[int], object],
         hints: Array | None,
         cores: int,
+        noise: Array | None = None,
     ) -> None:
         self._journal, self._tick, self._cores = journal, tick, cores
         self._fitted_at, self._tuned_at = 1, 0
         self._plan, self._prefix = (CORRELATED, "hd") if model.rank else (UNCORRELATED, "rank0")
         signal, null = model.for_sampling(), model.for_sampling(signal=False)
         # The first steps only find places to start from, so they do without the correlations.
-        quick, quick_null = (
-            (model.variant(s, rank=0) for s in (True, False)) if model.rank else (signal, null)
-        )
-        self._quick_null = quick_null
-        blind = partial(explore.explore_noise, quick_null, NULL_SWEEPS)
-        noise = np.array(self._run({f"noise-{i}": blind for i in range(settings.chains)}))
+        self._quick_null = model.variant(False, rank=0) if model.rank else null
+        if noise is None:
+            blind = partial(explore.explore_noise, self._quick_null, NULL_SWEEPS)
+            noise = np.array(self._run({f"noise-{i}": blind for i in range(settings.chains)}))
+        else:
+            noise = np.pad(noise, ((0, 0), (0, 0), (0, moves.EXTRA_COLUMNS)))
         self.null = Side(null, list(noise[:, -1]), np.concatenate(noise))
         samples = points_of(self.null.explored)
         if hints is None:
+            quick = model.variant(rank=0) if model.rank else signal
             [hints] = self._run({"scan": partial(explore.scanned_starts, quick, samples)})
         rng = journal.generator("quiet")
         starts = np.vstack([hints, *(explore.quiet_start(signal, x, rng) for x in samples[-QUIET_STARTS:])])
@@ -216,13 +221,14 @@ class Pair:
         found = self._journal.results({f"{self._prefix}-{n}": t for n, t in tasks.items()}, self._cores)
         return np.array(found[: len(found) // 2]), np.array(found[len(found) // 2 :])
 
-    def run_leg(self) -> None:
+    def run_leg(self, jumps: bool = True) -> None:
+        """Without `jumps` there is no ln B, and the time goes into the null model's chains."""
         self._adapt()
         done = len(self.signal.legs)
         signal, null = self._advance(
-            self._leg,
+            self._leg if jumps else advance,
             (self.signal, f"signal{done}", self._plan, LEG),
-            (self.null, f"null{done}", self._plan, LEG // BRIDGE_STRIDE),
+            (self.null, f"null{done}", self._plan, LEG // (BRIDGE_STRIDE if jumps else 2)),
         )
         self.signal.legs.append(signal)
         self.null.legs.append(null)

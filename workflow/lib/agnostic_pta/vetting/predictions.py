@@ -46,15 +46,24 @@ def _complete_draw(
 
 
 def ln_predictions(
-    model: Likelihood, points: Array, noise: Histograms, rng: np.random.Generator, misplaced: bool = False
+    model: Likelihood,
+    points: Array,
+    noise: Histograms,
+    rng: np.random.Generator,
+    misplaced: bool = False,
+    absent: int | None = None,
 ) -> Array:
     """(points, pulsars), up to a constant for each pulsar. `noise` proposes the states.
 
-    With `misplaced`, each pulsar gets another's signal, as if the source lay elsewhere.
+    With `misplaced`, each pulsar gets another's signal, as if the source lay elsewhere. With `absent`, the
+    points are samples of the array without that pulsar, and only its column means anything.
     """
     problem, work, k = model.problem, model.workspace, model.problem.n_background_columns
-    ensemble = new_ensemble(STATES_PER_PARAMETER * np.diff(problem.first_parameter), len(model.bounds))
-    n = len(model.array.pulsars)
+    n, sizes = len(model.array.pulsars), np.diff(problem.first_parameter)
+    is_absent = np.arange(n) == absent
+    counts = np.where(is_absent | (absent is None), STATES_PER_PARAMETER * sizes, 1)
+    ensemble, hidden = new_ensemble(counts, len(model.bounds)), problem.grams[is_absent]
+    unknown = problem.first_parameter[0] + np.flatnonzero(is_absent.repeat(sizes))
     precision = np.linalg.inv(hellings_downs(model.array.positions)) if k else np.eye(n)
     remaining = 1 / precision.diagonal()
     given_others, foretelling = (
@@ -63,7 +72,12 @@ def ln_predictions(
     )
     out, scratch = np.empty((len(points), n)), (np.zeros(len(work.precisions)), np.zeros(len(noise.archive)))
     for x, row in zip(np.array(points, order="C"), out, strict=True):
+        if absent is not None:  # None of its states has seen its data.
+            fill_states(ensemble, problem, noise, x, scratch[1], rng)
+            x[unknown] = ensemble.states[1, unknown]
+        problem.grams[is_absent] = 0.0
         model.draw_latent(x, rng)
+        problem.grams[is_absent] = hidden
         _complete_draw(problem, work, x, scratch[0], rng)
         work.drawn[:, :k] = foretelling @ work.drawn[:, :k]
         if misplaced:
