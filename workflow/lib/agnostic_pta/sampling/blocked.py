@@ -26,6 +26,7 @@ from agnostic_pta.support import progress
 logger = logging.getLogger(__name__)
 
 BEST_ESS_PER_SWEEP = 0.4
+LEAST_GROWTH, MOST_GROWTH = 1.1, 1.7
 EARLIER = re.compile(r"rank\d+-(explore|signal)\d")
 
 
@@ -60,8 +61,10 @@ def _converge(pair: Pair, settings: SamplerSettings, journal: Journal, bar: tqdm
         )
         if not missed or n_legs == budget:
             return result
-        growth = max(1.05 * _growth(result.summary, settings), 1.2)
-        n_legs, expected = math.ceil(n_legs * min(growth, 1.7)), math.ceil(n_legs * growth)
+        # The diagnostics are noisy, so they are looked at again half way.
+        growth = max(_growth(result.summary, settings), LEAST_GROWTH)
+        step = min(max(math.sqrt(growth), LEAST_GROWTH), MOST_GROWTH)
+        n_legs, expected = math.ceil(n_legs * step), math.ceil(n_legs * growth)
 
 
 def _adopt_earlier_chains(journal: Journal) -> None:

@@ -34,7 +34,13 @@ def acceptance_ratio(to_signal: Array, to_null: Array, odds: float = 1.0) -> dic
     seen = np.concatenate([to_signal, -to_null], axis=None)
     seen = seen[np.isfinite(seen)]
     ln_ratio = brentq(imbalance, seen.min() - 50, seen.max() + 50, xtol=1e-6, maxiter=500)
-    variance = ln_mean_variance(log_expit(to_signal - ln_ratio)) + ln_mean_variance(
-        log_expit(to_null + ln_ratio)
+    there, back = (
+        np.exp(ln - ln_mean(ln)) for ln in map(log_expit, (to_signal - ln_ratio, to_null + ln_ratio))
+    )
+    # A new proposal changes both rates alike, which is no error. So jumps of the same age are paired.
+    variance = (
+        mean_variance(there - back)
+        if there.shape == back.shape
+        else mean_variance(there) + mean_variance(back)
     )
     return {"ln_bayes_factor": float(ln_ratio + tilt), "error": math.sqrt(variance)}

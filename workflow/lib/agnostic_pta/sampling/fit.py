@@ -27,6 +27,7 @@ PRIOR_SHARE = 0.02
 # Samples that the pooled common process is worth in a component's own.
 COMMON_STRENGTH = 8
 ROBUST_STEPS = 3
+STRAIGHTENING = 3.0
 
 
 class Training(NamedTuple):
@@ -113,6 +114,16 @@ def _fit_common(model: Model, points: Array, members: Array) -> Students:
     )
 
 
+def _fit_ridge(common: Array) -> Array:
+    """The linear and quadratic terms of each column against the last. Few samples give a straight line."""
+    middle = common[:, -1].mean()
+    powers = (common[:, -1:] - middle) ** np.arange(3)
+    _, slope, bend = np.linalg.solve(
+        powers.T @ powers + np.diag([0, 1e-6, STRAIGHTENING]), powers.T @ common[:, :-1]
+    )
+    return np.column_stack([slope - 2 * bend * middle, bend]).copy(order="C")
+
+
 def _fit_model(
     model: Model, training: Training, edges: Array, indicators: csr_array, root: Array
 ) -> Proposal:
@@ -126,7 +137,8 @@ def _fit_model(
     mixing = (members.sum(axis=0) + 1e-3) ** 0.8
     mixing[0] += PRIOR_SHARE * mixing.sum()
     noise = new_histograms(edges, masses, archive, smallest_step=0.1)
-    return Proposal(np.log(mixing / mixing.sum()), _fit_common(model, points, members), noise, signal)
+    common, ridge = _fit_common(model, points, members), _fit_ridge(points[:, : len(_common(model))])
+    return Proposal(np.log(mixing / mixing.sum()), common, noise, signal, ridge)
 
 
 def fit(model: Model, signal: Training, null: Training) -> tuple[Proposal, Proposal]:
@@ -167,4 +179,5 @@ def prior_proposal(model: Model, rng: np.random.Generator) -> Proposal:
     edges, masses = np.linspace(low, high, BINS + 1).T, np.full((n_noise, BINS, 1), 1 / BINS)
     archive = rng.uniform(low, high, (ARCHIVE_SIZE, n_noise))
     noise = new_histograms(edges, masses, archive, smallest_step=0.005)
-    return Proposal(np.zeros(1), prior(_common(model), 0), noise, prior(model.parameters, n_noise))
+    common, ridge = prior(_common(model), 0), np.zeros((len(_common(model)) - 1, 2))
+    return Proposal(np.zeros(1), common, noise, prior(model.parameters, n_noise), ridge)

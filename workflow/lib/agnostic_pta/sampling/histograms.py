@@ -13,6 +13,8 @@ from agnostic_pta.sampling.choice import below
 from agnostic_pta.support.jit import kernel
 
 BINS = 48
+# Of the circle of quantiles. A step to a quantile nearby would use up a likelihood call for little.
+SHORTEST_TURN = 0.2
 Block = tuple[int, int]
 
 
@@ -83,6 +85,28 @@ def propose_redraw(histograms: Histograms, k: int, block: Block, x: Array, rng: 
         x[d] = draw(histograms, d, k, rng)
         ln_ratio -= histograms.ln_density[d, bin_of(histograms, d, x[d]), k]
     return ln_ratio
+
+
+@kernel
+def propose_along_ridge(
+    histograms: Histograms, k: int, ridge: Array, x: Array, rng: np.random.Generator
+) -> float:
+    """Take x[len(ridge)] to a distant quantile. Those before it follow parabolas, whose terms `ridge` has."""
+    last = len(ridge)
+    edges, cumulative, old = histograms.edges[last], histograms.cumulative[last, k], x[last]
+    here = bin_of(histograms, last, old)
+    ln_before = histograms.ln_density[last, here, k]
+    quantile = cumulative[here] - (edges[here + 1] - old) * math.exp(ln_before)
+    quantile = (quantile + SHORTEST_TURN + (1 - 2 * SHORTEST_TURN) * rng.random()) % 1
+    there = _count_below(cumulative, quantile)
+    ln_after = histograms.ln_density[last, there, k]
+    x[last] = edges[there + 1] - (cumulative[there] - quantile) * math.exp(-ln_after)
+    for d in range(last):
+        x[d] += (x[last] - old) * (ridge[d, 0] + ridge[d, 1] * (x[last] + old))
+    for d in range(last + 1):
+        if not histograms.edges[d, 0] <= x[d] <= histograms.edges[d, -1]:
+            return -math.inf
+    return ln_before - ln_after
 
 
 @kernel

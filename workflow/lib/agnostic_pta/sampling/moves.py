@@ -153,13 +153,15 @@ def _move_common(chain: Chain, which: int, now: float, rng: np.random.Generator)
         (0, chain.problem.first_parameter[0]),
         rng.random(),
     )
-    if choice < 0.55:
-        step = 1.0 if choice < 0.5 else SHORTEST_STEP ** rng.random()
+    if choice < 0.5:
+        ln_hastings = histograms.propose_along_ridge(
+            noise, choose(chain.ln_shares, rng), chain.proposal.ridge, trial, rng
+        )
+    elif choice < 0.8:
+        step = 1.0 if choice < 0.75 else SHORTEST_STEP ** rng.random()
         ln_hastings = students.propose(
             chain.proposal.common, chain.ln_shares, step, trial, chain.scratch, rng
         )
-    elif choice < 0.65:
-        ln_hastings = histograms.propose_near_sample(noise, block, trial, chain.archive_scratch, rng)
     else:
         ln_hastings = histograms.propose_difference(noise, block, trial, LONGEST_COMMON_STEP, rng)
     return _decide(chain, block, which, now, ln_hastings, rng)

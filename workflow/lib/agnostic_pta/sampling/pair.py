@@ -39,7 +39,7 @@ REFIT_SPACING, RESCUE_SPACING = 1.8, 1.02
 CLIMB = Plan(signal=24, jumps=0, pulsar=0, common=0, redraws=0.0, walks=0.5)
 ROAM = Plan(signal=7, jumps=0, common=4, redraws=0.0, walks=0.4)
 # With a correlated background a move of the signal costs ten times as much, and so does a jump.
-UNCORRELATED, CORRELATED = Plan(), Plan(signal=4, jumps=1, common=3, free_common=1)
+UNCORRELATED, CORRELATED = Plan(), Plan(signal=4, jumps=1, common=5, free_common=1)
 
 
 @dataclass

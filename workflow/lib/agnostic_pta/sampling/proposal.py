@@ -23,6 +23,8 @@ class Proposal(NamedTuple):
     noise: Histograms
     signal: Students
     """It has no parameters in the model without a signal."""
+    ridge: Array
+    """How the common process's other parameters follow its last, as its amplitude does its slope."""
 
 
 @kernel

@@ -10,7 +10,7 @@ WANTED_TIME = 2.2
 """Sweeps for each effective sample."""
 LAGS = 8
 # The fewest and the most moves: of the common process, for each parameter of a pulsar, and of the signal.
-COMMON, FREE_COMMON, PULSAR, SIGNAL = (2, 5), (1, 3), (1, 8), (3, 12)
+COMMON, FREE_COMMON, PULSAR, SIGNAL = (2, 5), (1, 2), (1, 8), (3, 12)
 PROBES, LEFT_COUPLING, MEAN_STATES, MOST_STATES = 24, 0.3, 3, 24
 
 
