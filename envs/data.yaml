@@ -37,6 +37,7 @@ dependencies:
       - scipy==1.17.1
       - six==1.17.0
       - threadpoolctl==3.8.0
+      - tqdm==4.70.2
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5
       - tzdata==2026.6

@@ -103,12 +103,16 @@ def test_chains_in_different_modes_have_not_converged():
     assert found["min_ess"] < 10 and 2 < found["max_rhat"] < math.inf
 
 
-@pytest.mark.parametrize("ln_ratio", [-1, 300])
-def test_the_bridge_is_unbiased_and_knows_its_error(ln_ratio):
-    """Between two unit Gaussians that lie 2 apart, with every draw repeated as in a sticky chain."""
+@pytest.mark.parametrize(
+    ("ln_ratio", "odds", "distances"), [(-1, 1, 2), (300, 1, 2), (5, 4, 2), (0, 1, np.repeat([4, 1], 30))]
+)
+def test_the_bridge_is_unbiased_and_knows_its_error(ln_ratio, odds, distances):
+    """Between two unit Gaussians, each draw repeated as in a sticky chain. A refit brings them closer."""
     rng, pulls = np.random.default_rng(0), []
     for _ in range(150):
-        there, back = np.repeat(rng.normal(-2, 2, (2, 4, 60)), 4, axis=-1)
-        found = acceptance_ratio(there + ln_ratio, back - ln_ratio)
+        there, back = (
+            rng.normal(-(distances**2) / 2, distances, (4, 60 * n)).repeat(4, -1) for n in (1, odds)
+        )
+        found = acceptance_ratio(there + ln_ratio, back - ln_ratio, odds)
         pulls.append((found["ln_bayes_factor"] - ln_ratio) / found["error"])
     assert abs(np.mean(pulls)) < 0.3 and 0.8 < np.std(pulls) < 1.2

@@ -76,7 +76,11 @@ def test_an_interrupted_search_goes_on_and_cores_change_nothing(result, small_fo
     monkeypatch.delattr(moves, "sweep")
     for slow in ("draw_search", "draw_data_check", "write_search_page"):
         monkeypatch.setattr(stages, slow, lambda *_: None)
-    search(small_folder, output=tmp_path, **QUICK)
+    products = search(small_folder, output=tmp_path, cores=3, **QUICK).products
+    for name in ("reconstruction", "upper_limits", "waveform"):
+        pd.testing.assert_frame_equal(
+            getattr(products, name), getattr(result.products, name), check_exact=True
+        )
     resumed = load_result(tmp_path)
     pd.testing.assert_frame_equal(resumed.posterior, result.posterior, check_exact=True)
     np.testing.assert_array_equal(resumed.ln_likelihood, result.ln_likelihood)

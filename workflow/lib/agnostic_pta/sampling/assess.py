@@ -8,13 +8,10 @@ from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.bridge import acceptance_ratio
 from agnostic_pta.sampling.chains import points_of
 from agnostic_pta.sampling.diagnostics import diagnose
-from agnostic_pta.sampling.modes import mode_labels, shares_in
 from agnostic_pta.sampling.moves import BRIDGE, FAILURES
 from agnostic_pta.sampling.pair import BRIDGE_STRIDE, Pair
 from agnostic_pta.settings.sampler import SamplerSettings
 
-# The weight of a lighter mode, estimated from a thousand effective samples, would be mere noise.
-LIGHTEST_MODE = 0.02
 # A larger error of ln B rests on a handful of jumps, and may not fall as the chains grow.
 HOPEFUL_ERROR = 0.3
 
@@ -28,12 +25,8 @@ class Assessment(NamedTuple):
 def _diagnose(pair: Pair, records: Array) -> dict[str, Any]:
     points = points_of(records)
     series = dict(zip(pair.signal.model.param_names, np.moveaxis(points, -1, 0), strict=True))
-    proposal = pair.signal.proposal
-    labels = mode_labels(shares_in(proposal.signal, proposal.ln_weights, np.concatenate(points)))
-    for label, weight in enumerate(np.bincount(labels) / len(labels)):
-        if LIGHTEST_MODE < weight < 1 - LIGHTEST_MODE:
-            series[f"the weight of mode {label}"] = labels.reshape(points.shape[:2]) == label
-    return diagnose(series)
+    modes = pair.signal.modes_of(points)
+    return diagnose(series | {f"the weight of mode {label}": is_in for label, is_in in modes.items()})
 
 
 def _jumps(pair: Pair, first_leg: int, wanted_error: float) -> tuple[Array, Array]:

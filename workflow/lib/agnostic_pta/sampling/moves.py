@@ -226,6 +226,11 @@ def _with_fresh_modes(chain: Chain, rng: np.random.Generator) -> float:
 @entry
 def sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
     """Advance the chain by one sweep for each row of `records`, and fill that row."""
+    _sweep(chain, records, rng)  # A kernel, since an entry copies the chain for each call that it makes.
+
+
+@kernel
+def _sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
     problem, plan, x = chain.problem, chain.plan, chain.x
     has_signal = problem.first_parameter[-1] < len(x)
     now = _with_fresh_modes(chain, rng)

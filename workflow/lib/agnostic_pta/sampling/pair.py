@@ -14,7 +14,7 @@ from agnostic_pta.sampling import crossing, explore, moves
 from agnostic_pta.sampling.chains import advance, bridge, new_chain, points_of
 from agnostic_pta.sampling.checkpoint import Journal, Task
 from agnostic_pta.sampling.fit import Training, fit, near_samples
-from agnostic_pta.sampling.modes import shares_in
+from agnostic_pta.sampling.modes import mode_labels, shares_in
 from agnostic_pta.sampling.moves import LEAPS, LN_LIKELIHOOD, Plan
 from agnostic_pta.sampling.proposal import Proposal
 from agnostic_pta.sampling.tuning import tuned
@@ -34,6 +34,8 @@ FEWEST_DRAWS = 8
 EXPLORER_WEIGHT, HOPELESS = 0.3, 25
 # A chain with no leap in its last so many sweeps is in a place that the proposal misses.
 STRANDED = 12
+# The weight of a lighter mode, estimated from a thousand effective samples, would be mere noise.
+LIGHTEST_MODE = 0.02
 # The factors by which the chains grow between fits of the proposal.
 REFIT_SPACING, RESCUE_SPACING = 1.8, 1.02
 CLIMB = Plan(signal=24, jumps=0, pulsar=0, common=0, redraws=0.0, walks=0.5)
@@ -65,6 +67,15 @@ class Side:
         chains, length = len(legs[0]), len(legs[0][0])
         step = max(1, int(chains * length * len(legs) / max(total, chains * FEWEST_DRAWS)))
         return np.hstack([[own[-n * length % step :: step] for own in leg] for n, leg in enumerate(legs)])
+
+    def modes_of(self, points: Array) -> dict[int, Array]:
+        """Whether each of (chains, draws) lies in a mode, for those whose weight is in doubt."""
+        labels = mode_labels(
+            shares_in(self.proposal.signal, self.proposal.ln_weights, np.concatenate(points))
+        )
+        weights = np.bincount(labels) / len(labels)
+        doubtful = np.flatnonzero((weights > LIGHTEST_MODE) & (weights < 1 - LIGHTEST_MODE))
+        return {label: labels.reshape(points.shape[:2]) == label for label in doubtful.tolist()}
 
     def stranded(self) -> list[Array]:
         return [records[-STRANDED:] for records in self.legs[-1] if not records[-STRANDED:, LEAPS].any()]
@@ -160,10 +171,8 @@ class Pair:
             self._fitted_at = done
         if done >= REFIT_SPACING * max(self._tuned_at, 1):
             recent = points_of(np.hstack(self.signal.legs[self._tuned_at :][-TUNING_LEGS:]))
-            self._plan, self._tuned_at = (
-                tuned(self._plan, recent, self._quick_null),
-                done,
-            )
+            with_modes = np.dstack([recent, *self.signal.modes_of(recent).values()])
+            self._plan, self._tuned_at = tuned(self._plan, with_modes, self._quick_null), done
 
     def _warm_up(self, sweeps: int) -> None:
         """Each explorer learns its own mode, its signal first. Then they jump between each other's."""

@@ -39,7 +39,7 @@ def _couplings(model: Likelihood, points: Array) -> Array:
 
 
 def tuned(plan: Plan, points: Array, uncorrelated_null: Likelihood) -> Plan:
-    """`points` are (chains, sweeps, parameters), and were sampled with `plan`."""
+    """`points` are (chains, sweeps, parameters), sampled with `plan`. Further columns are the signal's."""
     blocks = np.r_[0, uncorrelated_null.problem.first_parameter]
     times = np.maximum.reduceat(correlation_times(points), blocks)
     # Beside a block that is slow whatever is done, the others need not be quick.

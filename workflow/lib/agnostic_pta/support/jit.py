@@ -18,6 +18,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from platformdirs import user_cache_dir
 
+from agnostic_pta.support.references import as_passed, passed
+
 PACKAGE = Path(__file__).parents[1]
 FASTMATH = {"contract", "reassoc"}
 _config: Any = numba.config
@@ -32,7 +34,11 @@ def processor() -> str:
 @cache
 def _cache_folder(source_folder: Path) -> Path:
     # Numba watches only a function's own file, and would miss an edit to what it calls.
-    sources = {*source_folder.glob("*.py"), *(PACKAGE / "likelihood").glob("*.py"), Path(__file__)}
+    sources = {
+        *source_folder.glob("*.py"),
+        *(PACKAGE / "likelihood").glob("*.py"),
+        *Path(__file__).parent.glob("*.py"),
+    }
     texts = [path.read_bytes() for path in sorted(sources)]
     digest = hashlib.sha256((PACKAGE / "model" / "physics.py").read_bytes())
     digest.update(b"".join(text for text in texts if b"numba" in text or b"agnostic_pta.support.jit" in text))
@@ -98,11 +104,11 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     def declare(_: Any, *kinds: Any) -> Any:
         plain = tuple(map(numba.types.unliteral, kinds))
-        lowered = _lowered(function, plain)
+        lowered = _lowered(function, tuple(map(as_passed, plain)))
 
         def generate(context: Any, builder: Any, _: Any, packed: Any) -> Any:
             context.add_linking_libs([lowered.library])
-            arguments = cgutils.unpack_tuple(builder, packed[0])
+            arguments = list(map(partial(passed, builder), plain, cgutils.unpack_tuple(builder, packed[0])))
             return context.call_internal(builder, lowered.fndesc, lowered.signature, arguments)
 
         return lowered.signature.return_type(numba.types.StarArgTuple.from_types(plain)), generate
