@@ -94,11 +94,11 @@ def test_a_mode_that_one_pulsar_rules_out_counts_once_it_is_gone():
 
 def test_a_change_in_the_bayes_factor_is_never_taken_from_a_bound(candidate):
     model, run = candidate
-    true = run.summary["ln_bayes_factor"]
+    true = search(model, SamplerSettings(min_ess=300)).bayes_factor
     bound = run.extended(ln_bayes_factor=3.0, ln_bayes_factor_is_lower_bound=True)
     entry = leave_one_out(model, bound, "candidates", 0)["pulsars"]["P00"]
-    assert true > 10
-    assert entry["change"] == pytest.approx(entry["ln_bayes_factor"] - true, abs=3 * entry["error"])
+    assert true.ln > 10
+    assert entry["change"] == pytest.approx(entry["ln_bayes_factor"] - true.ln, abs=3 * entry["error"])
 
 
 def test_leaving_pulsars_out_goes_on_from_the_last_finished_one(candidate, tmp_path, monkeypatch):

@@ -24,11 +24,14 @@ Sides = Mapping[bool, Array]
 
 FEWEST_EFFECTIVE = 30
 """Of the samples, after reweighting."""
+# A pulsar without which ln B gains more has opposed signals that the samples hardly cover.
+LARGEST_GAIN = 1.0
 # A pulsar whose ln L often falls by more under a misplaced source can hide a whole mode from the samples.
 LARGEST_VETO = math.log(1000)
 VETO_PROBES = 100
-# The fewest and the most legs of the chains without a pulsar. Correlations make a leg cost much more.
-LEGS, CORRELATED_LEGS, LARGEST_RHAT = (5, 20), (2, 8), 1.3
+# The chains without a pulsar run for at least this many legs over the number of pulsars, within these limits,
+# and at most four times that. Longer ones miss less, but correlations treble the cost of a leg.
+PULSAR_LEGS, FEWEST_LEGS, LARGEST_RHAT = 200, (2, 10), 1.3
 # A search costs ten times as much, so it is only worth while for an error this many times that wanted.
 TOLERATED = 1.5
 NOISE_STARTS = 30
@@ -67,15 +70,16 @@ class Foretold:
         """The pulsars that could rule out a part of the sky."""
 
     def reweighted(self, largest_error: float) -> dict[str, tuple[float, float]]:
-        """The change and its error, without each pulsar whose weights are even."""
+        """The change and its error, without each pulsar whose weights can be trusted."""
         changes = {}
         for a, name in enumerate(self.model.array.names):
             with_signal, without = (-self._ln[signal][..., a] for signal in (True, False))
             left = min(effective_size(np.exp(ln - ln.max())) for ln in (with_signal, without))
             if left > FEWEST_EFFECTIVE:
                 error = math.sqrt(ln_mean_variance(with_signal) + ln_mean_variance(without))
-                if error < largest_error:
-                    changes[name] = ln_mean(with_signal) - ln_mean(without), error
+                change = ln_mean(with_signal) - ln_mean(without)
+                if error < largest_error and change < LARGEST_GAIN:
+                    changes[name] = change, error
         return changes
 
     def bridged(
@@ -99,7 +103,10 @@ class Foretold:
             return ln_predictions(models[signal], points, self._noise, rng, absent=a)[:, a]
 
         ln = {signal: np.zeros((len(side.starts), 0)) for signal, side in sides.items()}
-        fewest, most = CORRELATED_LEGS if self.model.rank else LEGS
+        fewest = round(
+            np.clip(PULSAR_LEGS / len(self.model.array.names) / (3 if self.model.rank else 1), *FEWEST_LEGS)
+        )
+        most = 4 * fewest
         for legs in range(1, most + 1):
             pair.run_leg(jumps=False)
             for signal, side in sides.items():
