@@ -104,24 +104,17 @@ class _Measurements:
 
     def _measured(self, names: Group, may_reweight: bool, cores: int) -> dict[str, Array]:
         """Steps for the journal, by kind. Two pulsars are left out one after the other."""
-        model, error = (
-            self._likelihood.without(names[:-1]),
-            _wanted_error(self._run),
-        )
+        model, error = self._likelihood.without(names[:-1]), _wanted_error(self._run)
         if not names:
             return {
                 "without": _search(model, self._hints[model.param_names].to_numpy(), self._seed, error, cores)
             }
-        foretold, samples = (
-            self._foretold if len(names) == 1 else None,
-            self._run.posterior[model.param_names].to_numpy(),
-        )
+        foretold = self._foretold if len(names) == 1 else None
+        samples = self._run.posterior[model.param_names].to_numpy()
         if len(names) == 2 and self._stored("change", names[0]) is not None:
             sides = {signal: self._stored(f"samples-{signal}", names[0]) for signal in (True, False)}
-            foretold, samples = (
-                Foretold(model, sides, Journal(self._seed), cores),
-                np.concatenate(sides[True]),
-            )
+            foretold = Foretold(model, sides, Journal(self._seed), cores)
+            samples = np.concatenate(sides[True])
         hidden = hidden_signals(
             model, names[-1], samples, self._journal.generator(self._step("hidden", *names))
         )
