@@ -35,6 +35,7 @@ def eliminate(source: Array, diagonal: Array, out: Array, pivots: int, size: int
         bottom, matrix = min(top + panel, pivots), out if top else source
         for i in range(top, size, TILE):
             for j in range(max(i, reused), size, TILE):
+                tiles.prefetch(matrix, i + TILE, j)
                 tile = tiles.subtract_product(tiles.load(matrix, i, j), out, top, min(i, bottom), i, j)
                 if i < bottom and i == j:
                     tile = tiles.factor(tiles.add_diagonal(tile, diagonal, i))

@@ -4,34 +4,14 @@ import math
 
 import numpy as np
 
+from agnostic_pta.likelihood import tiles
 from agnostic_pta.likelihood.compiled import eliminate_noise, first_pattern
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.tiles import TILE
+from agnostic_pta.likelihood.vectors import back_substitute, subtract_rows
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.support.jit import kernel
-
-
-@kernel
-def dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(len(right)):
-        total += left[i] * right[i]
-    return total
-
-
-@kernel
-def add_scaled(total: Array, scale: float, term: Array) -> None:
-    for i in range(len(total)):
-        total[i] += scale * term[i]
-
-
-@kernel
-def back_substitute(factor: Array, vector: Array) -> None:
-    """Multiply by U⁻¹, as `eliminate` left it."""
-    for i in range(len(vector) - 1, -1, -1):
-        row = factor[i]
-        vector[i] = (vector[i] - dot(row[i + 1 :], vector[i + 1 :])) * row[i]
 
 
 @kernel
@@ -51,8 +31,7 @@ def gather_latent(problem: Problem, work: Workspace, a: int) -> None:
     for t in range(len(own) // TILE):
         pattern = first_pattern(problem, t)
         for p in range((rows[t + 1] - rows[t]) // TILE):
-            for i in range(TILE):
-                own[t * TILE + i] += work.patterns[pattern + p, a] * work.latent[rows[t] + p * TILE + i]
+            tiles.add_part(own, t * TILE, work.patterns[pattern + p, a], work.latent, rows[t] + p * TILE)
 
 
 @kernel
@@ -69,18 +48,35 @@ def keep_latent(problem: Problem, work: Workspace) -> None:
 
 
 @kernel
+def _subtract_last_columns(gram: Array, first: int, coefficients: Array, out: Array, left: Array) -> None:
+    """Make the residuals less the columns from `first` on that column of `out`. <r|r> loses a constant."""
+    last = first + len(coefficients)
+    for i in range(last):
+        left[i] = gram[i, last]
+    subtract_rows(left[:last], coefficients, gram, first, 0)
+    for i in range(first):
+        out[i, first] = left[i]
+    out[first, first] = 0.0
+    for i in range(first, last):
+        out[first, first] -= coefficients[i - first] * (left[i] + gram[i, last])
+
+
+@kernel
+def subtract_events(problem: Problem, work: Workspace, quiet: Workspace) -> None:
+    """Give a workspace of the model without events the residuals less the drawn ones."""
+    quiet.x[0], k = math.nan, problem.n_background_columns  # No product is up to date.
+    for a in range(len(problem.grams)):
+        first = problem.n_noise_columns[a] + k
+        _subtract_last_columns(work.grams[a], first, work.drawn[a, k:], quiet.grams[a], work.column)
+
+
+@kernel
 def subtract_drawn(problem: Problem, work: Workspace, a: int) -> None:
     """Take pulsar a's part of the draw out of its residuals. `set_common` comes first."""
-    n, own, given = problem.n_noise_columns[a], work.own_latent, work.given_latent[a]
+    own = work.own_latent
     for i in range(len(own)):
         own[i] = work.drawn[a, i] * (math.sqrt(work.common[i]) if i < problem.n_background_columns else 1.0)
-    for i in range(n):
-        row = work.grams[a, i, n:]
-        given[i, n] = row[len(own)] - dot(row, own)
-    given[n, n] = 0.0
-    for i in range(len(own)):
-        row = work.grams[a, n + i, n:]
-        given[n, n] += own[i] * (dot(row, own) - 2 * row[len(own)])
+    _subtract_last_columns(work.grams[a], problem.n_noise_columns[a], own, work.given_latent[a], work.column)
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The compiled likelihood behind the interface of an enterprise PTA."""
 
+import threading
 from collections.abc import Collection, Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, cg
 
 from agnostic_pta.likelihood import compiled, conditional, weak
-from agnostic_pta.likelihood.layout import Indices, arrange
+from agnostic_pta.likelihood.layout import Indices, Problem, arrange
 from agnostic_pta.likelihood.modes import STRONG_MODES
 from agnostic_pta.likelihood.template import fill_change
 from agnostic_pta.likelihood.tiles import TILE
-from agnostic_pta.likelihood.workspace import new_workspace
+from agnostic_pta.likelihood.workspace import Workspace, new_workspace
 from agnostic_pta.model.array import CompressedArray
 from agnostic_pta.model.parameters import priors_of
 from agnostic_pta.model.physics import Array, hellings_downs
@@ -38,7 +39,7 @@ class Likelihood:
 
     `signal=False` leaves the events out. `rank` is the number of the background's modes that are integrated
     out: 0 drops its correlations, and with more the others are left to `weak.py`.
-    One object serves one thread.
+    Threads may share it.
     """
 
     def __init__(
@@ -64,7 +65,26 @@ class Likelihood:
         if self.model.template:
             self._fill_change = partial(fill_change, self.model.template, array.positions)
             self.problem = self.problem._replace(template=id(self._fill_change))
-        self.workspace = new_workspace(self.problem, len(self.priors))
+        self._thread = threading.local()
+
+    @property
+    def workspace(self) -> Workspace:
+        """This thread's."""
+        if not hasattr(self._thread, "work"):
+            self._thread.work = new_workspace(self.problem, len(self.priors))
+        return self._thread.work
+
+    @cached_property
+    def _quiet_problem(self) -> Problem:
+        return arrange(self.array, self.model.without_events(), self.rank)
+
+    def given_events(self) -> tuple[Problem, Workspace]:
+        """The model without its events, and this thread's workspace for residuals that lack them."""
+        if not self.model.events:
+            return self.problem, self.workspace
+        if not hasattr(self._thread, "quiet"):
+            self._thread.quiet = new_workspace(self._quiet_problem, len(self.priors), own_residuals=True)
+        return self._quiet_problem, self._thread.quiet
 
     def variant(self, signal: bool = True, rank: int | None = None) -> "Likelihood":
         """The same data and terms, without the events or with fewer correlated modes."""

@@ -47,6 +47,12 @@ class _Vectors:
         row = build.add(row, row.type(down))
         return build.gep(array.data, [build.add(build.mul(row, build.extract_value(array.shape, 1)), column)])
 
+    def place(self, vector: Any, index: Any) -> Any:
+        return self.builder.gep(vector.data, [index])
+
+    def add_to(self, address: Any, scale: Any, row: Any) -> None:
+        self.store(self.multiply_add(self.spread(scale), row, self.load(address)), address)
+
     def load(self, address: Any) -> Any:
         return self.builder.load(self.builder.bitcast(address, _ROW.as_pointer()), align=8)
 
@@ -111,6 +117,16 @@ def load(v: _Vectors, matrix: Any, i: Any, j: Any) -> list[Any]:
 
 
 @_operation
+def prefetch(v: _Vectors, matrix: Any, i: Any, j: Any) -> None:
+    """Start bringing that tile into the cache. It may lie outside the matrix."""
+    whole, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [pointer, whole, whole, whole])
+    hint = cgutils.get_or_insert_function(v.builder.module, kind, "llvm.prefetch.p0")
+    for r in range(TILE):
+        v.builder.call(hint, [v.builder.bitcast(v.address(matrix, i, j, r), pointer), *map(whole, (0, 2, 1))])
+
+
+@_operation
 def store(v: _Vectors, tile: Any, matrix: Any, i: Any, j: Any) -> None:
     for r, row in enumerate(tile):
         v.store(row, v.address(matrix, i, j, r))
@@ -130,9 +146,41 @@ def add_scaled(v: _Vectors, tile: Any, scale: Any, other: Any) -> list[Any]:
 @_operation
 def add_diagonal(v: _Vectors, tile: Any, vector: Any, i: Any) -> list[Any]:
     """tile + diag(vector[i:i+8])."""
-    diagonal = v.load(v.builder.gep(vector.data, [i]))
+    diagonal = v.load(v.place(vector, i))
     units = [_ROW([float(c == r) for c in range(TILE)]) for r in range(TILE)]
     return [v.multiply_add(unit, diagonal, row) for unit, row in zip(units, tile, strict=True)]
+
+
+@_operation
+def add_weighted(v: _Vectors, tile: Any, other: Any, weights: Any, j: Any) -> list[Any]:
+    """tile + other · diag(weights[j:j+8])."""
+    factors = v.load(v.place(weights, j))
+    return [v.multiply_add(factors, b, a) for a, b in zip(tile, other, strict=True)]
+
+
+@_operation
+def add_part(v: _Vectors, out: Any, i: Any, scale: Any, vector: Any, j: Any) -> None:
+    """out[i:i+8] += scale · vector[j:j+8]."""
+    v.add_to(v.place(out, i), scale, v.load(v.place(vector, j)))
+
+
+@_operation
+def subtract_rows(v: _Vectors, out: Any, j: Any, weights: Any, i: Any, tile: Any) -> None:
+    """out[j:j+8] -= weights[i:i+8] · tile."""
+    total = _ROW(None)
+    for r, row in enumerate(tile):
+        total = v.multiply_add(v.element(v.place(weights, i), r), row, total)
+    v.add_to(v.place(out, j), ir.DoubleType()(-1), total)
+
+
+@_operation
+def subtract_sums(v: _Vectors, out: Any, i: Any, tile: Any) -> None:
+    """out[i:i+8] -= the sums of the tile's rows."""
+    halves = [ir.VectorType(ir.IntType(32), TILE)(list(range(odd, 2 * TILE, 2))) for odd in (0, 1)]
+    while len(tile) > 1:
+        pairs = zip(tile[::2], tile[1::2], strict=True)
+        tile = [v.builder.fadd(*(v.builder.shuffle_vector(a, b, half) for half in halves)) for a, b in pairs]
+    v.add_to(v.place(out, i), ir.DoubleType()(-1), tile[0])
 
 
 def _subtract(
@@ -181,10 +229,13 @@ def factor(v: _Vectors, tile: Any) -> list[Any]:
     """The upper Cholesky factor, with reciprocals on its diagonal and rubbish below."""
     build, rows = v.builder, list(tile)
     sqrt = build.module.declare_intrinsic("llvm.sqrt", [ir.DoubleType()])
-    for r in range(TILE):
-        index = ir.IntType(32)(r)
-        inverse = build.fdiv(ir.DoubleType()(1.0), build.extract_element(rows[r], index))
-        # The next pivot does not wait for the square root.
+    one, lanes = ir.DoubleType()(1.0), [ir.IntType(32)(r) for r in range(TILE)]
+    pivot = build.extract_element(rows[0], lanes[0])
+    for r, index in enumerate(lanes):
+        inverse = build.fdiv(one, pivot)
+        if r + 1 < TILE:  # The next pivot waits neither for the rows nor for the square root.
+            above, pivot = (build.extract_element(row, lanes[r + 1]) for row in rows[r : r + 2])
+            pivot = v.multiply_add(build.fmul(above, above), inverse, pivot, -1)
         scaled = build.fmul(rows[r], v.spread(inverse))
         for s in range(r + 1, TILE):
             rows[s] = v.multiply_add(v.lane(rows[r], s), scaled, rows[s], -1)

@@ -14,9 +14,10 @@ import numpy as np
 
 from agnostic_pta.likelihood import tiles
 from agnostic_pta.likelihood.compiled import first_pattern
-from agnostic_pta.likelihood.conditional import add_scaled, back_substitute, dot, gather_latent
+from agnostic_pta.likelihood.conditional import gather_latent
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.tiles import TILE
+from agnostic_pta.likelihood.vectors import back_substitute, dot, forward_substitute, subtract_columns, subtract_rows
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.support.jit import kernel
@@ -53,19 +54,15 @@ def _subtract(problem: Problem, work: Workspace, u: Array) -> float:
     for a in range(len(work.coupling)):
         products, background = work.weak_products[a], work.background[a]
         products[:] = 0.0
-        for i in range(len(background)):
-            add_scaled(products, background[i], work.coupling[a, i])
-        total += products[len(products) - TILE] - 0.5 * dot(products, background)
+        subtract_rows(products, background, work.coupling[a], 0, 0)
+        total += 0.5 * dot(products, background) - products[len(products) - TILE]
         for t in range(len(rows) - 2):
             for p in range((rows[t + 1] - rows[t]) // TILE):
                 weight = work.patterns[first_pattern(problem, t) + p, a]
-                for i in range(TILE):
-                    shift[rows[t] + p * TILE + i] += weight * products[t * TILE + i]
+                tiles.add_part(shift, rows[t] + p * TILE, -weight, products, t * TILE)
+    forward_substitute(work.joint, shift)
     for i in range(len(shift)):
-        row = work.joint[i]
-        shift[i] *= row[i]
-        add_scaled(shift[i + 1 :], -shift[i], row[i + 1 :])
-        total += shift[i] * (0.5 * shift[i] - row[len(shift)])
+        total += shift[i] * (0.5 * shift[i] - work.joint[i, len(shift)])
     return total
 
 
@@ -79,8 +76,8 @@ def _respond(problem: Problem, work: Workspace, data: float, out: Array) -> None
     for a in range(len(work.coupling)):
         gather_latent(problem, work, a)
         for i in range(gradient.shape[1]):
-            row = work.coupling[a, i]
-            gradient[a, i] = data * row[len(own)] - work.weak_products[a, i] - dot(row, own)
+            gradient[a, i] = work.weak_products[a, i] + (data * work.coupling[a, i, len(own)] if data else 0.0)
+        subtract_columns(gradient[a], own, work.coupling[a], 0, 0)
     _scale_by_rms(work, gradient)
     _mix(problem.weak_root, gradient, out)
 

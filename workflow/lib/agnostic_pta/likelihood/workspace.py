@@ -17,13 +17,15 @@ class Workspace(NamedTuple):
     x: Array
     """The parameters that the rest belongs to."""
     grams: Array
-    """The problem's, with any template taken out of the residuals."""
+    """The problem's, with any template or drawn events taken out of the residuals."""
     change: Array
     """What the template does to each pulsar's <F|r> and, last, <r|r>."""
     common: Array
     """Φ of the common process, by column."""
     precisions: Array
     scratch: Array
+    column: Array
+    """Scratch too."""
     products: Array
     """Each pulsar's kept columns under K⁻¹, with a row for each upper tile and pulsar."""
     ln_dets: Array
@@ -52,12 +54,12 @@ class Workspace(NamedTuple):
     background: Array
     """What those modes add to each pulsar, in s."""
     weak_products: Array
-    """That against each pulsar's kept columns, under K⁻¹."""
+    """Minus that against each pulsar's kept columns, under K⁻¹."""
     shift: Array
     """What it takes from the joint system's eliminated residuals."""
 
 
-def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
+def new_workspace(problem: Problem, n_parameters: int, own_residuals: bool = False) -> Workspace:
     n_pulsars, size, _ = problem.grams.shape
     n_noise = int(problem.n_noise_columns.max())
     n_kept, n_joint = size - n_noise, problem.joint_row[-1]
@@ -67,7 +69,7 @@ def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
     for given, gram, n in zip(given_latent, problem.grams, problem.n_noise_columns, strict=True):
         given[:n, :n] = gram[:n, :n]
     grams, weak = problem.grams, (len(problem.weak_root), problem.n_background_columns)
-    if problem.template:
+    if problem.template or own_residuals:
         grams = aligned_zeros(*grams.shape)
         grams[:] = problem.grams
     return Workspace(
@@ -77,6 +79,7 @@ def new_workspace(problem: Problem, n_parameters: int) -> Workspace:
         common=np.zeros(max(n_noise, problem.n_background_columns)),
         precisions=np.zeros(n_noise),
         scratch=aligned_zeros(size, size),
+        column=aligned_zeros(size),
         products=aligned_zeros(math.comb(n_kept // TILE + 1, 2) * n_pulsars, TILE * TILE),
         ln_dets=np.zeros(n_pulsars + n_events),
         patterns=np.vstack([problem.modes.T, np.ones((problem.n_components + 1, n_pulsars))]).copy(order="C"),

@@ -8,7 +8,6 @@ import numpy as np
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.likelihood.core import ln_likelihood, ln_weak_weight
 from agnostic_pta.likelihood.weak import OFFSET
-from agnostic_pta.likelihood.workspace import new_workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import moves
 from agnostic_pta.sampling.ensemble import new_ensemble
@@ -22,7 +21,7 @@ def new_chain(model: Likelihood, proposal: Proposal, plan: Plan, start: Array) -
     common, signal = (
         students._replace(z=students.z.copy()) for students in (proposal.common, proposal.signal)
     )
-    own = new_workspace(model.problem, len(x)), proposal._replace(common=common, signal=signal)
+    own = model.workspace, proposal._replace(common=common, signal=signal)
     ensemble = new_ensemble(np.full(len(model.array.pulsars), plan.states), len(x))
     plan = plan._replace(pulsar=np.full(len(model.array.pulsars), plan.pulsar, float), states=0)
     return Chain(model.problem, *own, plan, ensemble, x, x.copy(), *buffers)
@@ -33,7 +32,8 @@ def advance(
 ) -> Array:
     """One record for each sweep from `start`, which is a point or a record."""
     records = np.zeros((sweeps, len(model.bounds) + EXTRA_COLUMNS))
-    moves.sweep(new_chain(model, proposal, plan, start), records, rng)
+    chain, (problem, work) = new_chain(model, proposal, plan, start), model.given_events()
+    moves.sweep(chain, chain._replace(problem=problem, work=work), records, rng)
     return records
 
 
@@ -69,7 +69,7 @@ def points_of(records: Array) -> Array:
 
 
 def ln_likelihoods(model: Likelihood, points: Array) -> Array:
-    """ln L at each row, and -inf where it cannot be computed. Threads may share the model."""
-    work = new_workspace(model.problem, len(model.bounds))
+    """ln L at each row, and -inf where it cannot be computed."""
+    work = model.workspace
     values = np.array([ln_likelihood(model.problem, work, x) for x in np.array(points, float, order="C")])
     return np.where(np.isnan(values), -np.inf, values)

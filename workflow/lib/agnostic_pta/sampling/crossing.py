@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import softmax
 
 from agnostic_pta.likelihood import Likelihood
-from agnostic_pta.likelihood.conditional import back_substitute, keep_latent
+from agnostic_pta.likelihood.conditional import keep_latent
 from agnostic_pta.likelihood.core import ln_likelihood
 from agnostic_pta.likelihood.layout import Problem
+from agnostic_pta.likelihood.vectors import back_substitute
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling.chains import bridge, new_chain

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agnostic_pta.likelihood.compiled import ln_likelihood, set_common
-from agnostic_pta.likelihood.conditional import draw_latent, keep_latent, pulsar_ln_likelihood, subtract_drawn
+from agnostic_pta.likelihood.conditional import draw_latent, keep_latent, pulsar_ln_likelihood, subtract_drawn, subtract_events
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.weak import ln_weight
 from agnostic_pta.likelihood.workspace import Workspace
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
     common: int = 2
     """Given H, and the shape of the correlated background."""
     free_common: int = 0
-    """Of the common process, with both of those integrated out."""
+    """Of the common process, given H alone."""
     states: Any = 1
     """Of each pulsar's noise, which a move of the common process sums over."""
     redraws: float = 0.5
@@ -85,9 +85,14 @@ def _ln_target(chain: Chain, which: int, rng: np.random.Generator) -> float:
 
 
 @kernel
+def _moves_noise(plan: Plan) -> bool:
+    return plan.pulsar[0] + plan.common + plan.free_common > 0
+
+
+@kernel
 def _refresh_latent(chain: Chain, rng: np.random.Generator) -> None:
     """Called whenever x has just been factorised, since a rejected move would overwrite the factor."""
-    if chain.plan.pulsar[0] or chain.plan.common:
+    if _moves_noise(chain.plan):
         draw_latent(chain.work, rng)
         keep_latent(chain.problem, chain.work)
 
@@ -198,8 +203,6 @@ def _choose_states(chain: Chain, rng: np.random.Generator) -> None:
 def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
     """Moves given the latent draw. `ln_shares` owe nothing to the noise."""
     problem, ensemble, total = chain.problem, chain.ensemble, 0.0
-    if problem.template != 0:  # A rejected move has left its own template in the residuals.
-        ln_likelihood(problem, chain.work, chain.x)
     component = choose(chain.ln_shares, rng)
     set_common(problem, chain.work, chain.x)
     for a in range(len(problem.grams)):
@@ -224,13 +227,16 @@ def _with_fresh_modes(chain: Chain, rng: np.random.Generator) -> float:
 
 
 @entry
-def sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
-    """Advance the chain by one sweep for each row of `records`, and fill that row."""
-    _sweep(chain, records, rng)  # A kernel, since an entry copies the chain for each call that it makes.
+def sweep(chain: Chain, quiet: Chain, records: Array, rng: np.random.Generator) -> None:
+    """Advance the chain by one sweep for each row of `records`, and fill that row.
+
+    `quiet` is the same chain in the model without events, whose smaller matrices serve the noise's moves.
+    """
+    _sweep(chain, quiet, records, rng)  # A kernel, since an entry copies a chain for each call that it makes.
 
 
 @kernel
-def _sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
+def _sweep(chain: Chain, quiet: Chain, records: Array, rng: np.random.Generator) -> None:
     problem, plan, x = chain.problem, chain.plan, chain.x
     has_signal = problem.first_parameter[-1] < len(x)
     now = _with_fresh_modes(chain, rng)
@@ -244,10 +250,17 @@ def _sweep(chain: Chain, records: Array, rng: np.random.Generator) -> None:
             now = _jump(chain, now, rng)
         copy(chain.proposal.ln_weights, chain.ln_shares)
         students.add_ln_densities(chain.proposal.signal, x, chain.ln_shares)
+        if len(problem.events) and _moves_noise(plan):
+            subtract_events(problem, chain.work, quiet.work)
+        # A rejected move has left its own template in the residuals.
+        is_needed = problem.n_background_columns or problem.template or plan.free_common
+        if has_signal and is_needed and _moves_noise(plan):
+            now = _with_fresh_modes(quiet, rng)
+            _refresh_latent(quiet, rng)
         for _ in range(plan.free_common):
-            now = _move_common(chain, MARGINAL, now, rng)
+            now = _move_common(quiet, MARGINAL, now, rng)
         if plan.pulsar[0] or plan.common:
-            _move_noise(chain, rng)
+            _move_noise(quiet, rng)
         now = _with_fresh_modes(chain, rng)
         copy(x, record[: len(x)])
         record[LN_LIKELIHOOD] = now

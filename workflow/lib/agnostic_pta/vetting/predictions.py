@@ -11,12 +11,12 @@ import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.likelihood.conditional import (
-    back_substitute,
     keep_latent,
     pulsar_ln_likelihood,
     subtract_drawn,
 )
 from agnostic_pta.likelihood.layout import Problem
+from agnostic_pta.likelihood.vectors import back_substitute
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array, hellings_downs
 from agnostic_pta.sampling.ensemble import fill_states, new_ensemble, weigh_states
