@@ -36,7 +36,7 @@ try:
     if not (workflow.output_settings.dryrun or only_looks(sys.argv)):
         if workflow.is_main_process:
             claim_directory(Path(".snakemake").resolve())
-        need_cache_folder(Path(".snakemake", "cache").resolve(), warn=workflow.is_main_process)
+        need_cache_folder(warn=workflow.is_main_process)
 except InputError as error:
     sys.exit(f"error: {error}")
 

@@ -1,17 +1,19 @@
 # What happens before and after the jobs of a run.
 
 import os
+import threading
 from importlib.util import find_spec
 
 from snakemake.logging import logger
 
 from agnostic_pta.orchestration.directory import EARLIER, drop_earlier, keep_earlier
-from agnostic_pta.orchestration.preloading import start_server
+from agnostic_pta.orchestration.preloading import spare_collector, start_server
 from agnostic_pta.report.findings import terminal_lines
 from agnostic_pta.support.storage import read_json
 
 CHANGED = []
 FEWEST_JOBS_TO_PRELOAD = 6
+spare_collector()
 
 if workflow.is_main_process and find_spec("snakemake_executor_plugin_slurm"):
     from agnostic_pta.cli.slurm import check_cluster, use_mended_executor
@@ -65,6 +67,9 @@ onstart:
 onsuccess:
     for name in CHANGED:
         conclude(name)
+    for thread in threading.enumerate():  # Python would wait for the scheduler's last wake-up call.
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
 
 
 onerror:

@@ -2,7 +2,6 @@
 
 import atexit
 import fcntl
-import gc
 import hashlib
 import logging
 import os
@@ -15,7 +14,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import IO, Any
 
-from agnostic_pta.orchestration.preloading import ONE_THREAD, hand_over
+from agnostic_pta.orchestration.preloading import ONE_THREAD, hand_over, spare_collector
 from agnostic_pta.results import outputs
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.progress import CORES
@@ -39,9 +38,7 @@ class Job:
     def __init__(self, snakemake: Any) -> None:
         os.environ.update(ONE_THREAD)
         hand_over()
-        # Collecting garbage among the many objects of the imports, and again at exit, is much of a short job.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+        spare_collector()
         self._snakemake, self._log_file = snakemake, Path(snakemake.log[0])
         self.settings: dict[str, Any] = dict(self.params.get("settings", {}))
         """The settings that the rule declared, as plain data."""

@@ -10,6 +10,8 @@ from agnostic_pta.cli.arguments import configuration, dataset_name, parser
 from agnostic_pta.cli.fit_noise import fit_noise
 from agnostic_pta.cli.workflow import run_snakemake
 from agnostic_pta.orchestration.configuration import load_config
+from agnostic_pta.orchestration.directory import need_cache_folder
+from agnostic_pta.orchestration.preloading import spare_collector, start_server
 from agnostic_pta.orchestration.sources import WORKFLOW
 from agnostic_pta.report.findings import terminal_lines
 from agnostic_pta.results import outputs
@@ -45,6 +47,10 @@ def _convert(arguments: argparse.Namespace) -> int:
 def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     overrides = configuration(arguments)
     config = load_config(overrides)
+    spare_collector()
+    if not (passed_on or arguments.slurm):  # It imports while Snakemake starts.
+        need_cache_folder(warn=True)
+        start_server()
     options = []
     if arguments.slurm:
         options += ["--profile", str(WORKFLOW / "profiles" / "slurm")]

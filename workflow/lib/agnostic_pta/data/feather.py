@@ -65,7 +65,7 @@ def read_feather(path: Path) -> Pulsar:
             residuals=numbers("residuals"),
             freqs=numbers("freqs") if "freqs" in columns else np.full(n_toas, np.nan),
             backend_flags=as_text(table["backend_flags"]),
-            Mmat=np.column_stack([numbers(name) for name in design]),
+            Mmat=np.array([table[name].to_numpy() for name in design], float).T.copy(),
             pos=np.array(metadata["pos"], float),
             noisedict=dict(metadata.get("noisedict") or {}),
             source=str(path),

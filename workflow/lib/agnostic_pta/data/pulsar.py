@@ -102,14 +102,17 @@ class Pulsar:
         """In s."""
         return float(np.ptp(self.toas))
 
-    @property
+    @cached_property
     def backends(self) -> list[str]:
         return np.unique(self.backend_flags).tolist()
 
     def sorted(self) -> Self:
         """In order of time. Ties are broken too, so that the order in the file never matters."""
         order = np.lexsort((self.residuals, self.freqs, self.toas))
-        columns = self.columns.take(order) if self.columns is not None and self.kept_columns() else None
+        columns = self.columns if self.columns is not None and self.kept_columns() else None
+        if np.array_equal(order, np.arange(len(order))) and self.Mmat.flags.c_contiguous:
+            return replace(self, columns=columns)
+        columns = None if columns is None else columns.take(order)
         return replace(self, columns=columns, **{name: getattr(self, name)[order] for name in PER_TOA})
 
 

@@ -105,8 +105,8 @@ def _shape_problem(pulsar: Pulsar) -> str | None:
 
 def _value_problem(pulsar: Pulsar) -> str | None:
     for name in ("toas", "toaerrs", "residuals", "Mmat"):
-        bad = np.nonzero(~np.isfinite(getattr(pulsar, name)))[0]
-        if len(bad):
+        if not (finite := np.isfinite(getattr(pulsar, name))).all():
+            bad = np.nonzero(~finite)[0]
             return f"{name} holds NaN or infinite values ({len(bad)}; the first is in row {bad[0]})"
     bad = np.flatnonzero(pulsar.toaerrs <= 0)
     if len(bad):

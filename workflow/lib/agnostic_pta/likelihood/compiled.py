@@ -43,7 +43,13 @@ def set_common(problem: Problem, work: Workspace, x: Array) -> None:
 
 
 @kernel
-def _invert_variances(values: Array, count: int) -> float:
+def add_own_spectra(problem: Problem, x: Array, a: int, variances: Array) -> None:
+    for p in range(problem.first_process[a], problem.first_process[a + 1]):
+        _add_spectrum(problem.processes[p], problem.ln_harmonics, x, variances)
+
+
+@kernel
+def invert_variances(values: Array, count: int) -> float:
     """Turn φ into φ⁻¹ and return ln det φ. Padding has no variance, and gets 1."""
     for i in range(count):
         values[i] = 1 / values[i] if values[i] > 0 else 1.0
@@ -59,9 +65,8 @@ def eliminate_noise(problem: Problem, work: Workspace, x: Array, a: int, gram: A
     n, variances, share = problem.n_noise_columns[a], work.precisions, problem.uncorrelated_share[a]
     for i in range(n):
         variances[i] = share * work.common[i]
-    for p in range(problem.first_process[a], problem.first_process[a + 1]):
-        _add_spectrum(problem.processes[p], problem.ln_harmonics, x, variances)
-    ln_det = _invert_variances(variances, n)
+    add_own_spectra(problem, x, a, variances)
+    ln_det = invert_variances(variances, n)
     return ln_det + eliminate(gram, variances, work.scratch, n, n + n_kept, 0)
 
 
@@ -86,13 +91,14 @@ def _subtract_template(problem: Problem, work: Workspace, x: Array) -> None:
 
 
 @kernel
-def _keep_coupling(eliminated: Array, n: int, coupling: Array) -> None:
-    for i in range(0, len(coupling), TILE):
-        for j in range(i, coupling.shape[1], TILE):
-            tiles.store(tiles.load(eliminated, n + i, n + j), coupling, i, j)
-        for j in range(i):
-            for row in range(i, i + TILE):
-                coupling[row, j] = coupling[j, row]
+def keep_rows(eliminated: Array, n: int, out: Array) -> None:
+    """Copy the first rows of what remains after n pivots, and fill in their lower triangle."""
+    for i in range(0, len(out), TILE):
+        for j in range(i, out.shape[1], TILE):
+            tile = tiles.load(eliminated, n + i, n + j)
+            tiles.store(tile, out, i, j)
+            if i < j < len(out):
+                tiles.store(tiles.transposed(tile), out, j, i)
 
 
 @kernel
@@ -114,7 +120,7 @@ def update_noise(problem: Problem, work: Workspace, x: Array) -> bool:
                     tile = tiles.load(work.scratch, n + t * TILE, n + u * TILE)
                     tiles.put(tile, work.products, _first_product(problem, t, u) + a)
             if len(work.coupling):
-                _keep_coupling(work.scratch, n, work.coupling[a])
+                keep_rows(work.scratch, n, work.coupling[a])
     return any_changed
 
 
@@ -223,7 +229,7 @@ def _set_background_prior(problem: Problem, work: Workspace) -> float:
         for mode in range(n_modes):
             row = problem.joint_row[column // TILE] + mode * TILE + column % TILE
             work.joint_diagonal[row] = work.common[column]
-    return _invert_variances(work.joint_diagonal, n_modes * problem.n_background_columns)
+    return invert_variances(work.joint_diagonal, n_modes * problem.n_background_columns)
 
 
 @kernel

@@ -49,6 +49,7 @@ class Likelihood:
         signal: bool = True,
         rank: int | None = None,
         model: Model | None = None,
+        _rough: bool = False,
     ) -> None:
         self.array, self.settings, self._given = array, settings or ModelSettings(), model
         model = model or paper_model(array, self.settings)
@@ -61,11 +62,11 @@ class Likelihood:
         self.ln_prior_density = -float(np.log(np.diff(self.bounds)).sum())
         exact_rank = len(array.pulsars) - 1 if model.background.correlation == "hd" else 0
         self.rank = exact_rank if rank is None else min(rank, exact_rank)
-        self.problem = arrange(array, self.model, self.rank)
+        self.problem = arrange(array, self.model, self.rank, _rough)
         if self.model.template:
             self._fill_change = partial(fill_change, self.model.template, array.positions)
             self.problem = self.problem._replace(template=id(self._fill_change))
-        self._thread = threading.local()
+        self._rough, self._thread = _rough, threading.local()
 
     @property
     def workspace(self) -> Workspace:
@@ -88,19 +89,26 @@ class Likelihood:
 
     def variant(self, signal: bool = True, rank: int | None = None) -> "Likelihood":
         """The same data and terms, without the events or with fewer correlated modes."""
-        return Likelihood(self.array, self.settings, signal, rank, self._given)
+        return Likelihood(self.array, self.settings, signal, rank, self._given, self._rough)
 
     def without(self, names: Collection[str]) -> "Likelihood":
         """The paper's model of the other pulsars."""
         return Likelihood(self.array.without(names), self.settings)
 
     def for_sampling(self, signal: bool = True) -> "Likelihood":
-        """The same model, with the weak modes of a correlated background left to be drawn."""
-        return self.variant(signal, min(self.rank, STRONG_MODES))
+        """The same model, with the background's weak modes left to be drawn, and fewer signal functions."""
+        return Likelihood(self.array, self.settings, signal, min(self.rank, STRONG_MODES), self._given, True)
 
     def __reduce__(self) -> tuple[type, tuple]:
         """A copy is built anew, since the addresses of the terms' functions hold in one process only."""
-        return Likelihood, (self.array, self.settings, bool(self.model.signals), self.rank, self._given)
+        return Likelihood, (
+            self.array,
+            self.settings,
+            bool(self.model.signals),
+            self.rank,
+            self._given,
+            self._rough,
+        )
 
     def _vector(self, x: Any) -> Array:
         vector = np.array([x[name] for name in self.param_names] if hasattr(x, "keys") else x, dtype=float)

@@ -27,7 +27,8 @@ register_jitable(response)  # for the patterns
 Indices = NDArray[np.int64]
 
 # A direction of the signal basis is dropped if the loudest signal in the prior gives it a smaller S/N².
-NEGLIGIBLE_SNR_SQUARED = 1e-5
+# The larger value is for chains. It changes ln L by under 0.01 across the prior, and far less where it fits.
+NEGLIGIBLE_SNR_SQUARED, NEGLIGIBLE_IN_CHAINS = 1e-5, 1e-2
 
 _POINTER = "CPointer(float64)"
 
@@ -93,11 +94,13 @@ def loudest_variance(model: Model, event: Event) -> float:
     return float(values.max() * 100.0 ** log10_q.max())
 
 
-def signal_reduction(array: CompressedArray, variance: float) -> Array:
+def signal_reduction(
+    array: CompressedArray, variance: float, negligible: float = NEGLIGIBLE_SNR_SQUARED
+) -> Array:
     """The orthonormal combinations of the signal's functions that these data can feel."""
     total = sum(p.gram[p.n_noise_columns : -1, p.n_noise_columns : -1] for p in array.pulsars)
     eigenvalues, vectors = np.linalg.eigh(total)
-    rank = padded(max(1, int(np.sum(eigenvalues * variance > NEGLIGIBLE_SNR_SQUARED))))
+    rank = padded(max(1, int(np.sum(eigenvalues * variance > negligible))))
     kept = vectors[:, ::-1][:, :rank]
     return np.ascontiguousarray(np.pad(kept, ((0, 0), (0, rank - kept.shape[1]))))
 
@@ -133,7 +136,7 @@ def _event_record(model: Model, event: Event, first_component: int) -> tuple[int
     return *places, first_component, pattern.address, envelope.address, count
 
 
-def arrange(array: CompressedArray, model: Model, rank: int) -> Problem:
+def arrange(array: CompressedArray, model: Model, rank: int, rough: bool = False) -> Problem:
     """`rank` counts the background's modes that are integrated out."""
     own = [model.processes_of(name) for name in array.names]
     processes: list[Background | PulsarProcess] = [model.background, *(t for terms in own for t in terms)]
@@ -141,7 +144,10 @@ def arrange(array: CompressedArray, model: Model, rank: int) -> Problem:
         raise ValueError("a model needs its background, each pulsar's processes, then events or a template")
     reduction = np.zeros((2 * array.n_signal_frequencies, 0))
     if model.events:
-        reduction = signal_reduction(array, max(loudest_variance(model, event) for event in model.events))
+        loudest = max(loudest_variance(model, event) for event in model.events)
+        reduction = signal_reduction(
+            array, loudest, NEGLIGIBLE_IN_CHAINS if rough else NEGLIGIBLE_SNR_SQUARED
+        )
     components = np.cumsum([0, *(len(event.pattern.components) for event in model.events)])
     n_background = 2 * array.common.n_frequencies if rank else 0
     patterns = [rank] * (padded(n_background) // TILE) + [components[-1]] * (reduction.shape[1] // TILE) + [1]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from agnostic_pta.likelihood.vectors import dot
 from agnostic_pta.likelihood.layout import Indices
+from agnostic_pta.likelihood.vectors import dot
 from agnostic_pta.model.physics import Array, response
 from agnostic_pta.model.template import Template
 from agnostic_pta.support.errors import InputError

@@ -68,6 +68,11 @@ class _Vectors:
     def lane(self, row: Any, index: int) -> Any:
         return self.builder.shuffle_vector(row, row, ir.VectorType(ir.IntType(32), TILE)([index] * TILE))
 
+    def alternate(self, one: Any, other: Any, first: int) -> Any:
+        """Every second element of two rows."""
+        lanes = ir.VectorType(ir.IntType(32), TILE)(list(range(first, 2 * TILE, 2)))
+        return self.builder.shuffle_vector(one, other, lanes)
+
     def multiply_add(self, a: Any, b: Any, c: Any, sign: int = 1) -> Any:
         combine = self.builder.fadd if sign > 0 else self.builder.fsub
         return combine(c, self.builder.fmul(a, b, flags=["contract"]), flags=["contract"])
@@ -138,6 +143,13 @@ def full(v: _Vectors, value: Any) -> list[Any]:
 
 
 @_operation
+def transposed(v: _Vectors, tile: Any) -> list[Any]:
+    for _ in range(3):
+        tile = [v.alternate(*tile[r : r + 2], odd) for odd in (0, 1) for r in range(0, TILE, 2)]
+    return tile
+
+
+@_operation
 def add_scaled(v: _Vectors, tile: Any, scale: Any, other: Any) -> list[Any]:
     """tile + scale · other."""
     return [v.multiply_add(v.spread(scale), b, a) for a, b in zip(tile, other, strict=True)]
@@ -176,10 +188,9 @@ def subtract_rows(v: _Vectors, out: Any, j: Any, weights: Any, i: Any, tile: Any
 @_operation
 def subtract_sums(v: _Vectors, out: Any, i: Any, tile: Any) -> None:
     """out[i:i+8] -= the sums of the tile's rows."""
-    halves = [ir.VectorType(ir.IntType(32), TILE)(list(range(odd, 2 * TILE, 2))) for odd in (0, 1)]
     while len(tile) > 1:
         pairs = zip(tile[::2], tile[1::2], strict=True)
-        tile = [v.builder.fadd(*(v.builder.shuffle_vector(a, b, half) for half in halves)) for a, b in pairs]
+        tile = [v.builder.fadd(v.alternate(a, b, 0), v.alternate(a, b, 1)) for a, b in pairs]
     v.add_to(v.place(out, i), ir.DoubleType()(-1), tile[0])
 
 

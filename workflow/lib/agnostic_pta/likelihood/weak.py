@@ -17,7 +17,13 @@ from agnostic_pta.likelihood.compiled import first_pattern
 from agnostic_pta.likelihood.conditional import gather_latent
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.tiles import TILE
-from agnostic_pta.likelihood.vectors import back_substitute, dot, forward_substitute, subtract_columns, subtract_rows
+from agnostic_pta.likelihood.vectors import (
+    back_substitute,
+    dot,
+    forward_substitute,
+    subtract_columns,
+    subtract_rows,
+)
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.support.jit import kernel
@@ -76,7 +82,9 @@ def _respond(problem: Problem, work: Workspace, data: float, out: Array) -> None
     for a in range(len(work.coupling)):
         gather_latent(problem, work, a)
         for i in range(gradient.shape[1]):
-            gradient[a, i] = work.weak_products[a, i] + (data * work.coupling[a, i, len(own)] if data else 0.0)
+            gradient[a, i] = work.weak_products[a, i] + (
+                data * work.coupling[a, i, len(own)] if data else 0.0
+            )
         subtract_columns(gradient[a], own, work.coupling[a], 0, 0)
     _scale_by_rms(work, gradient)
     _mix(problem.weak_root, gradient, out)

@@ -11,6 +11,7 @@ from scipy.special import chdtr, chdtrc
 from agnostic_pta.model.array import CompressedArray, CompressedPulsar, Process, column_variances
 from agnostic_pta.model.gaussian import Integrated, integrate_noise
 from agnostic_pta.model.physics import Array
+from agnostic_pta.support.progress import in_forks
 
 FALSE_ALARM_RATE = 0.01
 """Chance that an array whose model is right gets a χ² warning."""
@@ -84,12 +85,18 @@ def fit_noise(array: CompressedArray) -> dict[str, float]:
     fits = [PulsarFit(pulsar, array.common) for pulsar in array.pulsars]
     everything = [array.common, *(process for pulsar in array.pulsars for process in pulsar.processes)]
     values = {name: low for process in everything for name, (low, _) in process.priors.items()}
+
+    def own_values(a: int) -> dict[str, float]:
+        found, own = values, fits[a].processes[1:]
+        for process in reversed(own):
+            found = _restart([fits[a]], process, found)
+        found = _maximise([fits[a]], own, found)[1]
+        return {name: found[name] for process in own for name in process.priors}
+
     for _ in range(2):
         values = _restart(fits, array.common, values)
-        for fit in fits:
-            for process in reversed(fit.processes[1:]):
-                values = _restart([fit], process, values)
-            values = _maximise([fit], fit.processes[1:], values)[1]
+        for found in list(in_forks(own_values, range(len(fits)))):
+            values |= found
     return _maximise(fits, everything, values)[1]
 
 

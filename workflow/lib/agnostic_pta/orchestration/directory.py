@@ -31,9 +31,9 @@ def only_looks(words: Sequence[str]) -> bool:
     return looks and "--report-after-run" not in options
 
 
-def need_cache_folder(spare: Path, warn: bool) -> None:
-    """Numba, Matplotlib and astropy get `spare` for their caches if the user's folder is unwritable."""
-    usual = user_cache_path()
+def need_cache_folder(warn: bool) -> None:
+    """Numba, Matplotlib and astropy keep their caches in the run's directory if the user's is unwritable."""
+    usual, spare = user_cache_path(), Path(".snakemake", "cache").resolve()
     try:
         usual.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=usual).close()

@@ -5,7 +5,7 @@ of CPU less (summarise: 0.5 s, not 3.6), and the paper has some 20 such jobs; co
 AGNOSTIC_PTA_PRELOAD set to nothing. Merging those jobs would make a new figure cost a new sampler.
 
 A job's own process hands its script over, and stands in for the fork that runs it: it passes signals on,
-and ends with the same status. Without a server that is ready and has the same Python, a job runs by itself.
+and ends with the same status. Without a server that has the same Python, a job runs by itself.
 """
 
 import atexit
@@ -48,6 +48,12 @@ MODULES = (
     "matplotlib.backends.backend_pdf",
     "numba.np.linalg",
 )
+
+
+def spare_collector() -> None:
+    """Collecting garbage among the many objects of the imports, and again at exit, is much of a short run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def address(folder: str) -> Path:
@@ -114,10 +120,11 @@ def _reap(*_: object) -> None:
 
 def _next_fork(folder: str) -> socket.socket:
     """Returns in a fork for each job. The server itself exits when its input closes."""
-    signal.signal(signal.SIGCHLD, _reap)
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(str(address(folder)))
-        listener.listen()
+        listener.listen()  # An early job waits, since its own imports would end no sooner.
+        _preload()
+        signal.signal(signal.SIGCHLD, _reap)
         while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
             connection, _ = listener.accept()
             if not os.fork():
@@ -146,7 +153,6 @@ def _watch(job: int, connection: socket.socket) -> NoReturn:
 
 def _serve() -> None:
     usual = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
-    _preload()
     with _next_fork(os.environ[VARIABLE]) as connection, connection.makefile("rb") as request:
         streams = socket.recv_fds(connection, 1, 3)[1]
         sys.argv, folder, environment = json.loads(request.readline())

@@ -7,6 +7,7 @@ import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.likelihood.core import ln_likelihood, ln_weak_weight
+from agnostic_pta.likelihood.tiles import padded
 from agnostic_pta.likelihood.weak import OFFSET
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import moves
@@ -22,7 +23,8 @@ def new_chain(model: Likelihood, proposal: Proposal, plan: Plan, start: Array) -
         students._replace(z=students.z.copy()) for students in (proposal.common, proposal.signal)
     )
     own = model.workspace, proposal._replace(common=common, signal=signal)
-    ensemble = new_ensemble(np.full(len(model.array.pulsars), plan.states), len(x))
+    n_common_columns = padded(2 * model.array.common.n_frequencies)
+    ensemble = new_ensemble(np.full(len(model.array.pulsars), plan.states), len(x), n_common_columns)
     plan = plan._replace(pulsar=np.full(len(model.array.pulsars), plan.pulsar, float), states=0)
     return Chain(model.problem, *own, plan, ensemble, x, x.copy(), *buffers)
 

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agnostic_pta.likelihood.cholesky import aligned_zeros
+from agnostic_pta.likelihood.condensed import condense, condensed_ln_likelihood
 from agnostic_pta.likelihood.conditional import pulsar_ln_likelihood, subtract_drawn
 from agnostic_pta.likelihood.layout import Indices, Problem
+from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import histograms
@@ -28,11 +31,17 @@ class Ensemble(NamedTuple):
     """(pulsars, states): of the proposal, up to a constant."""
     ln_weights: Array
     """The same shape, from the last sum; -inf beyond a pulsar's count."""
+    grams: Array
+    variances: Array
+    fixed_parts: Array
+    """What `condense` gives for each state of each pulsar in turn. The last has the proposal's density too."""
 
 
-def new_ensemble(counts: Indices, n_parameters: int) -> Ensemble:
-    shape = len(counts), counts.max()
-    return Ensemble(counts, np.zeros((shape[1], n_parameters)), np.zeros(shape), np.full(shape, -np.inf))
+def new_ensemble(counts: Indices, n_parameters: int, n_common_columns: int = 0) -> Ensemble:
+    shape, total, size = (len(counts), counts.max()), counts.sum(), n_common_columns + TILE
+    condensed = aligned_zeros(total, size, size), np.zeros((total, n_common_columns)), np.zeros(total)
+    states = np.zeros((shape[1], n_parameters))
+    return Ensemble(counts, states, np.zeros(shape), np.full(shape, -np.inf), *condensed)
 
 
 @kernel
@@ -56,13 +65,36 @@ def draw_states(
 
 
 @kernel
-def ln_total(ensemble: Ensemble, problem: Problem, work: Workspace, a: int, known: int) -> float:
-    """ln of the sum of pulsar a's weights, given the draw. The first `known` are up to date."""
-    ln_weights = ensemble.ln_weights[a, : ensemble.counts[a]]
-    for s in range(known, len(ln_weights)):
-        value = pulsar_ln_likelihood(problem, work, ensemble.states[s], a)
-        ln_weights[s] = -math.inf if s and math.isnan(value) else value - ensemble.ln_densities[a, s]
-    return ln_sum(ln_weights) if len(ln_weights) > 1 else ln_weights[0]
+def condense_states(ensemble: Ensemble, problem: Problem, work: Workspace) -> None:
+    place = 0
+    for a in range(len(ensemble.counts)):
+        for s in range(ensemble.counts[a]):
+            part = condense(
+                problem, work, ensemble.states[s], a, ensemble.grams[place], ensemble.variances[place]
+            )
+            ensemble.fixed_parts[place] = part - ensemble.ln_densities[a, s]
+            place += 1
+
+
+@kernel
+def ln_total(ensemble: Ensemble, problem: Problem, work: Workspace) -> float:
+    """ln of the product of the pulsars' sums, from the condensed states. `set_common` comes first."""
+    place, total = 0, 0.0
+    for a in range(len(ensemble.counts)):
+        ln_weights = ensemble.ln_weights[a, : ensemble.counts[a]]
+        for s in range(len(ln_weights)):
+            value = condensed_ln_likelihood(
+                problem, work, a, ensemble.grams[place], ensemble.variances[place]
+            )
+            ln_weights[s] = _usable(value + ensemble.fixed_parts[place], s)
+            place += 1
+        total += ln_sum(ln_weights) if len(ln_weights) > 1 else ln_weights[0]
+    return total
+
+
+@kernel
+def _usable(ln_weight: float, s: int) -> float:
+    return -math.inf if s and math.isnan(ln_weight) else ln_weight
 
 
 @entry
@@ -83,4 +115,6 @@ def weigh_states(ensemble: Ensemble, problem: Problem, work: Workspace) -> None:
     """Given the draw in the workspace, and the common process of its last likelihood call."""
     for a in range(len(ensemble.counts)):
         subtract_drawn(problem, work, a)
-        ln_total(ensemble, problem, work, a, 0)
+        for s in range(ensemble.counts[a]):
+            value = pulsar_ln_likelihood(problem, work, ensemble.states[s], a)
+            ensemble.ln_weights[a, s] = _usable(value - ensemble.ln_densities[a, s], s)

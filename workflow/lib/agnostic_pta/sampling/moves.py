@@ -6,14 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agnostic_pta.likelihood.compiled import ln_likelihood, set_common
-from agnostic_pta.likelihood.conditional import draw_latent, keep_latent, pulsar_ln_likelihood, subtract_drawn, subtract_events
+from agnostic_pta.likelihood.conditional import (
+    draw_latent,
+    keep_latent,
+    pulsar_ln_likelihood,
+    subtract_drawn,
+    subtract_events,
+)
 from agnostic_pta.likelihood.layout import Problem
 from agnostic_pta.likelihood.weak import ln_weight
 from agnostic_pta.likelihood.workspace import Workspace
 from agnostic_pta.model.physics import Array
 from agnostic_pta.sampling import histograms, students
 from agnostic_pta.sampling.choice import below, choose, copy
-from agnostic_pta.sampling.ensemble import Ensemble, draw_states, ln_total
+from agnostic_pta.sampling.ensemble import Ensemble, condense_states, draw_states, ln_total
 from agnostic_pta.sampling.histograms import Block
 from agnostic_pta.sampling.proposal import Proposal, given_noise, ln_density, propose_jump
 from agnostic_pta.support.jit import entry, kernel
@@ -76,12 +82,7 @@ def _ln_target(chain: Chain, which: int, rng: np.random.Generator) -> float:
     if which != ALL_PULSARS:
         return pulsar_ln_likelihood(problem, work, x, which)
     set_common(problem, work, x)
-    total = 0.0
-    for a in range(len(problem.grams)):
-        if problem.n_background_columns:
-            subtract_drawn(problem, work, a)
-        total += ln_total(chain.ensemble, problem, work, a, 0)
-    return total
+    return ln_total(chain.ensemble, problem, work)
 
 
 @kernel
@@ -202,7 +203,7 @@ def _choose_states(chain: Chain, rng: np.random.Generator) -> None:
 @kernel
 def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
     """Moves given the latent draw. `ln_shares` owe nothing to the noise."""
-    problem, ensemble, total = chain.problem, chain.ensemble, 0.0
+    problem, ensemble = chain.problem, chain.ensemble
     component = choose(chain.ln_shares, rng)
     set_common(problem, chain.work, chain.x)
     for a in range(len(problem.grams)):
@@ -212,8 +213,8 @@ def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
         for _ in range(math.ceil(chain.plan.pulsar[a] * (whole[1] - whole[0]))):
             now = _decide(chain, whole, a, now, _propose_pulsar(chain, a, whole, component, rng), rng)
         draw_states(ensemble, problem, chain.proposal.noise, chain.x, a, chain.archive_scratch, rng)
-        ensemble.ln_weights[a, 0] = now - ensemble.ln_densities[a, 0]
-        total += ln_total(ensemble, problem, chain.work, a, 1)
+    condense_states(ensemble, problem, chain.work)
+    total = ln_total(ensemble, problem, chain.work)
     _choose_states(chain, rng)
     for _ in range(chain.plan.common):
         before, total = total, _move_common(chain, ALL_PULSARS, total, rng)

@@ -40,8 +40,8 @@ LIGHTEST_MODE = 0.02
 REFIT_SPACING, RESCUE_SPACING = 1.8, 1.02
 CLIMB = Plan(signal=24, jumps=0, pulsar=0, common=0, redraws=0.0, walks=0.5)
 ROAM = Plan(signal=7, jumps=0, common=4, redraws=0.0, walks=0.4)
-# With a correlated background a move of the signal costs ten times as much, and so does a jump.
-UNCORRELATED, CORRELATED = Plan(), Plan(signal=4, jumps=1, common=5, free_common=1)
+# With a correlated background a move of the signal costs ten times as much.
+UNCORRELATED, CORRELATED = Plan(), Plan(signal=3, common=8, free_common=1)
 
 
 @dataclass
@@ -128,7 +128,7 @@ class Pair:
         self.null = Side(null, list(noise[:, -1]), np.concatenate(noise))
         samples = points_of(self.null.explored)
         if hints is None:
-            quick = model.variant(rank=0) if model.rank else signal
+            quick = signal.variant(rank=0) if model.rank else signal
             [hints] = self._run({"scan": partial(explore.scanned_starts, quick, samples)})
         rng = journal.generator("quiet")
         starts = np.vstack([hints, *(explore.quiet_start(signal, x, rng) for x in samples[-QUIET_STARTS:])])

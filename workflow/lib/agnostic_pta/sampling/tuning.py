@@ -10,7 +10,9 @@ WANTED_TIME = 2.2
 """Sweeps for each effective sample."""
 LAGS = 8
 # The fewest and the most moves: of the common process, for each parameter of a pulsar, and of the signal.
-COMMON, FREE_COMMON, PULSAR, SIGNAL = (2, 5), (1, 2), (1, 8), (3, 12)
+COMMON, FREE_COMMON, PULSAR, SIGNAL = (2, 5), (1, 3), (1, 8), (3, 8)
+JUMPS = 2, 4
+"""They leave a light mode far more often than moves of the signal alone, since its noise differs too."""
 PROBES, LEFT_COUPLING, MEAN_STATES, MOST_STATES = 24, 0.3, 3, 24
 
 
@@ -54,5 +56,6 @@ def tuned(plan: Plan, points: Array, uncorrelated_null: Likelihood) -> Plan:
         **{name: round(np.clip(getattr(plan, name) * factors[0], *limits))},
         pulsar=np.clip(plan.pulsar * factors[1:-1], *PULSAR),
         signal=round(np.clip(plan.signal * factors[-1], *SIGNAL)),
+        jumps=round(np.clip(plan.jumps * factors[-1], *JUMPS)),
         states=np.clip(states.round(), 1, MOST_STATES).astype(int),
     )
