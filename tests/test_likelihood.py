@@ -1,11 +1,12 @@
 """The compiled likelihood, against the dense covariance of a whole array and against enterprise."""
 
+import copy
 import os
 import pickle
 import subprocess
 import sys
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -16,10 +17,12 @@ from realistic import enterprise_pta, make_array, make_pulsar, random_points, wi
 from scipy import stats
 
 from agnostic_pta import AgnosticModel, InputError
-from agnostic_pta.likelihood import Likelihood, cholesky, direct
+from agnostic_pta.likelihood import Likelihood, cholesky, compiled, condensed, conditional, core, direct
 from agnostic_pta.likelihood.cholesky import aligned_zeros
 from agnostic_pta.noise import compress
+from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import ModelSettings
+from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.support.jit import entry
 
 PULSARS = [
@@ -187,6 +190,61 @@ def test_coefficients_are_drawn_from_the_dense_conditional_distribution(backgrou
     waveform = S @ samples[0]
     expected = np.sqrt(waveform @ np.linalg.solve(noise @ noise.T, waveform))
     assert model.signal_to_noise(x, samples[0].reshape(2, -1)) == pytest.approx(expected, rel=1e-4)
+
+
+def dense_given(dense, x, residuals, share=1.0):
+    """ln L of these residuals, with that share of the common process's power and no signal."""
+    dense = copy.copy(dense)
+    dense.residuals = residuals
+    noise = {name: value for name, value in x.items() if name.startswith(("crn", "P"))}
+    return dense.ln_likelihood(noise | {"crn_log10_A": x["crn_log10_A"] + np.log10(share) / 2})
+
+
+@pytest.mark.parametrize("background", BACKGROUNDS)
+def test_given_the_drawn_events_the_likelihood_is_that_of_the_remaining_residuals(background):
+    model, dense, rng = small_model(background), small_dense(background), np.random.default_rng(7)
+    x = draws(model, 1)[1] | {"log10_q_plus": -6.0, "log10_q_cross": -6.4}
+    problem, quiet = model.given_events()
+    for _ in range(2):  # Nothing of the first draw may stay.
+        left = dense.residuals - dense.signal(x)[0] @ model.draw_coefficients(x, rng).ravel()
+        entry(conditional.keep_latent)(model.problem, model.workspace)
+        entry(conditional.subtract_events)(model.problem, model.workspace, quiet)
+        assert_same_differences(
+            lambda y: core.ln_likelihood(problem, quiet, np.array([*y.values()])),
+            partial(dense_given, dense, residuals=left),
+            [x, *draws(model, 3), x],
+        )
+
+
+def test_condensed_pulsars_have_the_dense_likelihood_given_a_drawn_background():
+    model, dense, rng = small_model("hd", signal=False), small_dense("uncorrelated"), np.random.default_rng(8)
+    problem, work, k = model.problem, model.workspace, model.problem.n_background_columns
+    assert k < problem.n_noise_columns.min()
+    units, condense = rng.normal(size=(len(PULSARS), 2 * CUTOFFS["common"])), entry(condensed.condense)
+    work.drawn[:, : units.shape[1]] = units
+
+    def ours(x):
+        point, total, parts = np.array([*x.values()]), 0, (aligned_zeros(k + 8, k + 8), np.zeros(k))
+        entry(compiled.set_common)(problem, work, point)
+        point[:2] = np.nan  # The condensed pulsar owes nothing to the common process.
+        for a in range(len(PULSARS)):
+            total += condense(problem, work, point, a, *parts)
+            total += entry(condensed.condensed_ln_likelihood)(problem, work, a, *parts)
+        return total
+
+    def theirs(x):
+        drawn = [dense._process(p, dense.common, x, "crn") @ u for p, u in zip(PULSARS, units, strict=True)]
+        left = dense.residuals - dense.free @ np.concatenate(drawn)
+        return dense_given(dense, x, left, problem.uncorrelated_share[0])
+
+    assert_same_differences(ours, theirs, draws(model, 4))
+
+
+def test_the_chains_fewer_signal_functions_hardly_change_the_likelihood():
+    model = AgnosticModel(simulate(MockSettings(), 0)[0])
+    rough, points = model.for_sampling(), draws(model, 50)
+    assert rough.problem.reduction.shape[1] < model.problem.reduction.shape[1]
+    assert max(abs(rough.get_lnlikelihood(x) - model.get_lnlikelihood(x)) for x in points) < 0.01
 
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)

@@ -1,5 +1,6 @@
 """Models other than the paper's: several events, and a pattern, an envelope and a spectrum of one's own."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -141,10 +142,12 @@ def test_two_events_need_different_names(array):
         Likelihood(array, model=Model((*paper.terms, *paper.events)))
 
 
-def test_chains_share_nothing_that_they_write_to(array):
+def test_chains_of_two_threads_share_nothing_that_they_write_to(array):
     null = Likelihood(array, signal=False)
     proposal = prior_proposal(null.model, np.random.default_rng(0))
-    one, other = (new_chain(null, proposal, Plan(), null.bounds.mean(axis=1)) for _ in range(2))
+    arguments = null, proposal, Plan(), null.bounds.mean(axis=1)
+    with ThreadPoolExecutor(1) as pool:
+        one, other = new_chain(*arguments), pool.submit(new_chain, *arguments).result()
 
     def scratch(chain):
         return (

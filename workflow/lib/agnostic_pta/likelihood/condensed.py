@@ -32,6 +32,7 @@ def condense(problem: Problem, work: Workspace, x: Array, a: int, gram: Array, v
         for j in range(i, n + TILE, TILE):
             tile = tiles.load(given, (i + k) % n if i < n else residuals, (j + k) % n if j < n else residuals)
             tiles.store(tile, work.scratch, i, j)
+    work.scratch[n, n] = 0.0  # as in `subtract_drawn`
     ln_det = invert_variances(own[k:], n - k) + eliminate(
         work.scratch, own[k:], work.scratch, n - k, n + TILE, 0
     )

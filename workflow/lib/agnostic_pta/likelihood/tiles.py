@@ -145,7 +145,7 @@ def full(v: _Vectors, value: Any) -> list[Any]:
 @_operation
 def transposed(v: _Vectors, tile: Any) -> list[Any]:
     for _ in range(3):
-        tile = [v.alternate(*tile[r : r + 2], odd) for odd in (0, 1) for r in range(0, TILE, 2)]
+        tile = [v.alternate(tile[r], tile[r + 1], odd) for odd in (0, 1) for r in range(0, TILE, 2)]
     return tile
 
 

@@ -34,7 +34,7 @@ class Ensemble(NamedTuple):
     grams: Array
     variances: Array
     fixed_parts: Array
-    """What `condense` gives for each state of each pulsar in turn. The last has the proposal's density too."""
+    """What `condense` gives for each state of each pulsar in turn, the last less the proposal's density."""
 
 
 def new_ensemble(counts: Indices, n_parameters: int, n_common_columns: int = 0) -> Ensemble:
@@ -77,17 +77,19 @@ def condense_states(ensemble: Ensemble, problem: Problem, work: Workspace) -> No
 
 
 @kernel
-def ln_total(ensemble: Ensemble, problem: Problem, work: Workspace) -> float:
-    """ln of the product of the pulsars' sums, from the condensed states. `set_common` comes first."""
+def ln_total(ensemble: Ensemble, problem: Problem, work: Workspace, known: int) -> float:
+    """ln of the product of the pulsars' sums, from the condensed states. `set_common` comes first.
+
+    Each pulsar's first `known` weights are up to date.
+    """
     place, total = 0, 0.0
     for a in range(len(ensemble.counts)):
         ln_weights = ensemble.ln_weights[a, : ensemble.counts[a]]
-        for s in range(len(ln_weights)):
-            value = condensed_ln_likelihood(
-                problem, work, a, ensemble.grams[place], ensemble.variances[place]
-            )
-            ln_weights[s] = _usable(value + ensemble.fixed_parts[place], s)
-            place += 1
+        for s in range(known, len(ln_weights)):
+            gram, variances = ensemble.grams[place + s], ensemble.variances[place + s]
+            value = condensed_ln_likelihood(problem, work, a, gram, variances)
+            ln_weights[s] = _usable(value + ensemble.fixed_parts[place + s], s)
+        place += len(ln_weights)
         total += ln_sum(ln_weights) if len(ln_weights) > 1 else ln_weights[0]
     return total
 

@@ -82,7 +82,7 @@ def _ln_target(chain: Chain, which: int, rng: np.random.Generator) -> float:
     if which != ALL_PULSARS:
         return pulsar_ln_likelihood(problem, work, x, which)
     set_common(problem, work, x)
-    return ln_total(chain.ensemble, problem, work)
+    return ln_total(chain.ensemble, problem, work, 0)
 
 
 @kernel
@@ -213,8 +213,9 @@ def _move_noise(chain: Chain, rng: np.random.Generator) -> None:
         for _ in range(math.ceil(chain.plan.pulsar[a] * (whole[1] - whole[0]))):
             now = _decide(chain, whole, a, now, _propose_pulsar(chain, a, whole, component, rng), rng)
         draw_states(ensemble, problem, chain.proposal.noise, chain.x, a, chain.archive_scratch, rng)
+        ensemble.ln_weights[a, 0] = now - ensemble.ln_densities[a, 0]
     condense_states(ensemble, problem, chain.work)
-    total = ln_total(ensemble, problem, chain.work)
+    total = ln_total(ensemble, problem, chain.work, 1)
     _choose_states(chain, rng)
     for _ in range(chain.plan.common):
         before, total = total, _move_common(chain, ALL_PULSARS, total, rng)
