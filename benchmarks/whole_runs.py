@@ -30,8 +30,8 @@ class Run(NamedTuple):
     wall: float
     cpu: float
     gigabytes: float
-    sampling: float
-    """The wall time of the slowest sampler."""
+    slowest: dict[str, float]
+    """The wall time of each rule's slowest job."""
 
     def cells(self) -> list[str]:
         return [f"{self.wall:.0f}", f"{self.cpu:.0f}", f"{self.gigabytes:.2f}"]
@@ -58,9 +58,9 @@ class Version:
         wall, logs = time.monotonic() - start, (path.read_text() for path in folder.glob("results/**/*.log"))
         costs = [(job, *map(float, numbers)) for log in logs for job, *numbers in COST.findall(log)]
         print(self.name, f"{wall:.0f} s:", *costs, file=sys.stderr)
-        sampling = max(cost[1] for cost in costs if cost[0] == "sample")
+        slowest = {job: seconds for job, seconds, *_ in sorted(costs)}
         cpu, megabytes = sum(cost[2] for cost in costs), max(cost[3] for cost in costs)
-        return Run(folder / "results", wall, cpu, megabytes / 1e3, sampling)
+        return Run(folder / "results", wall, cpu, megabytes / 1e3, slowest)
 
     def snakemake(self, *arguments: object) -> Run:
         return self._run("snakemake", "--snakefile", self._root / "Snakefile", "--cores", 2, *arguments)
@@ -107,7 +107,7 @@ def array(old: Version, new: Version, given: argparse.Namespace) -> Rows:
             name,
             run.finding(),
             *run.cells(),
-            f"{run.sampling:.0f}",
+            f"{run.slowest['sample']:.0f}",
             f"{runs[old.name].wall / run.wall:.1f}",
         ]
 
@@ -126,7 +126,7 @@ def large(_: Version, new: Version, given: argparse.Namespace) -> Rows:
         with TemporaryDirectory() as folder:
             save_pulsars(common.red_mock(n_pulsars), folder)
             run = new.search(Path(folder), "--background", "hd", "--set", f"noise={common.RED_NOISE}")
-        yield [str(n_pulsars), run.finding(), *run.cells(), f"{run.sampling:.0f}"]
+        yield [str(n_pulsars), run.finding(), *run.cells(), f"{run.slowest['sample']:.0f}"]
 
 
 PARTS: dict[str, Callable[..., Rows]] = {

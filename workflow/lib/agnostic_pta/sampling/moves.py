@@ -57,7 +57,7 @@ class Plan(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """All that it writes to is its own, so chains can run side by side."""
+    """All that it writes to is its own or its thread's, so chains can run side by side."""
 
     problem: Problem
     work: Workspace
