@@ -1,4 +1,4 @@
-"""Leave-one-out beside the rest of a whole search, and beside separate searches without the pulsars that matter most.
+"""Leave-one-out beside the rest of a search, and beside searches without the pulsars that matter most.
 
     ./run python benchmarks/leave_one_out.py FOLDER PRESET
 
