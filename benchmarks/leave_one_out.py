@@ -32,7 +32,7 @@ def main() -> None:
     given = parser.parse_args()
     with TemporaryDirectory() as scratch:
         today = Version("Today", common.ROOT, Path(scratch))
-        today.briefly("index.html")  # so that nothing is left to compile
+        today.compile_all()
         run = today.search(
             given.folder.resolve(), "--noise", given.noise, "--background", "hd", "--set", SOURCE
         )

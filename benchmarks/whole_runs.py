@@ -14,6 +14,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import NamedTuple
@@ -65,10 +66,15 @@ class Version:
     def snakemake(self, *arguments: object) -> Run:
         return self._run("snakemake", "--snakefile", self._root / "Snakefile", "--cores", 2, *arguments)
 
-    def briefly(self, file: str) -> Run:
+    def briefly(self, file: str, *options: str) -> Run:
         """That file of two of the paper's mocks, with the tests' short chains."""
         targets = (f"results/{name}/{file}" for name in ("SINC", "BURST"))
-        return self.snakemake(*targets, "--configfile", self._root / "config/test.yaml")
+        return self.snakemake(*targets, "--configfile", self._root / "config/test.yaml", *options)
+
+    def compile_all(self) -> None:
+        """So that no later run compiles."""
+        self.briefly("index.html")
+        self.briefly("index.html", "--config", "defaults={model: {background: hd}}")
 
     def search(self, folder: Path, *flags: object, cores: int = 2) -> Run:
         return self._run("agnostic_pta", "search", folder, "--name", "array", "--cores", cores, *flags)
@@ -94,12 +100,20 @@ def paper(old: Version, new: Version, _: argparse.Namespace) -> Rows:
 def array(old: Version, new: Version, given: argparse.Namespace) -> Rows:
     yield ["`--background hd`", "ln B", *COLUMNS, "Sampler (s)", "Times as fast"]
     flags = given.array.resolve(), "--noise", given.noise, "--background", "hd"
-    runs = {
-        old.name: old.search(*flags),
-        f"{new.name}, the paper's model alone": (two := new.search(*flags, "--set", "verdict=false")),
-        "The same on one core": (one := new.search(*flags, "--set", "verdict=false", cores=1)),
-        f"{new.name}, with the verdict": new.search(*flags),
-    }
+
+    def alone(cores: int) -> Run:
+        return new.search(*flags, "--set", "verdict=false", cores=cores)
+
+    with ThreadPoolExecutor(2) as pool:
+        runs = {
+            old.name: old.search(*flags),
+            f"{new.name}, the paper's model alone": (two := alone(2)),
+            "The same on one core": (one := alone(1)),
+            "The same, beside its twin on the other core": max(
+                pool.map(alone, (1, 1)), key=lambda run: run.wall
+            ),
+            f"{new.name}, with the verdict": new.search(*flags),
+        }
     if not load_result(one.results / "array").posterior.equals(load_result(two.results / "array").posterior):
         sys.exit("One core and two gave different samples.")
     for name, run in runs.items():
@@ -150,7 +164,7 @@ def main() -> None:
         if "compiling" in given.parts:
             common.publish("compiling", compiling(old, new, given))
         for version in (old, new) if {"paper", "array"} & {*given.parts} else (new,):
-            version.briefly("index.html")  # so that no later part compiles
+            version.compile_all()
         for part in given.parts:
             if part != "compiling":
                 common.publish(part, PARTS[part](old, new, given))

@@ -66,14 +66,19 @@ class Likelihood:
         if self.model.template:
             self._fill_change = partial(fill_change, self.model.template, array.positions)
             self.problem = self.problem._replace(template=id(self._fill_change))
-        self._rough, self._thread = _rough, threading.local()
+        self._rough = _rough
+        self._workspaces: dict[tuple[int, bool], Workspace] = {}
+
+    def _own_workspace(self, problem: Problem, quiet: bool) -> Workspace:
+        """A new thread takes over that of an ended one with the same number, which saves its page faults."""
+        if (key := (threading.get_ident(), quiet)) not in self._workspaces:
+            self._workspaces[key] = new_workspace(problem, len(self.priors), own_residuals=quiet)
+        return self._workspaces[key]
 
     @property
     def workspace(self) -> Workspace:
         """This thread's."""
-        if not hasattr(self._thread, "work"):
-            self._thread.work = new_workspace(self.problem, len(self.priors))
-        return self._thread.work
+        return self._own_workspace(self.problem, False)
 
     @cached_property
     def _quiet_problem(self) -> Problem:
@@ -83,9 +88,7 @@ class Likelihood:
         """The model without its events, and this thread's workspace for residuals that lack them."""
         if not self.model.events:
             return self.problem, self.workspace
-        if not hasattr(self._thread, "quiet"):
-            self._thread.quiet = new_workspace(self._quiet_problem, len(self.priors), own_residuals=True)
-        return self._quiet_problem, self._thread.quiet
+        return self._quiet_problem, self._own_workspace(self._quiet_problem, True)
 
     def variant(self, signal: bool = True, rank: int | None = None) -> "Likelihood":
         """The same data and terms, without the events or with fewer correlated modes."""
