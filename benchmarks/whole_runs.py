@@ -74,7 +74,9 @@ class Version:
     def compile_all(self) -> None:
         """So that no later run compiles."""
         self.briefly("index.html")
-        self.briefly("index.html", "--config", "defaults={model: {background: hd}}")
+        # The tests' six pulsars would leave the sampler no weak modes to draw.
+        correlated = "defaults={model: {background: hd}}", "datasets={SINC: {mock: {n_pulsars: 9}}}"
+        self.briefly("index.html", "--config", *correlated)
 
     def search(self, folder: Path, *flags: object, cores: int = 2) -> Run:
         return self._run("agnostic_pta", "search", folder, "--name", "array", "--cores", cores, *flags)
