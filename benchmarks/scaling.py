@@ -11,7 +11,7 @@ import numpy as np
 
 from agnostic_pta.likelihood import Likelihood
 from agnostic_pta.likelihood.core import ln_weak_weight
-from agnostic_pta.likelihood.modes import ROUGH_TERMS, STRONG_MODES
+from agnostic_pta.likelihood.modes import ROUGH_TERMS
 from agnostic_pta.likelihood.tiles import TILE
 from agnostic_pta.model.physics import Array
 from agnostic_pta.noise import compress
@@ -61,13 +61,13 @@ def rows() -> Iterator[list[str]]:
     ]
     for n_pulsars in SIZES:
         pulsars = common.make_mock("SINC", n_pulsars=n_pulsars)
-        array, settings = compress(pulsars), ModelSettings(background="hd")
-        row = [str(n_pulsars), *cells(Likelihood(array, settings, rank=STRONG_MODES), 50, rate)]
+        model = Likelihood(compress(pulsars), ModelSettings(background="hd"))
+        row = [str(n_pulsars), *cells(model.for_sampling(), 50, rate)]
         if n_pulsars > LARGEST_EXACT:
             yield [*row, "", "", ""]
             continue
         theirs = common.enterprise_seconds_per_call(pulsars, 2, correlated=True, passes=1)
-        yield [*row, *cells(Likelihood(array, settings), 2, rate), f"{theirs * 1e3:.0f}"]
+        yield [*row, *cells(model, 2, rate), f"{theirs * 1e3:.0f}"]
 
 
 if __name__ == "__main__":

@@ -47,14 +47,10 @@ def enterprise_noise(member: PulsarNoise, model: ArrayNoise, values: dict[str, f
     """One pulsar's noise as enterprise's signals. All its parameters are constants, so enterprise caches."""
     from enterprise.signals import gp_signals, parameter, selections
 
-    white, fixed = member.white, [own for own in member.own if own.fixed_at is not None]
+    white, fixed = member.white, member.fixed_root()
     sampled = column_variances([model.common, *member.processes[1:]], member.n_noise_columns, values)
-    variances = np.concatenate(
-        [sampled[sampled > 0], *(own.process.variances(own.fixed_at) for own in fixed)]
-    )
-    basis = np.hstack(
-        [member.basis[:, sampled > 0], *(own.basis(member.pulsar, model.start) for own in fixed)]
-    )
+    variances = np.r_[sampled[sampled > 0], np.ones(fixed.shape[1])]
+    basis = np.hstack([member.basis[:, sampled > 0], fixed])
     signals = gp_signals.MarginalizingTimingModel(use_svd=True) + gp_signals.BasisGP(
         parameter.function(lambda labels: variances)(),
         parameter.function(lambda toas: (basis, np.arange(len(variances))))(),
