@@ -242,7 +242,7 @@ def ln_likelihood(problem: Problem, work: Workspace, x: Array) -> float:
         if math.isnan(work.x[event.first]) or _changed(work.x, x, event.first_of_envelope, event.stop):
             _update_envelope(problem, work, e, x)
         _update_pattern(problem, work, event, x)
-    for i in range(len(work.x)):
+    for i in range(len(x)):
         work.x[i] = x[i]
 
     for u in range(reused_tiles, len(rows) - 1):

@@ -98,9 +98,10 @@ class Likelihood:
         """The paper's model of the other pulsars."""
         return Likelihood(self.array.without(names), self.settings)
 
-    def for_sampling(self, signal: bool = True) -> "Likelihood":
+    def for_sampling(self, signal: bool = True, rank: int | None = None) -> "Likelihood":
         """The same model, with the background's weak modes left to be drawn, and fewer signal functions."""
-        return Likelihood(self.array, self.settings, signal, min(self.rank, STRONG_MODES), self._given, True)
+        rank = min(self.rank, STRONG_MODES if rank is None else rank)
+        return Likelihood(self.array, self.settings, signal, rank, self._given, _rough=True)
 
     def __reduce__(self) -> tuple[type, tuple]:
         """A copy is built anew, since the addresses of the terms' functions hold in one process only."""

@@ -94,9 +94,7 @@ def loudest_variance(model: Model, event: Event) -> float:
     return float(values.max() * 100.0 ** log10_q.max())
 
 
-def signal_reduction(
-    array: CompressedArray, variance: float, negligible: float = NEGLIGIBLE_SNR_SQUARED
-) -> Array:
+def signal_reduction(array: CompressedArray, variance: float, negligible: float) -> Array:
     """The orthonormal combinations of the signal's functions that these data can feel."""
     total = sum(p.gram[p.n_noise_columns : -1, p.n_noise_columns : -1] for p in array.pulsars)
     eigenvalues, vectors = np.linalg.eigh(total)

@@ -22,7 +22,7 @@ def hidden_signals(model: Likelihood, name: str, samples: Array, rng: np.random.
 
     `samples` are of the model. The walks keep to their median noise and drop the correlations, to be quick.
     """
-    whole = model.for_sampling().variant(rank=0)
+    whole = model.for_sampling(rank=0)
     smaller = Likelihood(model.array.without([name]), model.settings, rank=0).for_sampling()
     a, first = whole.array.names.index(name), whole.problem.first_parameter
     own, known = np.arange(first[a], first[a + 1]), samples[:: math.ceil(len(samples) / SAMPLES)].copy()
