@@ -60,7 +60,7 @@ def stage_files(name):
     dataset = DATASETS[name]
     files = ["results/{dataset}/pulsars", "results/{dataset}/truth.json", "results/{dataset}/compressed.npz"]
     if dataset.verdict.enabled:
-        files += ["results/{dataset}/verdict.json", "results/{dataset}/event_figures"]
+        files += [*rules.verdict.output, *rules.verdict_figures.output]
     if dataset.paper_model:
         files += rules.products.output
         files += rules.template.output if dataset.template else []

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from agnostic_pta.figures.style import BLUE, GREY, PAGE, RED, figure_file, plain
 from agnostic_pta.results import outputs
+from agnostic_pta.support.damage import require_whole_table
 from agnostic_pta.support.storage import PathLike, read_json
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def draw_data_check(check: "DataCheck", stem: PathLike) -> None:
 def draw_stored_check(folder: Path) -> None:
     """Draw the figure of the check whose tables are in `folder`."""
     table = pd.DataFrame(read_json(folder.parent / outputs.CHECK_SUMMARY)["pulsars"])
+    require_whole_table(folder / outputs.CHECK_RESIDUALS)
     daily = pd.read_csv(
         folder / outputs.CHECK_RESIDUALS, sep="\t", dtype={"pulsar": str}, keep_default_na=False
     )

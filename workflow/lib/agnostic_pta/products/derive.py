@@ -1,6 +1,6 @@
 """What is derived from a search, and its files."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from agnostic_pta.noise import array_noise
 from agnostic_pta.products import reconstruction
 from agnostic_pta.products.caveated_limits import CANDIDATE, NOT_CONVERGED, caveated_limits
 from agnostic_pta.products.draws import band, draw_signal
+from agnostic_pta.products.limits import ALL_PIXELS
 from agnostic_pta.products.skymap import SkyMap, sky_map
 from agnostic_pta.products.waveform import waveform_tables
 from agnostic_pta.results import outputs
@@ -23,6 +24,7 @@ from agnostic_pta.results.result import Result
 from agnostic_pta.results.tables import read_posterior, read_tsv, write_posterior, write_tsv
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.truth import empty_truth
+from agnostic_pta.support.damage import damaged
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.progress import in_forks
 from agnostic_pta.support.storage import read_json, write_json
@@ -58,8 +60,18 @@ def read_products(result: Result) -> Products:
     if overview.get("ln_bayes_factor", ours) != ours:
         raise InputError(f"{folder}: its products are of other samples. Let the workflow finish.")
     tables = {name: read_tsv(folder / file) for name, file in outputs.PRODUCT_TABLES.items()}
+    _check_lengths(tables, folder)
     sky, table = SkyMap.read(folder / outputs.SKY_MAP), read_posterior(folder / outputs.RECONSTRUCTION)
     return Products(overview, skymap=sky, reconstruction=table, **tables)
+
+
+def _check_lengths(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    """Releases 0.1.0 and 0.2.0 kept no ledger, by which to notice a table that was cut at a row's end."""
+    frequencies = max(len(tables["upper_limits"]), len(tables["spectrum"]))
+    expected = {"upper_limits": frequencies, "spectrum": frequencies, "upper_limits_sky": len(ALL_PIXELS)}
+    for name, rows in expected.items():
+        if len(tables[name]) < rows:
+            raise damaged(folder / outputs.PRODUCT_TABLES[name], f"it has {len(tables[name])} of {rows} rows")
 
 
 def derive_products(

@@ -84,7 +84,10 @@ class SkyMap:
 
     @classmethod
     def read(cls, path: PathLike) -> Self:
-        probability, header = hp.read_map(path, dtype=np.float64, h=True)
+        try:
+            probability, header = hp.read_map(path, dtype=np.float64, h=True)
+        except (OSError, ValueError, TypeError, IndexError) as error:
+            raise InputError(f"{path}: cannot be read ({error})") from error
         check_version(dict(header).get("FORMAT"), path)
         return cls(probability)
 

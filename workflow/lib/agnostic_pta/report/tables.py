@@ -9,6 +9,7 @@ from typing import Any
 from agnostic_pta.report.findings import Summary, convergence
 from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.support.cells import guarded, unguarded
+from agnostic_pta.support.damage import require_whole_table
 from agnostic_pta.support.storage import PathLike, atomic
 
 Row = Mapping[str, Any]
@@ -93,6 +94,7 @@ def write_rows(rows: Sequence[Row], path: PathLike) -> None:
 
 
 def read_rows(path: PathLike) -> list[Row]:
+    require_whole_table(Path(path))
     with Path(path).open(newline="", encoding="utf-8") as file:
         rows = csv.DictReader(file, delimiter="\t")
         return [{key: unguarded(cell) for key, cell in row.items()} for row in rows]

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyarrow import feather
 
 from agnostic_pta.support.cells import guarded, unguarded
+from agnostic_pta.support.damage import require_whole_table
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
@@ -55,6 +56,7 @@ def write_tsv(table: pd.DataFrame, path: PathLike) -> None:
 
 def read_tsv(path: PathLike) -> pd.DataFrame:
     """Empty cells are missing values, and a name is text whatever it looks like."""
+    require_whole_table(Path(path))
     names = {"dataset": str, "pulsar": str}
     try:
         table = pd.read_csv(path, sep="\t", dtype=names, keep_default_na=False, na_values=[""])

@@ -12,6 +12,7 @@ from agnostic_pta.results import outputs
 from agnostic_pta.results.caveats import Caveat, caveats_in
 from agnostic_pta.results.limits import Limits, read_limits
 from agnostic_pta.results.tables import read_tsv
+from agnostic_pta.support.damage import damaged
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.provenance import is_made_from
 from agnostic_pta.support.storage import PathLike, read_json
@@ -91,9 +92,20 @@ class Verdict(Mapping[str, Any]):
         """Limits that were made beside an earlier verdict are left out."""
         record, truth = read_json(dataset / outputs.VERDICT), dataset / outputs.TRUTH
         tables = {file.stem: read_tsv(file) for file in sorted(dataset.glob(f"{outputs.EVENTS}/*.tsv"))}
+        if missing := [stem for stem in _needed_tables(record) if stem not in tables]:
+            raise damaged(dataset / outputs.EVENTS / f"{missing[0]}.tsv", "it is missing")
         has_limits = is_made_from(dataset / outputs.LIMITS_SUMMARY, dataset / outputs.VERDICT)
         limits = read_limits(dataset) if has_limits else None
         return cls(record, tables, limits, read_json(truth) if truth.exists() else None)
+
+
+def _needed_tables(record: Mapping[str, Any]) -> list[str]:
+    """The stems of those that the verdict's figures are drawn from."""
+    stems = list(outputs.MAP_CAPTIONS)
+    for number, event in enumerate(record["events"], 1):
+        parts = ("weights", "posterior", "waveform") if event["kind"] == "source" else ("weights",)
+        stems += [f"{outputs.event_stem(number)}_{part}" for part in parts]
+    return stems
 
 
 def load_verdict(folder: PathLike) -> Verdict:

@@ -16,6 +16,8 @@ from pathlib import Path
 from agnostic_pta.support.errors import InputError
 
 LEDGER, LEDGER_VERSION = ".written.jsonl", 1
+LEDGER_REACH = 4
+"""How many folders above a file its ledger may be, as for `earlier/envelopes/flat/spectrum.tsv`."""
 PARTIAL = ".partial-"
 """The start of the name of a file or a folder that is being written."""
 SNAKEMAKE_STAMP = ".snakemake_timestamp"
@@ -107,6 +109,11 @@ class Ledger:
         known = [file for file in files if self.name_of(file) in hashes]
         return [file for file in known if sha256_of(file) in hashes[self.name_of(file)]]
 
+    def has_changed(self, file: Path) -> bool:
+        """Whether we have written this file, but never with its present content."""
+        hashes = self._hashes().get(self.name_of(file))
+        return bool(hashes and sha256_of(file) not in hashes)
+
     def foreign(self, path: Path) -> list[Path]:
         """The files at or below `path` that are somebody else's."""
         own = set(self.own(path))
@@ -120,6 +127,13 @@ class Ledger:
         if own and path.is_dir():
             (path / SNAKEMAKE_STAMP).unlink(missing_ok=True)
             remove_empty_folders(path)
+
+
+def has_changed(file: Path) -> bool:
+    """By the nearest ledger above the file. Without one, that cannot be told."""
+    ledgers = (Ledger(folder) for folder in file.absolute().parents[:LEDGER_REACH])
+    ledger = next((one for one in ledgers if one.path.is_file()), None)
+    return bool(ledger and ledger.has_changed(file))
 
 
 # Not a context variable, since the threads that share a stage's work must see it too.
