@@ -1,6 +1,6 @@
-"""Run Snakemake or the command in a process of its own, forked from one that has imported Snakemake."""
+"""Run Snakemake or the command in a process of its own, forked from one that has run preloaded.py."""
 
-import multiprocessing
+import multiprocessing.forkserver
 import os
 import re
 import resource
@@ -8,18 +8,38 @@ import signal
 import sys
 import tempfile
 import time
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+from unittest import mock
 
 ROOT = Path(__file__).parents[1]
 TEST_CONFIG = ROOT / "config" / "test.yaml"
 PATIENCE = 900  # s; a first run compiles
 
 _forks = multiprocessing.get_context("forkserver")
-_forks.set_forkserver_preload(["snakemake.cli"])
+_forks.set_forkserver_preload(["preloaded"])
 
 
-def _main(module, words, folder, environment, output, file_size):
+def _start_server():
+    """It does not get this process's search path by itself."""
+    with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
+        multiprocessing.forkserver.ensure_running()
+
+
+def _program(module, words):
+    sys.argv = [module, *words]
+    return import_module(module).main(words)
+
+
+def _with_its_own_library(program):
+    for name in [name for name in sys.modules if name.partition(".")[0] == "agnostic_pta"]:
+        del sys.modules[name]
+    return program()
+
+
+def _main(function, folder, environment, output, file_size):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
     os.setsid()
     os.chdir(folder)
     os.environ.clear()
@@ -30,17 +50,24 @@ def _main(module, words, folder, environment, output, file_size):
         os.dup2(file.fileno(), 2)
     if file_size:
         resource.setrlimit(resource.RLIMIT_FSIZE, (file_size, file_size))
-    sys.argv = [module, *words]
-    sys.exit(import_module(module).main(words))
+    sys.exit(function())
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 class Run:
-    def __init__(self, module, folder, words, environment=None, file_size=None):
+    def __init__(self, function, folder, environment=None, file_size=None):
         self._scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._output = Path(self._scratch.name, "output")
         self._output.touch()
-        arguments = (module, [*map(str, words)], folder, os.environ | (environment or {}), self._output)
-        self.process = _forks.Process(target=_main, args=(*arguments, file_size))
+        arguments = (function, folder, os.environ | (environment or {}), self._output, file_size)
+        _start_server()
+        self.process = _forks.Process(target=_main, args=arguments)
         self.process.start()
 
     @property
@@ -57,10 +84,8 @@ class Run:
         return self.output
 
     def until(self, condition):
-        deadline = time.monotonic() + PATIENCE
-        while not condition():
-            assert self.process.is_alive() and time.monotonic() < deadline, self.output
-            time.sleep(0.01)
+        wait_until(lambda: condition() or not self.process.is_alive())
+        assert self.process.is_alive(), self.output
         return self
 
     def send(self, number):
@@ -74,11 +99,19 @@ class Run:
 
 def snakemake(folder, *words, root=ROOT, **options):
     own = ["--snakefile", root / "Snakefile", "--cores", 1]
-    return Run("snakemake.cli", folder, [*own, *words], **options)
+    program = partial(_program, "snakemake.cli", [*map(str, [*own, *words])])
+    if root != ROOT and (root / "workflow" / "lib").is_dir():
+        program = partial(_with_its_own_library, program)
+    return Run(program, folder, **options)
 
 
 def command(folder, *words, **options):
-    return Run("agnostic_pta.cli.main", folder, words, **options)
+    return Run(partial(_program, "agnostic_pta.cli.main", [*map(str, words)]), folder, **options)
+
+
+def alone(folder, function):
+    """Call a test module's function in a process without threads."""
+    return Run(function, folder)
 
 
 def jobs_in(output):

@@ -14,6 +14,29 @@ def test_the_example_is_short():
     assert sum(len((EXAMPLE / name).read_text().splitlines()) for name in FILES) < 40
 
 
+def test_as_a_module_the_workflow_names_a_users_file_before_any_job(tmp_path):
+    for name in FILES:
+        shutil.copy(EXAMPLE / name, tmp_path)
+    (mine := tmp_path / "results/mine/index.html").parent.mkdir(parents=True)
+    mine.write_text("mine")
+    output = snakemake(tmp_path, "--forceall", root=tmp_path).ends(1)
+    assert "error: results/mine/index.html: would be written over" in output
+    assert mine.read_text() == "mine" and not (tmp_path / "data").exists()
+
+
+def test_a_users_own_rule_may_write_among_a_datasets_results_again(tmp_path):
+    (tmp_path / "Snakefile").write_text(
+        f'include: "{ROOT}/Snakefile"\n'
+        "rule note:\n"
+        '    output: "results/{dataset}/note.txt"\n'
+        '    shell: "echo new > {output}"\n'
+    )
+    (note := tmp_path / "results/D1/note.txt").parent.mkdir(parents=True)
+    note.write_text("old")
+    snakemake(tmp_path, "results/D1/note.txt", "--force", root=tmp_path).ends()
+    assert note.read_text() == "new\n"
+
+
 @pytest.mark.slow
 def test_a_users_dataset_waveform_and_envelope(tmp_path):
     for name in FILES:

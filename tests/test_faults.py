@@ -71,19 +71,12 @@ def test_kill_9_in_each_stage(unbroken, small_folder, tmp_path):
     assert not [*folder.glob("results/**/.partial-*"), *checkpoints(folder)]
 
 
-def test_sigterm_writes_a_checkpoint_and_a_corrupt_one_is_not_used(unbroken, before_sampling):
+def test_a_second_run_is_refused_while_the_first_replaces_a_corrupt_checkpoint(unbroken, before_sampling):
     folder = before_sampling
-    run = snakemake(folder, POSTERIOR, *CONFIG).until(lambda: checkpoints(folder))
-    run.stop(signal.SIGTERM)
-    assert "the same command goes on" in run.output
-    [checkpoint] = checkpoints(folder)
-    checkpoint.write_bytes(checkpoint.read_bytes()[:-200])
-    assert "is corrupt" in snakemake(folder, POSTERIOR, *CONFIG).ends()
-    assert same_posterior(folder, unbroken)
-
-
-def test_a_second_run_in_the_directory_is_refused(unbroken, before_sampling):
-    folder = before_sampling
+    (checkpoint := folder / "results/mine/checkpoints/agnostic-sample/checkpoint.npz").parent.mkdir(
+        parents=True
+    )
+    checkpoint.write_bytes((ROOT / "tests/stored/0.1/checkpoint/checkpoint.npz").read_bytes()[:-200])
     first = snakemake(folder, POSTERIOR, *CONFIG).until((folder / SAMPLER_LOG).exists)
     first.send(signal.SIGSTOP)
     try:
@@ -92,7 +85,7 @@ def test_a_second_run_in_the_directory_is_refused(unbroken, before_sampling):
         assert POSTERIOR in snakemake(folder, "--summary", *CONFIG).ends()
     finally:
         first.send(signal.SIGCONT)
-    first.ends()
+    assert "is corrupt" in first.ends()
     assert same_posterior(folder, unbroken)
 
 

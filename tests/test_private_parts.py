@@ -1,6 +1,7 @@
 """Each private part of another package that we use is still there, and only one module of ours uses it."""
 
 import ast
+import inspect
 import re
 import tomllib
 from importlib import import_module
@@ -40,14 +41,18 @@ PARTS = {
     "pint.solar_system_ephemerides": "load_kernel loaded_ephems",
     "snakemake.cli": "args_to_api parse_args",
     "snakemake.dag": "DAG.finished_jobs DAG.needrun_jobs",
-    "snakemake.jobs": "Job.is_local Job.log Job.output Job.resources Job.threads Job.wildcards",
-    "snakemake.logging": "logger.addFilter",
+    "snakemake.jobs": "Job.is_local Job.log Job.output Job.resources Job.rule Job.threads Job.wildcards",
+    "snakemake.logging": "logger.addFilter logger.filters",
+    "snakemake.modules": "WorkflowModifier.is_main_snakefile",
+    "snakemake.rules": "Rule.snakefile",
+    "snakemake.scheduling.job_scheduler": "JobScheduler._finish_jobs",
     "snakemake.settings.types": "OutputSettings.dryrun ConfigSettings.configfiles",
     "snakemake.workflow": "Workflow.config_settings Workflow.dag Workflow.executor_plugin "
-    "Workflow.is_main_process Workflow.local_exec Workflow.output_settings",
+    "Workflow.is_main_process Workflow.local_exec Workflow.modifier Workflow.output_settings "
+    "Workflow.scheduler",
     "snakemake_executor_plugin_slurm": "query_job_status validate_status_command_settings "
     "Executor._report_job_error_threadsafe Executor.check_active_jobs Executor.get_account_arg "
-    "Executor.get_status_command Executor.run_job",
+    "Executor.cancel Executor.cancel_jobs Executor.get_status_command Executor.run_job Executor.shutdown",
 }
 ENTERPRISE_PARTS = [
     "sum._metasignals",
@@ -100,6 +105,17 @@ def enterprise_objects(small_folder):
 def test_a_private_part_of_enterprise_is_where_we_expect_it(enterprise_objects, part):
     owner, _, name = part.partition(".")
     assert attrgetter(name)(enterprise_objects[owner]) is not None
+
+
+@pytest.mark.parametrize(
+    ("module", "use"),
+    [
+        ("snakemake.workflow", "self._onstart("),
+        ("snakemake.scheduling.job_scheduler", "self._open_jobs.acquire("),
+    ],
+)
+def test_a_private_attribute_of_snakemake_is_used_as_we_expect(module, use):
+    assert use in inspect.getsource(import_module(module))
 
 
 def test_no_other_module_reaches_into_a_package():

@@ -25,6 +25,7 @@ from agnostic_pta.orchestration.directory import claim_directory, need_cache_fol
 from agnostic_pta.orchestration.plugins import plugins_used
 from agnostic_pta.orchestration.sources import code_hash
 from agnostic_pta.results import outputs
+from agnostic_pta.support import lifeline
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.provenance import file_hashes
 
@@ -37,6 +38,7 @@ try:
         if IS_MAIN_PROCESS:
             claim_directory(Path(".snakemake").resolve())
         need_cache_folder(warn=IS_MAIN_PROCESS)
+        lifeline.hold()
 except InputError as error:
     sys.exit(f"error: {error}")
 

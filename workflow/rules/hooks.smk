@@ -3,6 +3,7 @@
 import os
 from importlib.util import find_spec
 
+from agnostic_pta.cli.interruption import Interruption
 from agnostic_pta.orchestration.configuration import current_summaries
 from agnostic_pta.report.findings import terminal_lines
 from agnostic_pta.results.folder import claim, drop_earlier, drop_superseded, has_earlier, keep_earlier
@@ -10,6 +11,7 @@ from agnostic_pta.support.process import spare_collector
 from agnostic_pta.support.storage import read_json
 
 CHANGED = []
+INTERRUPTION = Interruption(workflow)
 spare_collector()
 
 if IS_MAIN_PROCESS and find_spec("snakemake_executor_plugin_slurm"):
@@ -29,11 +31,33 @@ def check_submissions(jobs):
         check_cluster(jobs)
 
 
-def claim_outputs(name, jobs):
+def our_jobs():
+    """Those that are planned, without the jobs of a user's own rules."""
+    jobs = snakemake_internals.planned_jobs(workflow)
+    return [job for job in jobs if snakemake_internals.rule_file(job).parent == ROOT / "workflow" / "rules"]
+
+
+def planned_datasets():
+    planned = {job.wildcards.get("dataset") for job in our_jobs()}
+    return [name for name in DATASETS if name in planned]
+
+
+def claim_outputs():
     """Snakemake deletes a job's outputs and its log before it starts, whoever made them."""
-    folder = Path("results", name)
-    paths = [Path(file) for job in jobs for file in (*job.output, *job.log)]
-    claim(folder, [path for path in paths if path.is_relative_to(folder)])
+    paths = [Path(file) for job in our_jobs() for file in (*job.output, *job.log)]
+    for folder in (Path("results", name) for name in planned_datasets()):
+        claim(folder, [path for path in paths if path.is_relative_to(folder)])
+
+
+def refuse_or_start():
+    try:
+        check_submissions(snakemake_internals.jobs_to_submit(workflow))
+        claim_outputs()
+    except InputError as error:
+        sys.exit(f"error: {error}")
+
+
+snakemake_internals.add_start_hook_if_module(workflow, refuse_or_start)
 
 
 def conclude(name):
@@ -52,26 +76,24 @@ def conclude(name):
 
 onstart:
     os.environ.update(AGNOSTIC_PTA_WARNS_AT_END="1")
-    jobs = snakemake_internals.planned_jobs(workflow)
-    names = [name for name in DATASETS if name in {job.wildcards.get("dataset") for job in jobs}]
-    try:
-        check_submissions(snakemake_internals.jobs_to_submit(workflow))
-        for name in names:
-            claim_outputs(name, jobs)
-    except InputError as error:
-        sys.exit(f"error: {error}")
-    CHANGED.extend(names)
+    refuse_or_start()
+    CHANGED.extend(planned_datasets())
     for name in CHANGED:
         keep_earlier(Path("results", name))
+    INTERRUPTION.listen()
 
 
 onsuccess:
+    INTERRUPTION.stop_listening()
+    snakemake_internals.cancel_wake_up_call()
     for name in CHANGED:
         conclude(name)
-    snakemake_internals.cancel_wake_up_call()
 
 
 onerror:
+    INTERRUPTION.stop_listening()
+    snakemake_internals.cancel_wake_up_call()
     for name in CHANGED:
         if has_earlier(Path("results", name)):
             print(f"The earlier results of {name} are kept in results/{name}/earlier.", file=sys.stderr)
+    INTERRUPTION.exit_if_interrupted()

@@ -20,6 +20,7 @@ from typing import IO, Any
 from agnostic_pta.results import outputs
 from agnostic_pta.results.folder import checkpoint_folder, writing_in
 from agnostic_pta.support.errors import InputError
+from agnostic_pta.support.lifeline import JobEnding
 from agnostic_pta.support.ownership import PARTIAL
 from agnostic_pta.support.process import ONE_THREAD, spare_collector
 from agnostic_pta.support.progress import CORES
@@ -43,6 +44,7 @@ def _take_snakemakes_path() -> list[str]:
 
 
 _STARTED = time.monotonic()
+_ENDING = JobEnding()
 _SNAKEMAKES_PATH = _take_snakemakes_path()
 _HIDDEN = [package for package in UNNEEDED_PACKAGES if package not in sys.modules]
 sys.modules.update(dict.fromkeys(_HIDDEN))  # type: ignore[arg-type]  # None makes an import fail at once.
@@ -135,8 +137,8 @@ class Job:
     def _report_failure(self, _: type, error: BaseException, trace: TracebackType | None) -> None:
         if isinstance(error, InputError):
             log.error("%s", error)
-        elif isinstance(error, KeyboardInterrupt):
-            log.info("interrupted")
+        elif _ENDING.is_interrupted:  # Its workers may have ended first.
+            log.info("while stopping:", exc_info=error)
         elif isinstance(error, OSError | MemoryError):
             log.info("in full:", exc_info=error)
             cause = str(error) or "no memory"
@@ -148,12 +150,14 @@ class Job:
         usages = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
         megabytes = max(usage.ru_maxrss for usage in usages) / (1e6 if sys.platform == "darwin" else 1e3)
         wall, cpu = time.monotonic() - _STARTED, sum(usage.ru_utime + usage.ru_stime for usage in usages)
+        if _ENDING.is_interrupted:
+            log.info("%s was interrupted", self.rule)
         log.info("%s took %.1f s, %.1f s of CPU and %.0f MB", self.rule, wall, cpu, megabytes)
         with suppress(OSError):
             sys.stdout.close()
 
     def _wait_for_twin(self) -> IO[str]:
-        """When Snakemake alone is killed its jobs live on, and two of one job must not share a checkpoint."""
+        """The job of a killed run takes a moment to end, and two of one job must not share a checkpoint."""
         path = Path(".snakemake", "jobs", hashlib.sha256(bytes(self._log_file)).hexdigest())
         path.parent.mkdir(parents=True, exist_ok=True)
         lock = path.open("a")

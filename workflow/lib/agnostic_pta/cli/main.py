@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +15,7 @@ from agnostic_pta.orchestration.sources import WORKFLOW
 from agnostic_pta.report.findings import terminal_lines
 from agnostic_pta.results import outputs
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.process import spare_collector
+from agnostic_pta.support.process import discard_output, spare_collector
 
 TARGETS = {"search": "datasets", "judge": "datasets", "check": "checks", "paper": "all"}
 
@@ -24,14 +25,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = words.index("--") if "--" in words else len(words)
     arguments = parser().parse_args(words[:split])
     try:
+        status = _status_of(arguments, words[split + 1 :])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        discard_output(1, 2)
+        return 128 + signal.SIGPIPE
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 128 + signal.SIGINT
+    return status
+
+
+def _status_of(arguments: argparse.Namespace, passed_on: list[str]) -> int:
+    try:
         if arguments.command == "fit-noise":
-            return fit_noise(arguments, words[split + 1 :], _run)
-        return _convert(arguments) if arguments.command == "convert" else _run(arguments, words[split + 1 :])
+            return fit_noise(arguments, passed_on, _run)
+        return _convert(arguments) if arguments.command == "convert" else _run(arguments, passed_on)
+    except BrokenPipeError:
+        raise
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        return 130
 
 
 def _convert(arguments: argparse.Namespace) -> int:
@@ -46,6 +60,8 @@ def _convert(arguments: argparse.Namespace) -> int:
 def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     overrides = configuration(arguments)
     config = load_config(overrides)
+    if not config.datasets:
+        raise InputError(f"{arguments.config}: has `paper: false` and no datasets, so nothing is to be made")
     spare_collector()
     options = []
     if arguments.slurm:
@@ -59,7 +75,9 @@ def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     if passed_on:  # It may have been a dry run. If not, the workflow has printed the result.
         return 0
     if arguments.command == "paper":
-        print("Figures: results/figures\nTables: results/tables\nOverview: results/overview.html")
+        if config.paper:
+            print("Figures: results/figures\nTables: results/tables")
+        print("Overview: results/overview.html")
         return 0
     name = dataset_name(arguments)
     folder, dataset = Path("results", name), config.datasets[name]

@@ -8,6 +8,7 @@ import logging
 import shlex
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,23 @@ def planned_jobs(workflow: Any) -> list[Any]:
     return list(workflow.dag.needrun_jobs())
 
 
+def rule_file(job: Any) -> Path:
+    return Path(job.rule.snakefile).resolve()
+
+
+def add_start_hook_if_module(workflow: Any, hook: Callable[[], None]) -> None:
+    """Snakemake skips a module's own `onstart`. One that the user defines later replaces this hook."""
+    if workflow.modifier.is_main_snakefile():
+        return
+    users_hook = workflow._onstart
+
+    def both(log: Any) -> None:
+        hook()
+        users_hook(log)
+
+    workflow._onstart = both
+
+
 def jobs_to_submit(workflow: Any) -> list[Any]:
     return [] if workflow.local_exec else [job for job in planned_jobs(workflow) if not job.is_local]
 
@@ -62,6 +80,22 @@ def cancel_wake_up_call() -> None:
             thread.cancel()
 
 
+def cancel_jobs(workflow: Any) -> None:
+    """From any thread, have the scheduler record the jobs that have finished, and then act as at Ctrl-C.
+
+    It cancels those on a cluster, and waits for the local ones.
+    """
+    scheduler = workflow.scheduler
+    record_finished = scheduler._finish_jobs
+
+    def record_and_stop() -> None:
+        record_finished()
+        raise KeyboardInterrupt
+
+    scheduler._finish_jobs = record_and_stop
+    scheduler._open_jobs.release()
+
+
 def _only_causes(record: logging.LogRecord) -> bool:
     entry = vars(record)
     if entry.get("event") == "job_error":
@@ -72,6 +106,15 @@ def _only_causes(record: logging.LogRecord) -> bool:
 def show_only_causes() -> None:
     """Pass Snakemake's own errors. Of a failed job, which has given its cause, only name the log."""
     logger.addFilter(_only_causes)
+
+
+def _no_failure(record: logging.LogRecord) -> bool:
+    return record.levelno < logging.ERROR
+
+
+def hide_failures() -> None:
+    """Snakemake takes a job that was told to stop for one that failed."""
+    logger.filters.insert(0, _no_failure)
 
 
 def run_in_process(own: list[str], options: list[str], target: str) -> bool:

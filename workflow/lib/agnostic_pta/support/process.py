@@ -2,14 +2,33 @@
 
 import atexit
 import gc
+import os
+import signal
+from collections.abc import Callable
 
 # A sum in BLAS depends on how many threads share it, and results must not depend on --cores.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")} | {
     "VECLIB_MAXIMUM_THREADS": "1"
 }
+CHECK_SECONDS = 0.2
 
 
 def spare_collector() -> None:
     """Collecting garbage among the many objects of the imports, and again at exit, is much of a short run."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def keep_checking(check: Callable[[], None]) -> None:
+    """Call it now and then, until the process exits. A thread that did so would make forking unsafe."""
+    signal.signal(signal.SIGALRM, lambda *_: check())
+    signal.setitimer(signal.ITIMER_REAL, CHECK_SECONDS, CHECK_SECONDS)
+    atexit.register(signal.setitimer, signal.ITIMER_REAL, 0)
+
+
+def discard_output(*descriptors: int) -> None:
+    """Once nobody reads them, each write to them would fail, and so would Python's last flush."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for descriptor in descriptors:
+        os.dup2(nowhere, descriptor)
+    os.close(nowhere)
