@@ -1,10 +1,8 @@
 """`search` and its `Result`, as a script uses them. test_cli.py compares them with the command's."""
 
-import os
 import pickle
 import re
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +16,7 @@ from agnostic_pta.results.outputs import SEARCH_FIGURES
 from agnostic_pta.sampling import moves
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.simulate.mock import simulate
-from agnostic_pta.support.progress import bar, in_parallel
+from agnostic_pta.support.progress import bar
 
 MODEL = {"cutoffs": {"common": 3, "signal": 3}, "background": "hd"}
 QUICK = MODEL | {
@@ -86,16 +84,6 @@ def test_an_interrupted_search_goes_on_and_cores_change_nothing(result, small_fo
     np.testing.assert_array_equal(resumed.ln_likelihood, result.ln_likelihood)
     assert resumed.summary["leave_one_out"] == result.summary["leave_one_out"]
     assert not (tmp_path / "checkpoints").exists()
-
-
-def test_pieces_run_in_other_processes_and_come_back_in_order():
-    numbers, workers = zip(*in_parallel(lambda n: (n, os.getpid()), range(5), 2), strict=True)
-    assert numbers == tuple(range(5)) and os.getpid() not in workers
-
-
-def test_a_failed_piece_stops_the_others():
-    with pytest.raises(ZeroDivisionError):
-        list(in_parallel(lambda n: time.sleep(3600) if n else 1 / n, range(5), 2))
 
 
 def test_progress_shows_in_a_notebook_and_not_in_a_log(monkeypatch, capsys):

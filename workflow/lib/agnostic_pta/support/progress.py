@@ -1,17 +1,24 @@
 """Progress bars, and independent pieces of work on several cores."""
 
+import logging
 import multiprocessing
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
+
+from agnostic_pta.support.process import keep_checking
 
 if TYPE_CHECKING:
     from tqdm import tqdm
+
+logger = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 SHOWN = ContextVar("progress", default=True)
@@ -19,13 +26,21 @@ CORES = ContextVar("cores", default=1)
 _TASK: ContextVar[Callable[[Any], Any]] = ContextVar("task")
 
 
-def bar(desc: str, unit: str, items: Iterable | None = None, hidden: bool = False, **options: Any) -> "tqdm":
-    """It shows in a terminal and in a notebook, and stays out of a log."""
+@cache
+def _bar_class() -> type["tqdm"]:
     from tqdm import tqdm  # Only the environments of long jobs have it.
 
+    class Bar(tqdm):
+        monitor_interval = 0  # tqdm's monitor is a thread that outlives its bar, and would forbid forking.
+
+    return Bar
+
+
+def bar(desc: str, unit: str, items: Iterable | None = None, hidden: bool = False, **options: Any) -> "tqdm":
+    """It shows in a terminal and in a notebook, and stays out of a log."""
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     hidden = hidden or not (watched and SHOWN.get())
-    return tqdm(items, desc, unit=f" {unit}", disable=hidden, leave=False, **options)
+    return _bar_class()(items, desc, unit=f" {unit}", disable=hidden, leave=False, miniters=1, **options)
 
 
 def in_threads(task: Callable[[Any], Value], items: Sequence[Any], cores: int) -> Iterator[Value]:
@@ -55,15 +70,36 @@ def side_by_side(task: Callable[..., Value], *arguments: Iterable[Any]) -> list[
     return list(in_threads(lambda own: task(*own), list(zip(*arguments, strict=True)), CORES.get()))
 
 
+@cache
+def _warn_of_threads() -> None:
+    logger.warning(
+        "This program has other threads, as a notebook does, so the stages that need processes use one core."
+    )
+
+
+def _may_fork() -> bool:
+    """A fork would inherit the locks that other threads hold, and macOS's libraries are not safe to fork."""
+    if sys.platform != "linux":
+        return False
+    if threading.active_count() > 1:
+        _warn_of_threads()
+        return False
+    return True
+
+
 def in_parallel(task: Callable[[Any], Value], items: Sequence[Any], cores: int) -> Iterator[Value]:
     """As `map`. Workers are forks, which know the user's envelopes and need no `__main__` guard."""
-    if min(cores, len(items)) < 2 or sys.platform != "linux":  # macOS's libraries are not safe to fork
+    if min(cores, len(items)) < 2 or not _may_fork():
         yield from map(task, items)
         return
     forks, others = multiprocessing.get_context("fork"), set(multiprocessing.active_children())
-    with ProcessPoolExecutor(min(cores, len(items)), forks, _start_worker, (task,)) as pool:
+    with ProcessPoolExecutor(min(cores, len(items)), forks, _start_worker, (task, os.getpid())) as pool:
         try:
-            yield from pool.map(_work, items)
+            with warnings.catch_warnings():
+                # Python 3.12 also counts Arrow's idle threads, which cannot be ended but prepare for a fork.
+                warnings.filterwarnings("ignore", "This process .* is multi-threaded", DeprecationWarning)
+                results = pool.map(_work, items)
+            yield from results
         except BaseException:  # Or the pool would wait for what it has begun, which can take hours.
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
@@ -75,12 +111,14 @@ def in_forks(task: Callable[[Any], Value], items: Sequence[Any]) -> Iterator[Val
     return in_parallel(task, items, CORES.get())
 
 
-def _start_worker(task: Callable[[Any], Any]) -> None:
+def _start_worker(task: Callable[[Any], Any], parent: int) -> None:
+    def end_with_parent() -> None:
+        if os.getppid() != parent:
+            os._exit(1)
+
     _TASK.set(task)
     SHOWN.set(False)
-    parent: Any = multiprocessing.parent_process()
-    # Or it would wait for ever after a `kill -9` of its parent.
-    threading.Thread(target=lambda: parent.join() or os._exit(1), daemon=True).start()
+    keep_checking(end_with_parent)  # Or it would wait for ever after a `kill -9` of its parent.
 
 
 def _work(item: Any) -> Any:
