@@ -5,6 +5,8 @@ was cancelled by name ("CANCELLED by 1000"), or has left the queue unseen.
 """
 
 import getpass
+import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -46,10 +48,15 @@ def _accounted(run: str) -> dict[str, str] | None:
     return _states("sacct", "--allocations", "--noheader", "--parsable2", "--format=JobID,State", *selection)
 
 
-def _queued(run: str) -> dict[str, str] | None:
-    return _states(
-        "squeue", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T", f"--name={run}"
-    )
+def _queued(run: str, *clusters: str) -> dict[str, str] | None:
+    selection = (*clusters, "--all", "--array", "--states=all", f"--name={run}")
+    return _states("squeue", "--noheader", "--format=%i|%T", *selection)
+
+
+def _names_a_cluster(job: Any) -> bool:
+    in_resources = any(job.resources.get(key) for key in ("cluster", "clusters", "slurm_cluster"))
+    in_options = re.search(r"(^|[\s'\"])(-M|--cluster)", str(job.resources.get("slurm_extra") or ""))
+    return bool(in_resources or in_options or os.getenv("SBATCH_CLUSTERS") or os.getenv("SLURM_CLUSTERS"))
 
 
 @cache
@@ -64,6 +71,16 @@ class JobWatch:
     def __init__(self, run: str, use_sacct: bool) -> None:
         self._run, self._use_sacct = run, use_sacct
         self._absences = Counter[str]()
+        self.may_be_elsewhere = False
+        """Whether a job may be on another cluster than this host's."""
+
+    def _in_any_queue(self) -> dict[str, str] | None:
+        """squeue fails to list all clusters at a site that has no database of them, and so has only one."""
+        queued = _queued(self._run, "--clusters=all")
+        if queued is None and not self.may_be_elsewhere:
+            return _queued(self._run)
+        self.may_be_elsewhere = True
+        return queued
 
     def poll(self, jobs: Iterable[str]) -> dict[str, str]:
         """A job is left out while its state cannot be told."""
@@ -71,7 +88,7 @@ class JobWatch:
         states = {job: (accounted or {}).get(job, GONE) for job in jobs}
         # A pre-empted job may be back in the queue, by the site's choice.
         doubtful = [job for job, state in states.items() if state in (GONE, "PREEMPTED")]
-        queued = _queued(self._run) if doubtful else {}
+        queued = self._in_any_queue() if doubtful else {}
         for job in doubtful:
             state = (queued or {}).get(job, states.pop(job))
             if queued is None:
@@ -95,7 +112,8 @@ def check_cluster(jobs: Collection[Any]) -> None:
     sizes = [
         int(line) for line in _ask("sinfo", "--noheader", "--exact", "--format=%c") or () if line.isdecimal()
     ]
-    if sizes and (cores := max(job.threads for job in jobs)) > max(sizes):
+    cores = max((job.threads for job in jobs if not _names_a_cluster(job)), default=0)
+    if sizes and cores > max(sizes):
         raise InputError(
             f"a job asks for {cores} cores, and no node has over {max(sizes)}. Add --cores {max(sizes)}."
         )
@@ -133,10 +151,19 @@ class Executor(plugin.Executor):
             self.logger.error(f"{job_info.job.name}: {msg.partition('sbatch call:')[0].strip()}")
         super().report_job_error(job_info, msg, **details)
 
+    def cancel(self) -> None:
+        """The executor overlooks the jobs that it is submitting or asking about at that moment."""
+        with self.lock:
+            known = list(self.active_jobs)
+        self.cancel_jobs(known)
+        self.shutdown()
+        self.cancel_jobs([job for job in self.active_jobs if job not in known])
+
     async def check_active_jobs(self, active_jobs: list[Any]) -> AsyncIterator[Any]:
         states = {}
         if active_jobs:
             self._watch = self._watch or JobWatch(self.run_uuid, self.get_status_command() == "sacct")
+            self._watch.may_be_elsewhere |= any(_names_a_cluster(job.job) for job in active_jobs)
             states = self._watch.poll([job.external_jobid for job in active_jobs])
         others = []
         for job in active_jobs:
