@@ -103,6 +103,12 @@ def test_paper_plans_the_whole_workflow(tmp_path):
     assert jobs >= {"sample SINC", "template BURST", "paper"}
 
 
+def test_paper_without_the_paper_plans_only_the_files_own_datasets(tmp_path):
+    (tmp_path / "mine.yaml").write_text("{paper: false, datasets: {mine: {mock: {}}}}")
+    jobs = jobs_in(command(tmp_path, "paper", "--config=mine.yaml", "--", "--dry-run").ends())
+    assert {job for job in jobs if not job.endswith(" mine")} == {"all", "overview"} and "page mine" in jobs
+
+
 def test_a_target_after_the_dashes_replaces_the_commands_own(tmp_path, small_folder):
     run = command(tmp_path, "search", small_folder, "--name=x", "--", "--dry-run", "results/x/compressed.npz")
     assert jobs_in(run.ends()) == {"load x", "compress x"}
@@ -145,6 +151,15 @@ def test_a_flag_is_a_config_entry(tmp_path, small_folder):
         ("search data --template chirp", "chirp"),
         ("search data --set seed", "KEY=VALUE"),
         ("search data --set seed=[", "not valid YAML"),
+        (
+            "search data --set mjd=55000",
+            "data.mjd: unknown key here; it belongs in an item of the list trials",
+        ),
+        ("search data --set min_ess=30", "data.min_ess: unknown key here; it belongs in sampler\n"),
+        ("search data --set sampler.envelope=flat", "it belongs in datasets.data.model\n"),
+        ("search data --set max_sweep=60", "data.max_sweep: unknown key\n"),
+        ("paper --set paper=false", "defaults.paper: unknown key here; it belongs at the top"),
+        ("paper --config none.yaml", "none.yaml: has `paper: false` and no datasets"),
         ("search data --name figures", "the workflow's own"),
         ("search data --name ../up", "a name cannot hold"),
         ("search results/data", "would be written over it"),
@@ -162,6 +177,7 @@ def test_bad_input_is_refused_before_anything_is_written(
     for name in ("empty", "pickles"):
         (tmp_path / name).mkdir()
     (tmp_path / "pickles/a.pkl").write_text("no pickle")
+    (tmp_path / "none.yaml").write_text("paper: false")
     before = set(tmp_path.rglob("*"))
     assert main(words.split()) == 1
     assert message in capsys.readouterr().err

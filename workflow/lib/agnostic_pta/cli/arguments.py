@@ -117,7 +117,7 @@ def configuration(arguments: argparse.Namespace) -> dict[str, Any]:
     layers = [_assignment(text) for text in arguments.set]
     if arguments.command == "paper":
         layers = [config.get("defaults", {}), *layers]
-        return config | {"paper": True, "defaults": reduce(merge, map(spell_out, layers))}
+        return {"paper": True} | config | {"defaults": reduce(merge, map(spell_out, layers))}
 
     name, folder = dataset_name(arguments), Path(arguments.folder).resolve()
     if folder.is_relative_to(Path("results", name).resolve()):
