@@ -17,6 +17,7 @@ dependencies:
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - python-dateutil==4.0.0
+      - pyyaml==6.0.5
       - scipy==1.17.1
       - tqdm==4.70.2
       - typing-extensions==4.16.0

@@ -19,6 +19,7 @@ dependencies:
       - enterprise-pulsar==3.5.0
       - ephem==4.2.1
       - fonttools==4.69.1
+      - h5py==3.16.0
       - healpy==1.20.1
       - joblib==1.6.0
       - jplephem==2.24

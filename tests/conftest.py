@@ -49,3 +49,21 @@ def timing(tmp_path_factory):
         (clock / f"{name}.clk").write_text(f"# {clocks}\n50000 {first}\n55500 {last}\n60000 {first}\n")
     ephemeris = files(pytest.importorskip("skyfield_data")) / "data/de421.bsp"
     return {"reader": "pint", "clock": str(clock), "ephemeris": str(ephemeris)}
+
+
+@pytest.fixture(scope="module")
+def tempo2(tmp_path_factory):
+    """Its data folder without the sites' clock files, which take it a second to read."""
+    from agnostic_pta.data.tempo2_program import installation
+
+    if not (found := installation()):
+        assert not os.environ.get("AGNOSTIC_PTA_NEEDS_TEMPO2"), "CI did not install tempo2"
+        pytest.skip("needs tempo2 on the PATH: conda install -c conda-forge tempo2")
+    folder = tmp_path_factory.mktemp("tempo2")
+    (folder / "clock").mkdir()
+    kept = [found[1] / "clock" / name for name in ("leap.sec", "utc2tai.clk", "tai2tt_tai.clk", "ut1.dat")]
+    for path in [*kept, *(path for path in found[1].iterdir() if path.name != "clock")]:
+        (folder / path.relative_to(found[1])).symlink_to(path)
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setenv("TEMPO2", str(folder))
+        yield found[0]

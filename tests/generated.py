@@ -42,7 +42,8 @@ def files_run(script):
     if script.name == "study_batch.py":  # It imports its kind of search by name.
         roots += (PACKAGE / "studies").glob("*.py")
     files = {file for root in roots for file in (root, *library_files(root))}
-    readers = ("partim.py", "with_pint.py", "pint_internals.py")  # Every later rule reads feather files.
+    # Every later rule reads feather files.
+    readers = ("hdf5.py", "partim.py", "with_pint.py", "pint_clocks.py", "pint_internals.py")
     return {file for file in files if script.name == "load.py" or file.name not in readers}
 
 

@@ -1,6 +1,5 @@
 """Both readers against the tempo2 program itself, given the files as they were written."""
 
-import os
 import subprocess
 
 import numpy as np
@@ -67,22 +66,6 @@ DMXR2_0005 56000
     "t2_kopeikin": DD + "BINARY T2\nM2 0.2 1\nKIN 70 1\nKOM 30 1\nSINI KIN\nXDOT 0.01\nPBDOT 2 1\n",
     "ddh_negative": DD + "BINARY DDH\nH3 -2e-7 1\nSTIG -0.5\nOMDOT 0.01 1\n",
 }
-
-
-@pytest.fixture(scope="module")
-def tempo2(tmp_path_factory):
-    """Its data folder without the sites' clock files, which take it a second to read."""
-    if not (found := with_tempo2.installation()):
-        assert not os.environ.get("AGNOSTIC_PTA_NEEDS_TEMPO2"), "CI did not install tempo2"
-        pytest.skip("needs tempo2 on the PATH: conda install -c conda-forge tempo2")
-    folder = tmp_path_factory.mktemp("tempo2")
-    (folder / "clock").mkdir()
-    kept = [found[1] / "clock" / name for name in ("leap.sec", "utc2tai.clk", "tai2tt_tai.clk", "ut1.dat")]
-    for path in [*kept, *(path for path in found[1].iterdir() if path.name != "clock")]:
-        (folder / path.relative_to(found[1])).symlink_to(path)
-    with pytest.MonkeyPatch.context() as patched:
-        patched.setenv("TEMPO2", str(folder))
-        yield found[0]
 
 
 SITES = ["7", "AXIS", "eff", "pks", "AXIS", "g", "7", "eff"]

@@ -168,8 +168,11 @@ def test_the_check_accounts_for_lines_and_selections(pulsar, tmp_path):
     record = json.loads((tmp_path / "check.json").read_text())["reading"]["=1+1"]
     assert record["lines"] == {"commands": 3, "toas": 40, "comments": 1}
     assert [selection["toas"] for selection in record["selections"]] == [0, 10, 20, 18, 20, 40]
-    assert all(
-        word in " ".join(check.warnings) for word in ("NTOA is 41", "catch no TOAs", "Too few pulsars")
+    assert all(word in " ".join(check.warnings) for word in ("NTOA is 41", "Too few pulsars"))
+    # What asks nothing of the reader is kept apart.
+    (note,) = (line for line in (tmp_path / "check.txt").read_text().split("\n") if "catch no TOAs" in line)
+    assert (
+        note.startswith("note: ") and note[6:] in json.loads((tmp_path / "check.json").read_text())["notes"]
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from agnostic_pta.core.physics import Array
+from agnostic_pta.data.notes import aside
 from agnostic_pta.data.timing_data import TimingData
 from agnostic_pta.support.errors import InputError
 
@@ -43,8 +44,7 @@ def check_against_par(
     caught = [*data.jumps, *((line, data.chosen(line)) for line in par.white_noise)]
     if idle := [str(line) for line, mask in caught if not mask.any() and "JUMP" not in line.key]:
         notes.append(f"{len(idle)} noise lines of the par file catch NO TOAs, such as {idle[0]}")
-    if any(not mask.any() for _, mask in data.jumps):
-        notes.append("some JUMPs catch no TOAs; check.json has the count for each")
+    notes += _idle_jump_notes(data)
     record = {
         "lines": dict(data.tim.lines),
         "selections": [{"line": str(line), "toas": int(mask.sum())} for line, mask in caught],
@@ -54,6 +54,18 @@ def check_against_par(
         "post_fit_rms_us": after * 1e6,
     }
     return record, notes
+
+
+def _idle_jump_notes(data: TimingData) -> list[str]:
+    """Releases keep JUMPs for systems that never saw a pulsar. One that misses by its case is a slip."""
+    idle = [jump for jump, mask in data.jumps if not mask.any()]
+    flags = {f"-{name} {value}".lower() for toa in data.tim.toas for name, value in toa.flags} if idle else ()
+    notes = [
+        f"{jump} catches NO TOAs, though some have such a flag: see its case and place ({jump.where})"
+        for jump in idle
+        if " ".join(jump.chooser).lower() in flags
+    ]
+    return notes + [aside("some JUMPs catch no TOAs; check.json has the count for each")] * bool(idle)
 
 
 def _rms(residuals: Array, design: Array, weights: Array) -> float:

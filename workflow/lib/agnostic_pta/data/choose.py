@@ -8,12 +8,13 @@ from pathlib import Path
 
 from agnostic_pta.data import feather, par
 from agnostic_pta.data.faults import collecting, refuse
-from agnostic_pta.data.layout import Release, Source, find_release
+from agnostic_pta.data.layout import HDF5_SUFFIXES, Release, Source, ending, find_release
+from agnostic_pta.data.notes import aside
+from agnostic_pta.data.tempo2_program import installation
+from agnostic_pta.data.versions import Files, describe_versions, for_reader, version_names, version_test
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 
-Files = tuple[Path, ...]
-"""A feather file, or a par and a tim file."""
 _TELESCOPE = r"[-_]?(?:ao|gbt|vla|chime|pks|eff|jbo|nrt|wsrt|gmrt|mk)"
 _SUFFIXED = re.compile(rf"([JB]\d{{4}}[-+]\d{{2,4}}[A-Z]?){_TELESCOPE}(?![a-z])")
 
@@ -33,32 +34,60 @@ def find_pulsars(
     release = find_release(source)
     choice = Choice(release, faults=list(release.faults))
     versions: dict[str, list[Files]] = {}
-    for files in [*((path,) for path in release.feathers), *release.pairs]:
+    for files in [*((path,) for path in release.singles), *release.pairs]:
         with collecting(choice.faults):
-            name = (feather if len(files) == 1 else par).read_name(files[0])
-            versions.setdefault(name, []).append(files)
+            versions.setdefault(_read_name(files), []).append(files)
     wanted: set[str] = set()
     with collecting(choice.faults):
         wanted = select(list(versions), pulsars, exclude)
     refuse([] if wanted else choice.faults or [f"{source}: too few pulsars: none is left"])
     versions = {name: versions[name] for name in sorted(wanted)}
     _drop_telescopes(versions, choice)
-    several: dict[tuple[Path, ...], list[str]] = {}
+    _keep_version(versions, timing.version, choice)
+    uses_tempo2 = timing.reader == "tempo2" or (timing.reader == "auto" and installation() is not None)
     for name, found in versions.items():
-        fitting = [files for files in found if timing.version and timing.version in " ".join(map(str, files))]
-        versions[name] = found = fitting or found
-        if len(found) == 1:
-            choice.files[name] = found[0]
-        elif found:
-            several.setdefault(tuple(files[0].parent for files in found), []).append(name)
-    for name, *others in several.values():
-        *earlier, last = (" with ".join(map(str, files)) for files in versions[name])
-        choice.faults.append(
-            f"{last}: pulsar {name}: the same pulsar twice; it is also in {' and in '.join(earlier)}. "
-            + (f"Likewise {', '.join(others)}. " if others else "")
-            + "Which version? Give its folder, or set timing.version to a part of its path"
-        )
+        versions[name] = suited = for_reader(found, uses_tempo2)
+        if len(suited) == 1:
+            choice.files[name] = suited[0]
+        if len(suited) == 1 < len(found):
+            note = aside(f"of its par files, {suited[0][0].name} is the one for this reader")
+            choice.notes.setdefault(name, []).append(note)
+    choice.faults += describe_versions(versions)
     return choice
+
+
+def _read_name(files: Files) -> str:
+    if ending(files, *HDF5_SUFFIXES):
+        from agnostic_pta.data import hdf5  # only the first stage has h5py
+
+        return hdf5.read_name(files[0])
+    return (feather if len(files) == 1 else par).read_name(files[0])
+
+
+def _keep_version(versions: dict[str, list[Files]], version: str | None, choice: Choice) -> None:
+    """Drop the other versions' pulsars, clock files and noise files."""
+    release = choice.release
+    several = [found for found in versions.values() if len(found) > 1]
+    telling = [path for found in several for files in found for path in files]
+    is_chosen = version_test(version, telling)
+    other_folders = {
+        label
+        for found in several
+        if any(is_chosen(path) for files in found for path in files)
+        for files, label in zip(found, version_names(found), strict=True)
+        if not any(map(is_chosen, files))
+    }
+
+    def is_another(path: Path) -> bool:
+        return not is_chosen(path) and any(f"/{label}/" in f"/{path.as_posix()}" for label in other_folders)
+
+    for name, found in versions.items():
+        fitting = [files for files in found if any(map(is_chosen, files))]
+        versions[name] = fitting or [files for files in found if not is_another(files[0])]
+        if found and not versions[name]:
+            release.notes.append(f"{name} is LEFT OUT, as the version {version} lacks it")
+    release.clocks = [path for path in release.clocks if not is_another(path)]
+    release.noise = list(filter(is_chosen, release.noise)) or [p for p in release.noise if not is_another(p)]
 
 
 def _drop_telescopes(versions: dict[str, list[Files]], choice: Choice) -> None:
@@ -73,7 +102,7 @@ def _drop_telescopes(versions: dict[str, list[Files]], choice: Choice) -> None:
         if any((base, files) not in split for files in versions.get(base, [])):
             for name, files in split:
                 versions[name].remove(files)
-            choice.notes[base] = [f"it is used once: its TOAs by telescope, in {listed}, are left out"]
+            choice.notes[base] = [aside(f"it is used once: its TOAs by telescope, in {listed}, are left out")]
         elif len({name for name, _ in split}) > 1:
             choice.faults.append(f"{split[0][1][0].parent}: {listed} are the same pulsar twice; exclude one")
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from agnostic_pta.data.notes import aside
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.text import read_mapping, read_text
 from agnostic_pta.support.errors import InputError
@@ -18,6 +19,15 @@ _NOT_USED, _USED = NOTES_ON_VALUES = (
     "its own noise values are those in ",
 )
 """How the notes start that a user's dictionary makes idle."""
+
+
+def is_wideband_key(key: str) -> bool:
+    """Whether it names a value of the DM measurements, and not of the TOAs."""
+    return key.endswith(("dmefac", "dmequad", "dmjump"))
+
+
+def is_efac(key: str) -> bool:
+    return key.endswith("efac") and not is_wideband_key(key)
 
 
 def is_mapping_file(path: Path) -> bool:
@@ -46,7 +56,7 @@ def read_entries(
 
 def with_release_noise(pulsar: Pulsar, files: Sequence[Path]) -> Pulsar:
     """A pulsar whose par file has no white noise takes the release's, if just one set of values fits it."""
-    found = {}
+    found: dict[Path, dict[str, Any]] = {}
     counts = [path for path in files if path.stem in _COUNT_FILES]
     for path in sorted(set(files) - set(counts)):
         beside = [count for count in counts if count.parent == path.parent]
@@ -56,7 +66,9 @@ def with_release_noise(pulsar: Pulsar, files: Sequence[Path]) -> Pulsar:
             if pulsar.name in path.name or not re.search(r"\d{4}[-+]\d\d", path.name):
                 pulsar = replace(pulsar, notes=(*pulsar.notes, f"no noise values were taken from {error}"))
             continue
-        if any(key.endswith("efac") for key in values):
+        # EPTA gives its values a second time, with the EQUADs renamed.
+        is_copy = any(_with_bare_equads(values) == _with_bare_equads(known) for known in found.values())
+        if any(map(is_efac, values)) and not is_copy:
             found[path] = values
     if not found:
         return pulsar
@@ -65,11 +77,16 @@ def with_release_noise(pulsar: Pulsar, files: Sequence[Path]) -> Pulsar:
     keys = {key.removeprefix(f"{pulsar.name}_") for key in values}
     is_whole = all(keys & {"efac", f"{backend}_efac"} for backend in pulsar.backends)
     is_plain = not any(re.search(r"(?<!t2)(?<!tn)equad$", key) for key in keys)
-    if pulsar.noisedict or len(found) > 1 or not (is_whole and is_plain):
+    has_own = not all(map(is_wideband_key, pulsar.noisedict))
+    if has_own or len(found) > 1 or not (is_whole and is_plain):
         note = f"{_NOT_USED}{place}, are NOT used unless --noise names them"
-        return replace(pulsar, notes=(*pulsar.notes, note))
-    note = f"{_USED}{place}"
-    return replace(pulsar, noisedict=values, notes=(*pulsar.notes, note))
+        return replace(pulsar, notes=(*pulsar.notes, aside(note) if has_own else note))
+    note = aside(f"{_USED}{place}")
+    return replace(pulsar, noisedict={**pulsar.noisedict, **values}, notes=(*pulsar.notes, note))
+
+
+def _with_bare_equads(values: dict[str, Any]) -> dict[str, Any]:
+    return {re.sub(r"(t2|tn)equad$", "equad", key): value for key, value in values.items()}
 
 
 def _assign(path: Path, names: Sequence[str], owner: str | None) -> list[tuple[str, str, Any]]:

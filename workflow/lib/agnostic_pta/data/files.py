@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from agnostic_pta.data.layout import Source, ending, existing, find_release, is_clock_file, tim_files, visible
+from agnostic_pta.data.includes import included_files
+from agnostic_pta.data.layout import Source, ending, existing, find_release, is_clock_file, visible
 from agnostic_pta.settings.noise import PRESET_FOLDER, NoiseSettings, TimingSettings, preset_names
 from agnostic_pta.support.errors import InputError
 
@@ -16,10 +17,11 @@ def input_files(
     files: list[Path] = []
     if source is not None:
         release = find_release(source)
-        files += release.feathers + [path for par, tim in release.pairs for path in (par, *tim_files(tim))]
+        files += release.singles
+        files += [path for par, tim in release.pairs for path in (par, tim, *included_files([tim]))]
         files += release.clocks + release.noise
-        if release.pairs and timing and timing.ephemeris:
-            files.append(existing(timing.ephemeris, "ephemeris file"))
+        if release.pairs and timing and timing.ephemeris_file:
+            files.append(existing(timing.ephemeris_file, "ephemeris file"))
         if release.pairs and timing:
             files += given_clocks(timing)
     if noise and noise.preset:

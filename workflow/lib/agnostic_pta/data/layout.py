@@ -3,18 +3,17 @@
 import os
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from agnostic_pta.data.text import read_text
-from agnostic_pta.data.tim import MAX_TIM_BYTES, included_file
+from agnostic_pta.data.includes import included_files
+from agnostic_pta.data.notes import aside
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import PathLike
 
 MAX_DEPTH = 4
 PICKLE_SUFFIXES = (".pkl", ".pickle")
-_INCLUDE = re.compile(r"^[ \t]*INCLUDE[ \t]+\S.*", re.MULTILINE | re.IGNORECASE)
+HDF5_SUFFIXES = (".hdf5", ".h5")
 _KIND_FOLDER = re.compile(r"(par|tim)(s|_?files)?", re.IGNORECASE)
 _PULSAR_FOLDER = re.compile(r"[JB]\d{4}[-+]\d\d.*")
 _NOISE_PATH = re.compile(r"(?!results/).*noise", re.IGNORECASE)
@@ -24,7 +23,8 @@ Source = PathLike | Iterable[PathLike]
 
 @dataclass
 class Release:
-    feathers: list[Path] = field(default_factory=list)
+    singles: list[Path] = field(default_factory=list)
+    """The feather and HDF5 files, each of which holds a whole pulsar."""
     pairs: list[tuple[Path, Path]] = field(default_factory=list)
     """Each par file with each tim file that may be its own."""
     clocks: list[Path] = field(default_factory=list)
@@ -40,28 +40,40 @@ def find_release(source: Source) -> Release:
         near = paths + [
             path for folder in visible(root) if _is_kind_folder(folder) for path in _walk(folder, 0)
         ]
-        if not ending(paths, ".feather") or ending(near, ".tim"):
-            paths = [
-                path for path in _walk(root, MAX_DEPTH) if path in near or not ending([path], ".feather")
-            ]
+        if not _singles(paths) or ending(near, ".tim"):
+            paths = [path for path in _walk(root, MAX_DEPTH) if not _singles([path]) or path in near]
+        # Beside other pulsars, an HDF5 file is a copy of one or holds something else.
+        if ending(paths, ".feather") or (ending(paths, ".par") and ending(near, ".tim")):
+            paths = [path for path in paths if not ending([path], *HDF5_SUFFIXES)]
     else:
         given = [source] if isinstance(source, str | os.PathLike) else source
         root, paths = None, [existing(path, "file or folder") for path in given]
         where = ", ".join(map(str, paths)) or "the list of files"
-        if foreign := [path for path in paths if not ending([path], ".feather", ".par", ".tim", ".clk")]:
-            raise InputError(f"{foreign[0]}: not a feather, par or tim file{_pickle_hint(foreign)}")
-    release, pars, tims = Release(ending(paths, ".feather")), ending(paths, ".par"), ending(paths, ".tim")
-    if not release.feathers and not pars:
-        raise InputError(f"{where}: holds no feather files, and no par and tim files{_pickle_hint(paths)}")
-    if tims or not release.feathers:
+        if foreign := [
+            path for path in paths if not (_singles([path]) or ending([path], ".par", ".tim", ".clk"))
+        ]:
+            raise InputError(
+                f"{foreign[0]}: not a feather, par or tim file, nor an HDF5 file{_pickle_hint(foreign)}"
+            )
+    release, pars, tims = Release(_singles(paths)), ending(paths, ".par"), ending(paths, ".tim")
+    if not release.singles and not pars:
+        raise InputError(
+            f"{where}: holds no feather files, no HDF5 files, and no par and tim files{_pickle_hint(paths)}"
+        )
+    if tims or not release.singles:
         _pair_up(release, pars, tims, root)
         release.clocks = [path for path in paths if is_clock_file(path)]
-        release.noise = _noise_files(paths, root) if root else []
+    if root and (release.pairs or ending(release.singles, *HDF5_SUFFIXES)):
+        release.noise = _noise_files(paths, root)
     return release
 
 
+def _singles(paths: Iterable[Path]) -> list[Path]:
+    return ending(paths, ".feather", *HDF5_SUFFIXES)
+
+
 def _pair_up(release: Release, pars: list[Path], tims: list[Path], root: Path | None) -> None:
-    included = {path.resolve() for tim in tims for path in tim_files(tim)[1:]}
+    included = {path.resolve() for path in included_files(tims)}
     tims = [tim for tim in tims if tim.resolve() not in included]
     for par in pars:
         beside = [tim for tim in tims if root is None or _home(tim) == _home(par)]
@@ -71,23 +83,25 @@ def _pair_up(release: Release, pars: list[Path], tims: list[Path], root: Path | 
                 break
     paired = {path for pair in release.pairs for path in pair}
     # Pulsars in the folder itself are the release; `old/` or `excluded/` beside them is not.
-    if root and (release.feathers or any(root in (_home(par), par.parent) for par, _ in release.pairs)):
-        aside = [
+    if root and (release.singles or any(root in (_home(par), par.parent) for par, _ in release.pairs)):
+        others = [
             p
             for p in release.pairs
             if root not in (_home(p[0]), p[0].parent) and not _PULSAR_FOLDER.match(_home(p[0]).name)
         ]
-        release.pairs = [pair for pair in release.pairs if pair not in aside]
-        release.notes += _listed("pulsars in subfolders are NOT used", [par for par, _ in aside])
+        release.pairs = [pair for pair in release.pairs if pair not in others]
+        release.notes += _listed("pulsars in subfolders are NOT used", [par for par, _ in others])
     strays = [par for par in pars if par not in paired]
-    if not release.pairs and not release.feathers:
+    if not release.pairs and not release.singles:
         release.faults += [f"{par}: needs a tim file of the same name, but there is none" for par in strays]
     homes, names = ({key(tim) for _, tim in release.pairs} for key in (_home, _first_word))
     orphans = [tim for tim in tims if tim not in paired]
     lost = [tim for tim in orphans if _first_word(tim) not in names and _is_a_pulsars(tim, homes)]
     release.faults += [f"{tim}: has no par file, and no tim file includes it" for tim in lost]
-    release.notes += _listed("par files without a tim file are NOT used", strays)
-    release.notes += _listed("tim files without a par file or an INCLUDE are NOT used", orphans)
+    missed = [par for par in strays if _PULSAR_FOLDER.match(par.name) and _first_word(par) not in names]
+    release.notes += _listed("par files without a tim file are NOT used", missed)
+    release.notes += map(aside, _listed("spare par files are not used", sorted(set(strays) - set(missed))))
+    release.notes += map(aside, _listed("tim files without a par file or an INCLUDE are not used", orphans))
 
 
 def _is_a_pulsars(tim: Path, homes: set[Path | str]) -> bool:
@@ -131,17 +145,6 @@ def _walk(folder: Path, depth: int) -> list[Path]:
 
 def is_clock_file(path: Path) -> bool:
     return bool(re.fullmatch(r".*\.clk|time_.*\.dat", path.name)) and path.is_file()
-
-
-def tim_files(tim: Path) -> list[Path]:
-    """A tim file and all that it may include. Reading it reports those that are missing."""
-    files = {tim.resolve(): tim}
-    for path in (waiting := [tim]):
-        with suppress(InputError):
-            for line in _INCLUDE.findall(read_text(path, MAX_TIM_BYTES)):
-                if (child := included_file(path, line)).is_file() and child.resolve() not in files:
-                    waiting.append(files.setdefault(child.resolve(), child))
-    return list(files.values())
 
 
 def existing(path: PathLike, what: str) -> Path:

@@ -1,5 +1,6 @@
 """From a folder or a list of files to validated pulsars."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,10 +13,11 @@ from agnostic_pta.data import feather
 from agnostic_pta.data.choose import Choice, find_pulsars
 from agnostic_pta.data.dictionaries import with_release_noise
 from agnostic_pta.data.faults import collecting, refuse
-from agnostic_pta.data.layout import Source
+from agnostic_pta.data.layout import HDF5_SUFFIXES, Source, ending
 from agnostic_pta.data.position import with_j2000_position
 from agnostic_pta.data.pulsar import RELEASE, Pulsar
 from agnostic_pta.data.validate import check_array, check_count, check_pulsar, check_residual_units
+from agnostic_pta.data.wideband import dm_obstacle, is_wideband, n_unmeasured_parameters
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.settings.parse import parse
 from agnostic_pta.support.errors import InputError
@@ -24,6 +26,9 @@ from agnostic_pta.support.storage import PathLike
 
 DEFAULT_TIMING = TimingSettings()
 SAME_POSITION = np.radians(2 / 3600)
+_CATALOGUE_NAME = re.compile(
+    r"(PSR[ _]?)?[BJ]?\d{4}[-+−_pm]\d{2,4}(?P<letters>(?-i:[A-Z]|[a-z]{2}$)?)", re.IGNORECASE
+)
 
 
 def load_pulsars(
@@ -35,7 +40,7 @@ def load_pulsars(
     cores: int = 1,
     cache: PathLike | None = None,
 ) -> list[Pulsar]:
-    """Read feather files, or par and tim files.
+    """Read feather files, NANOGrav's HDF5 files, or par and tim files.
 
     Args:
         source: A release's folder as it was distributed, a file, or a list of files.
@@ -62,7 +67,8 @@ def read_choice(choice: Choice, timing: TimingSettings, cores: int, cache: PathL
     """What is quick is read or checked first, so that its faults are reported before the slow work."""
     check_count(len(choice.files), "the array", fewest=0)
     singles, pairs = ([files for files in choice.files.values() if len(files) == n] for n in (1, 2))
-    read, faults = _gathered(side_by_side(partial(_attempt, feather.read_feather), singles))
+    read_single = partial(_read_single, noise_files=choice.release.noise)
+    read, faults = _gathered(side_by_side(partial(_attempt, read_single), singles))
     faults = [*choice.faults, *faults]
     if pairs:
         from agnostic_pta.data import partim  # slow to import
@@ -76,7 +82,8 @@ def read_choice(choice: Choice, timing: TimingSettings, cores: int, cache: PathL
     for pulsar in [pulsar for pulsar in read if _needs_its_dms(pulsar) and len(read) > 1]:
         read.remove(pulsar)
         general.append(
-            f"{pulsar.name} is LEFT OUT: without their DMs, its wideband TOAs only fix its timing model"
+            f"{pulsar.name} is LEFT OUT: its wideband TOAs only fix its timing model, and "
+            f"their DMs do not help ({dm_obstacle(pulsar) or 'there are too few'})"
         )
     for i, pulsar in enumerate(read):
         notes = [*choice.notes.get(pulsar.name, []), *(RELEASE + note for note in general if i == 0)]
@@ -86,7 +93,15 @@ def read_choice(choice: Choice, timing: TimingSettings, cores: int, cache: PathL
 
 
 def _needs_its_dms(pulsar: Pulsar) -> bool:
-    return len(pulsar.toas) <= pulsar.Mmat.shape[1] and pulsar.flag("pp_dm") is not None
+    return is_wideband(pulsar) and len(pulsar.toas) <= n_unmeasured_parameters(pulsar)
+
+
+def _read_single(path: Path, noise_files: Sequence[Path]) -> Pulsar:
+    if not ending([path], *HDF5_SUFFIXES):
+        return feather.read_feather(path)
+    from agnostic_pta.data.hdf5 import read_hdf5  # only the first stage has h5py
+
+    return with_release_noise(read_hdf5(path), noise_files)
 
 
 def _each(
@@ -124,8 +139,15 @@ def make_array(read: Iterable[Pulsar], faults: Sequence[str] = ()) -> list[Pulsa
 
 
 def _why_the_same(one: Pulsar, other: Pulsar) -> str | None:
-    if {one.name[0], other.name[0]} == {"B", "J"} and np.linalg.norm(one.pos - other.pos) < SAME_POSITION:
+    if np.linalg.norm(one.pos - other.pos) < SAME_POSITION and not _are_neighbours(one.name, other.name):
         return "position"
     if np.array_equal(one.pos, other.pos) and np.array_equal(one.residuals, other.residuals):
         return "position and residuals"
     return None
+
+
+def _are_neighbours(*names: str) -> bool:
+    """Whether names at one position may be two pulsars: a cluster's, told apart by letters, or mocks."""
+    matches = [match for name in names if (match := _CATALOGUE_NAME.match(name))]
+    letters = {match["letters"] for match in matches}
+    return len(matches) < 2 or (len(letters) == 2 and "" not in letters)

@@ -1,39 +1,40 @@
-"""A par file as tempo2 means it: its parameters, which of them are fitted, and what it leaves unsaid."""
+"""A par file's lines, sorted by what we know of them. Only noise and bookkeeping are dropped."""
 
+import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 
+from agnostic_pta.data import vocabulary as keys
 from agnostic_pta.data.faults import collecting, refuse
-from agnostic_pta.data.text import is_number, read_text
+from agnostic_pta.data.notes import aside
+from agnostic_pta.data.text import is_number, read_text, to_float
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 
-_ALIASES = {
-    **dict.fromkeys(["PSRJ", "PSRB"], "PSR"),
-    **dict.fromkeys(["NE1AU", "SOLARN0"], "NE_SW"),
-    **{"CLOCK": "CLK", "E": "ECC", "A1DOT": "XDOT", "ECCDOT": "EDOT", "RA": "RAJ", "DEC": "DECJ"},
-    **{"LAMBDA": "ELONG", "BETA": "ELAT", "PMLAMBDA": "PMELONG", "PMBETA": "PMELAT"},
-    **{"STIGMA": "STIG", "VARSIGMA": "STIG", "F": "F0", "FB": "FB0", "NHARMS": "NHARM"},
-}
-WHITE_NOISE = {
-    **dict.fromkeys(["EFAC", "T2EFAC", "TNEF", "GLOBAL_EFAC", "TNGLOBALEF"], "efac"),
-    **dict.fromkeys(["EQUAD", "T2EQUAD"], "t2equad"),
-    **dict.fromkeys(["TNEQ", "TNGLOBALEQ"], "tnequad"),
-    **dict.fromkeys(["ECORR", "TNECORR"], "ecorr"),
-}
-_JUMP = re.compile(r"JUMP|FDJUMP(\d+|DM)|FD\d+JUMP")
-_OTHER_NOISE = re.compile(r"TN.*|RN(AMP|IDX)|SW(AMP|GAM|C)")
-_WORDS = {"PSR", "BINARY", "CLK", "EPHEM", "UNITS", "TZRSITE", "TIMEEPH", "T2CMETHOD", "ECL", "DM_SERIES"}
-_WORDS |= {"DILATEFREQ", "PLANET_SHAPIRO", "CORRECT_TROPOSPHERE", "K96", "FDJUMP_SCALE", "FDJUMPLOG"}
-_IDLE = re.compile(
-    r"CHI2R?|NITS|MODE|INFO|IBOOT|PHOFF|DM(DATA|RES|EFAC|EQUAD|JUMP)|DMX|DMX(EP|F1|F2)_\d+|EPH(EM)?_FILE"
-)
-_SEVERAL_VALUES = re.compile(
-    r"(WAVE|IFUNC)\d+|_DM|_CM|DMOFF|DMMODEL|CONSTRAIN|TOFFSET|SATJUMP|CLK_CORR_CHAIN"
-)
 _ANGLE = re.compile(r"[-+]?\d+(:\d+){0,2}(\.\d*)?")
+_DROPPED = (keys.BOOKKEEPING, keys.NOISE_AMPLITUDE, keys.NOISE_DETAIL)
+_ONE_VALUE = (keys.WORDS, keys.SHARED, keys.ORBIT, keys.OTHER_NUMBERS)
+# tempo always writes these, which leaves no default in doubt.
+_TEMPOS_MARKS = {"NITS", "NE_SW", "PLANET_SHAPIRO", "CORRECT_TROPOSPHERE"}
+
+
+@dataclass
+class Line:
+    """As it was written, without its comment."""
+
+    words: list[str]
+    where: str
+    position: int
+
+    @property
+    def key(self) -> str:
+        return self.words[0].upper()
+
+    def __str__(self) -> str:
+        return " ".join(self.words)
 
 
 @dataclass
@@ -41,10 +42,17 @@ class Parameter:
     value: str
     fitted: bool = False
     where: str = ""
+    position: float = math.inf
+    """Its line's number. tempo2 obeys the lines in their order."""
 
     @property
     def number(self) -> Decimal:
         return Decimal(self.value)
+
+    @property
+    def is_idle(self) -> bool:
+        """Zero, and not fitted."""
+        return not self.fitted and is_number(self.value) and not self.number
 
 
 @dataclass
@@ -67,11 +75,16 @@ class Par:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     jumps: list[Selection] = field(default_factory=list)
     white_noise: list[Selection] = field(default_factory=list)
-    verbatim: list[tuple[str, str]] = field(default_factory=list)
-    """The place and the text of lines that hold several values."""
+    wideband: list[Selection] = field(default_factory=list)
+    verbatim: list[Line] = field(default_factory=list)
+    """All other lines, which only the file's own package can be given."""
+    foreign: dict[str, list[Line]] = field(default_factory=dict)
+    """For tempo2 and for pint, the lines that only the other one knows."""
     notes: list[str] = field(default_factory=list)
     author: str = ""
-    """tempo2 or pint, if the file shows it."""
+    """tempo2, pint or tempo, if the file shows it."""
+    dialect: str = ""
+    """tempo2 or pint: whose rules and defaults hold. It is set once the reader is chosen."""
 
     @property
     def name(self) -> str:
@@ -84,6 +97,30 @@ class Par:
     def value(self, key: str, default: str = "") -> str:
         return self.parameters[key].value if key in self.parameters else default
 
+    def suspects(self) -> str:
+        """For a refusal whose cause a package does not give: the lines that are not of the usual kinds."""
+        unusual = {line.key: line.where for line in reversed(self.verbatim)}
+        unusual |= {
+            key: one.where
+            for key, one in self.parameters.items()
+            if keys.ORBIT.fullmatch(key) or key == "BINARY"
+        }
+        listed = ", ".join(
+            f"{key} ({where.rpartition(': ')[2]})" for key, where in list(unusual.items())[:20]
+        )
+        return f". The cause may lie in {listed}" if listed else ""
+
+    def ignored_by(self, package: str, unknown: Collection[str], way_out: str) -> list[str]:
+        """A warning of the keys that a package says it does not know. One that is to be fitted is refused."""
+        found = {key: (one.where, one.fitted) for key, one in self.parameters.items() if key in unknown}
+        found |= {
+            line.key: (line.where, line.words[2:3] == ["1"]) for line in self.verbatim if line.key in unknown
+        }
+        refuse(
+            [f"{at}: {package} cannot fit {key}; {way_out}" for key, (at, fitted) in found.items() if fitted]
+        )
+        return [f"{package} IGNORED the par file's {', '.join(found)}"] if found else []
+
 
 def read_name(path: Path) -> str:
     if not (names := re.findall(r"(?im)^[ \t]*PSR[JB]?[ \t]+(\S+)", read_text(path))):
@@ -92,59 +129,73 @@ def read_name(path: Path) -> str:
 
 
 def read_par(path: Path, timing: TimingSettings) -> Par:
-    par, text, name = Par(path), read_text(path), read_name(path)
+    text, par = read_text(path), Par(path, {"PSR": Parameter(read_name(path), position=0)})
+    lines = [
+        Line(words, f"{path}: line {number}", number)
+        for number, line in enumerate(text.split("\n"), 1)
+        if (words := line.partition("#")[0].split()) and words[0].upper() != "C"
+    ]
     faults: list[str] = []
-    unused = []
-    for number, line in enumerate(text.split("\n"), 1):
-        where, words = f"{path}: line {number}", line.partition("#")[0].split()
-        key = _ALIASES.get(words[0].upper(), words[0].upper()) if words else "C"
+    for line in lines:
         with collecting(faults):
-            if key in ("C", "PSR") or _IDLE.fullmatch(key):
-                continue
-            if key in WHITE_NOISE or _JUMP.fullmatch(key):
-                (par.white_noise if key in WHITE_NOISE else par.jumps).append(read_selection(words, where))
-            elif _OTHER_NOISE.fullmatch(key):
-                unused.append(key)
-            elif _SEVERAL_VALUES.fullmatch(key):
-                if key in ("_DM", "DMOFF") and not (words[2:] and all(map(is_number, words[1:3]))):
-                    raise InputError(f"{where}: {key} needs an MJD and a value")
-                par.verbatim.append((where, " ".join(words)))
-            else:
-                _add_parameter(par, key, words[1:], where)
-    par.parameters = {"PSR": Parameter(name), **par.parameters}
-    if unused := [key for key in dict.fromkeys(unused) if not re.search(r"(GAM|IDX|[^A]C|FLOW)$", key)]:
-        par.notes.append(
-            f"the par file's {', '.join(unused)} is not used; the noise settings give the processes"
-        )
+            _add_line(par, line)
+    par.foreign = {
+        "tempo2": [line for line in lines if keys.ONLY_PINT.fullmatch(line.key)],
+        "pint": [line for line in lines if keys.ONLY_TEMPO2.fullmatch(line.key)],
+    }
+    stated = {keys.ALIASES.get(line.key, line.key) for line in lines}
     with collecting(faults):
-        _settle_units(par, timing, by_pint=bool(re.search(r"(?im)^#\s*PINT_version", text)))
-    if not par.parameters.keys() & {"F0", "P0", "P"}:
+        _settle_units(par, timing, stated)
+        par.author = "pint" if re.search(r"(?im)^#\s*PINT_version", text) else _author(par, stated)
+    if not stated & {"F0", "P0"}:
         faults.append(f"{par.label}: has no F0")
     refuse(faults)
     _check_fitted(par, timing.marginalise)
-    _settle_odd_terms(par)
+    par.notes += _remarks(lines)
     return par
 
 
-def _settle_odd_terms(par: Par) -> None:
-    given = par.parameters.keys()
-    if par.value("BINARY") == "T2" and "H3" in given and ("ECC" in given or not given & {"H4", "STIG"}):
-        par.parameters = {
-            key: value for key, value in par.parameters.items() if key not in ("H3", "H4", "STIG")
-        }
-        par.notes.append("H3 is IGNORED, as tempo2's T2 model uses it only with EPS1, and with H4 or STIG")
-    if shapes := sorted(
-        {match[0] for _, text in par.verbatim if (match := re.match("WAVE|IFUNC|_CM", text))}
-    ):
-        par.notes.append(
-            f"its {' and '.join(shapes)} terms are subtracted as they stand, and may HIDE a signal"
+def _add_line(par: Par, line: Line) -> None:
+    key = keys.ALIASES.get(line.key, line.key)
+    if key == "PSR" or any(kind.fullmatch(key) for kind in _DROPPED):
+        return
+    if key in keys.WHITE_NOISE:
+        par.white_noise.append(read_selection(line.words, line.where))
+    elif key in keys.WIDEBAND:
+        par.wideband.append(read_selection(line.words, line.where))
+    elif keys.JUMP.fullmatch(key):
+        par.jumps.append(read_selection(line.words, line.where))
+    elif any(kind.fullmatch(key) for kind in _ONE_VALUE):
+        _add_parameter(par, key, line)
+    else:
+        _check_numbers(line)
+        par.verbatim.append(line)
+
+
+def _check_numbers(line: Line) -> None:
+    """tempo2 would read 1,5 as 1, and a missing value from the next line."""
+    values = line.words[1:]
+    if line.key in ("_DM", "_CM", "_NE_SW", "DMOFF") and not (values[1:] and all(map(is_number, values[:2]))):
+        raise InputError(f"{line.where}: {line.key} needs an MJD and a value")
+    looks_numeric = re.compile(r"[-+−.]?\d.*|[-+]?(nan|inf)", re.IGNORECASE).fullmatch
+    if values and looks_numeric(values[0]) and not is_number(values[0]):
+        raise InputError(f"{line.where}: {line.key} has no valid value: {values[0]!r:.40}")
+
+
+def _remarks(lines: list[Line]) -> list[str]:
+    notes = []
+    if unused := dict.fromkeys(line.key for line in lines if keys.NOISE_AMPLITUDE.fullmatch(line.key)):
+        notes.append(
+            aside(f"the par file's {', '.join(unused)} is not used; the noise settings give the processes")
         )
-    for key in par.parameters.keys() & {"WAVE_OM", "SIFUNC"}:
-        par.parameters[key].fitted = False
+    if shapes := sorted({match[0] for line in lines if (match := keys.FREE_SHAPES.match(line.key))}):
+        notes.append(f"its {' and '.join(shapes)} terms may HIDE a signal; a red-noise model is safer")
+    return notes
 
 
-def _add_parameter(par: Par, key: str, words: list[str], where: str) -> None:
+def _add_parameter(par: Par, key: str, line: Line) -> None:
     """A second number is a fit flag only if it is 0, 1 or 2; otherwise it is the uncertainty."""
+    words = line.words[1:]
     value = words[0] if words else ""
     if key in ("TRES", "NTOA") and not is_number(value):
         return
@@ -153,14 +204,17 @@ def _add_parameter(par: Par, key: str, words: list[str], where: str) -> None:
     if key in ("RAJ", "DECJ"):
         is_valid = bool(_ANGLE.fullmatch(value))
     else:
-        is_valid = is_number(value) or (key in _WORDS and bool(value)) or (key, value) == ("SINI", "KIN")
-    # Whether a key that we do not know is allowed a word, or nothing, is for the reader to say.
-    is_numeric = re.fullmatch(r"RAJ|DECJ|F\d+|DM\d*|DMX.*|START|FINISH|PB|A1|.*EPOCH", key)
-    if not is_valid and (is_numeric or key in _WORDS or re.search(r"\d", value) or value.lower() == "nan"):
-        raise InputError(f"{where}: {key} has no valid value: {value!r:.40}")
+        is_valid = is_number(value) or bool(value and keys.WORDS.fullmatch(key)) or (key, value) in keys.LINKS
+    if not is_valid:
+        raise InputError(f"{line.where}: {key} has no valid value: {value!r:.40}")
+    if key in ("F0", "P0", "PB") and Decimal(value) <= 0:
+        raise InputError(f"{line.where}: {key} must be above zero")
+    if key == "ECC" and not abs(Decimal(value)) < 1:
+        raise InputError(f"{line.where}: ECC must be below 1")
     if key in par.parameters and not _is_same(par.value(key), value):
-        par.notes.append(f"{key} is given twice, and as in tempo2 the last holds ({where})")
-    par.parameters[key] = Parameter(value, len(words) > 1 and words[1] in ("1", "2", "Y"), where)
+        par.notes.append(f"{key} is given twice, and as in tempo2 the last holds ({line.where})")
+    is_fitted = len(words) > 1 and words[1] in ("1", "2", "Y")
+    par.parameters[key] = Parameter(value, is_fitted, line.where, line.position)
 
 
 def _is_same(one: str, other: str) -> bool:
@@ -177,20 +231,35 @@ def read_selection(words: list[str], where: str) -> Selection:
         not is_known
         or len(chooser) < length
         or not all(map(is_number, numbers))
-        or (key in WHITE_NOISE and not rest)
+        or (not keys.JUMP.fullmatch(key) and not rest)
     ):
         raise InputError(
             f"{where}: {key} needs a choice of TOAs (-flag value, MJD or FREQ from to, TEL site, or NAME "
             f"text) and then a number: {' '.join(words)!r:.80}"
         )
-    value = float(rest[0].upper().replace("D", "E")) if rest else 0.0
+    value = to_float(rest[0]) if rest else 0.0
     # To tempo2, a JUMP without a value is fitted, and one with a value and no flag is not.
     return Selection(key, chooser, value, not rest or rest[1:2] == ["1"], where)
 
 
-def _settle_units(par: Par, timing: TimingSettings, by_pint: bool) -> None:
-    version = par.value("EPHVER")
-    implied = "" if not is_number(version) else "TCB" if float(version) >= 5 else "TDB"
+def is_tempo1_mode(par: Par) -> bool:
+    """Whether EPHVER has tempo2 imitate tempo."""
+    version = par.value("EPHVER", "5").upper()
+    return version == "TEMPO1" or (is_number(version) and float(version) < 5)
+
+
+def _author(par: Par, stated: set[str]) -> str:
+    if "EPHVER" in stated or par.value("UNITS") == "TCB":
+        return "tempo2"
+    if par.foreign["pint"] or par.value("BINARY").upper() == "T2":
+        return "tempo2"
+    if par.foreign["tempo2"]:
+        return "pint"
+    return "tempo" if stated >= _TEMPOS_MARKS else ""
+
+
+def _settle_units(par: Par, timing: TimingSettings, stated: set[str]) -> None:
+    implied = "TDB" if is_tempo1_mode(par) or "TEMPO1" in stated else "TCB" if "EPHVER" in stated else ""
     units = par.value("UNITS", timing.units or implied).upper().replace("SI", "TCB")
     if not units:
         raise InputError(
@@ -199,18 +268,17 @@ def _settle_units(par: Par, timing: TimingSettings, by_pint: bool) -> None:
         )
     if units not in ("TCB", "TDB"):
         raise InputError(f"{par.label}: its time units are in doubt: UNITS is {units}, not TDB or TCB")
-    par.parameters["UNITS"] = Parameter(units)
-    par.author = "pint" if by_pint else "tempo2" if "TCB" in (implied, units) else ""
+    par.parameters.setdefault("UNITS", Parameter(units)).value = units
 
 
 def _check_fitted(par: Par, marginalise: bool) -> None:
     """What is not fitted is not marginalised, so an error in it stays in the residuals."""
     dispersion = [key for key in par.parameters if re.fullmatch(r"DM\d*|DMX_\d+", key)] or ["DM"]
-    has_model = any(text.upper().startswith("DMMODEL") for _, text in par.verbatim)
+    has_model = any(line.key == "DMMODEL" for line in par.verbatim)
     groups = {"F0": ["F0"], "F1": ["F1"]} if "F0" in par.parameters else {}
     groups |= {} if has_model else {"every DM term": dispersion}
     fitted = {key for key, parameter in par.parameters.items() if parameter.fitted}
-    if not (held := {name: keys for name, keys in groups.items() if not fitted.intersection(keys)}):
+    if not (held := {name: group for name, group in groups.items() if not fitted.intersection(group)}):
         return
     if not marginalise:
         par.notes.append(
@@ -218,6 +286,6 @@ def _check_fitted(par: Par, marginalise: bool) -> None:
             "To marginalise them, set timing.marginalise to true"
         )
         return
-    for key in (key for keys in held.values() for key in keys):
+    for key in (key for group in held.values() for key in group):
         par.parameters.setdefault(key, Parameter("0")).fitted = True
-    par.notes.append(f"marginalised, though the par file leaves them unfitted: {' and '.join(held)}")
+    par.notes.append(aside(f"marginalised, though the par file leaves them unfitted: {' and '.join(held)}"))

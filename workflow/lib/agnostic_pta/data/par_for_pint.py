@@ -1,4 +1,4 @@
-"""A par file that means to PINT what the original means to tempo2."""
+"""The par file that PINT gets: its own whole, and tempo2's translated or refused."""
 
 import math
 import re
@@ -6,93 +6,155 @@ from dataclasses import replace
 from decimal import Decimal
 
 from agnostic_pta.data.faults import refuse
-from agnostic_pta.data.par import Parameter
+from agnostic_pta.data.par import Par, Parameter, is_tempo1_mode
+from agnostic_pta.data.readers import TRY_TEMPO2
 from agnostic_pta.data.text import is_number
 from agnostic_pta.data.tim import DAY
-from agnostic_pta.data.timing_data import TimingData
+from agnostic_pta.data.timing_data import TDB_OFFSET_DAYS, TimingData
+from agnostic_pta.data.translation import (
+    convert_kopeikin_angles,
+    eccentricity_rate,
+    idle_harmonics,
+    is_on,
+    set_model,
+    shift_orbital_epochs,
+    unknown_sites,
+    untranslatable,
+)
+from agnostic_pta.data.vocabulary import ORBIT
+from agnostic_pta.settings.noise import TimingSettings
 
-WAY_OUT = "install tempo2 and set timing.reader to tempo2, or give feather files made with it"
 # tempo2 assumes these and does not write them; PINT assumes otherwise.
 TEMPO2_DEFAULTS = {"NE_SW": "4", "PLANET_SHAPIRO": "Y", "CORRECT_TROPOSPHERE": "Y", "CLK": "TT(TAI)"}
 _SWITCHES = ("PLANET_SHAPIRO", "CORRECT_TROPOSPHERE")
 # The mean is removed and pulses are counted from the first TOA, so the reference TOA has no effect.
-_DROPPED = re.compile(r"EPHVER|TRES|NTOA|TRACK|TZR.*|DM_SERIES|FDJUMP_SCALE|DILATEFREQ|TIMEEPH|T2CMETHOD")
-_ONLY_IN_TEMPO2 = re.compile(
-    r"_DM|_CM|DMOFF|DMMODEL|TOFFSET|SATJUMP|CLK_CORR_CHAIN|FJUMP|PMRV|PMRA2|PMDEC2|DSHK|DMASSPLANET\d"
-    r"|(GAUS|EXP)[A-Z]+_\d+|NE_SW_\w+|DM_[SC]1YR|GW[A-Z]*_\w+|(PB|A1|ECC|OM|T0)_\d|NO_SS_SHAPIRO|P[01]?"
+_NOT_FOR_PINT = re.compile(
+    r"EPHVER|TRES|NTOA|TRACK|TZR.*|DM_SERIES|FDJUMP_SCALE|DILATEFREQ|TIMEEPH|T2CMETHOD"
 )
-_IDLE_AT_ZERO = ("A0", "B0", "DR", "DTH", "GAMMA", "OMDOT", "EDOT", "PBDOT", "XDOT", "XPBDOT", "M2", "SINI")
+_CLOCKS = re.compile(r"TT\((TAI|BIPM\d*)\)", re.IGNORECASE)
+_APPLIED_BY_US = ("SATJUMP", "DM_SERIES", "FDJUMP_SCALE")
 
 
-def translate(data: TimingData) -> tuple[str, list[str]]:
+def translate(data: TimingData, timing: TimingSettings) -> tuple[str, list[str]]:
     """The text, and notes on what it changes. What has no translation is refused."""
     par, notes = data.par, []
-    values = {key: replace(value) for key, value in par.parameters.items() if not _DROPPED.fullmatch(key)}
-    faults = [
-        f"{where}: PINT has no equivalent of tempo2's {key}; {WAY_OUT}"
-        for where, key in [
-            *((value.where, key) for key, value in values.items() if value.fitted or value.value.strip("0.")),
-            *((where, text.split()[0].upper()) for where, text in par.verbatim),
-        ]
-        if _ONLY_IN_TEMPO2.fullmatch(key)
+    values = {
+        key: replace(value) for key, value in par.parameters.items() if not _NOT_FOR_PINT.fullmatch(key)
+    }
+    replaced = ("EPHEM_FILE",) if timing.ephemeris and values.pop("EPHEM_FILE", None) else ()
+    lacking = [
+        (line.where, line.key) for line in par.foreign["pint"] if line.key not in (*_APPLIED_BY_US, *replaced)
     ]
-    for flag in ("dmo", "dm") if par.author != "pint" else ():
-        if toa := next((toa for toa in data.tim.toas if toa.total(flag)), None):
-            faults.append(f"{toa.where}: PINT has no equivalent of tempo2's flag -{flag}; {WAY_OUT}")
-    refuse(faults)
-
-    if par.author == "tempo2":
-        values = {key: Parameter(value) for key, value in TEMPO2_DEFAULTS.items()} | values
-    for key in values.keys() & _SWITCHES:
-        values[key].value = "Y" if values[key].value.upper()[0] in "1YT" else "N"
-    if "CLK" in values and not re.fullmatch(r"TT\((TAI|BIPM\d*)\)", values["CLK"].value.upper()):
-        notes.append(
-            f"PINT has no clock {values['CLK'].value}, so TT(TAI) was used IN ITS PLACE; tempo2 has it"
-        )
+    if "BINARY" in values:
+        _translate_orbit(values, par)
+    if par.dialect == "tempo2":
+        lacking += _from_tempo2(values, data)
+    elif par.author != "pint" and not _CLOCKS.fullmatch(clock := par.value("CLK", "TT(TAI)")):
+        notes.append(f"PINT has no clock {clock}, so TT(TAI) was used IN ITS PLACE; tempo2 has it")
         values["CLK"] = Parameter("TT(TAI)")
-    if par.value("DM_SERIES").upper() == "POLY":
+    refuse(
+        [
+            f"{where}: PINT has no equivalent of tempo2's {key}; {TRY_TEMPO2}"
+            for where, key in dict(lacking).items()
+        ]
+    )
+
+    if par.value("T2CMETHOD").upper() == "TEMPO" and par.dialect == "tempo2":
+        notes.append(
+            "PINT IGNORED T2CMETHOD TEMPO, an older rotation of the Earth, which is worth about 10 ns"
+        )
+    if par.value("DM_SERIES").upper().startswith("P"):
         for key in filter(re.compile(r"DM\d+").fullmatch, values):
             values[key].value = str(values[key].number * math.factorial(int(key[2:])))
     if par.value("FDJUMP_SCALE").upper() == "LINEAR":
         values["FDJUMPLOG"] = Parameter("N")
+    for key in values.keys() & _SWITCHES:
+        values[key].value = "Y" if is_on(values[key].value, par.dialect) else "N"
     for key in ("POSEPOCH", "DMEPOCH") if "PEPOCH" in values else ():
         values.setdefault(key, values["PEPOCH"])
-    if "BINARY" in values:
-        _translate_orbit(values)
+    if "NHARM" in values:
+        values["NHARMS"] = Parameter(str(int(values.pop("NHARM").number)))
+    return _text(values, data), notes
+
+
+def _text(values: dict[str, Parameter], data: TimingData) -> str:
     # Without a flag, PINT would fit DMX_0001.
     lines = [
         f"{key} {v.value} {int(v.fitted) if v.fitted or is_number(v.value) else ''}"
         for key, v in values.items()
     ]
-    lines += [text for _, text in par.verbatim if not text.upper().startswith("CONSTRAIN")]
+    lines += map(str, data.par.verbatim)
     for j, (jump, _) in enumerate(data.fd_jumps):
         order = jump.key.replace("JUMP", "")[2:]
         lines.append(
             f"{'FDJUMPDM' if order == 'DM' else f'FD{order}JUMP'} -fd{j} 1 {jump.value!r} {int(jump.fitted)}"
         )
-    return "\n".join(lines) + "\n", notes
+    return "\n".join(lines) + "\n"
 
 
-def _translate_orbit(values: dict[str, Parameter]) -> None:
-    for key in values.keys() & _IDLE_AT_ZERO:
-        if not values[key].fitted and not values[key].value.strip("0."):
-            del values[key]
-    if values["BINARY"].value == "T2" and values.keys() >= {"KOM", "PB", "TASC", "EPS1", "EPS2"}:
-        # PINT has Kopeikin's terms only for an orbit in these elements.
-        node, sine, cosine = (values.pop(key) for key in ("TASC", "EPS1", "EPS2"))
-        angle = math.atan2(sine.number, cosine.number) % math.tau
-        values["ECC"] = Parameter(repr(math.hypot(sine.number, cosine.number)), sine.fitted)
-        values["OM"] = Parameter(repr(math.degrees(angle)), cosine.fitted)
-        values["T0"] = Parameter(
-            str(node.number + values["PB"].number * Decimal(angle / math.tau)), node.fitted
-        )
+def _from_tempo2(values: dict[str, Parameter], data: TimingData) -> list[tuple[str, str]]:
+    """Give `values` tempo2's defaults and units. Returns the place and key of what cannot be translated."""
+    par = data.par
+    values.pop("ECL", None)  # tempo2 keeps its own obliquity
+    lacking = untranslatable(values, par) + unknown_sites(data)
+    if par.value("BINARY").upper() == "DDK":  # which is not PINT's model of that name
+        lacking.append((values["BINARY"].where, "BINARY DDK"))
+    if "EDOT" in values and par.value("BINARY").upper() == "T2":
+        lacking.append((values["EDOT"].where, "EDOT in the model T2"))
+    if is_tempo1_mode(par):
+        lacking.append((par.parameters["EPHVER"].where, f"EPHVER {par.value('EPHVER')}"))
+    if "CLK" in values and not _CLOCKS.fullmatch(values["CLK"].value):
+        lacking.append((values["CLK"].where, f"CLK {values['CLK'].value}"))
+    if "TRACK" in par.parameters and par.parameters["TRACK"].number not in (0, -2):
+        lacking.append((par.parameters["TRACK"].where, f"TRACK {par.value('TRACK')}"))
+    for key, default in TEMPO2_DEFAULTS.items():
+        values.setdefault(key, Parameter(default))
+    if "ELONG" in values:
+        values["ECL"] = Parameter("IERS2003")
+    for key in values.keys() & {"EPS1DOT", "EPS2DOT"}:
+        values[key].value = str(eccentricity_rate(values[key], "tempo2").scaleb(12))
+    shift_orbital_epochs(values, TDB_OFFSET_DAYS)
+    return lacking
+
+
+def _translate_orbit(values: dict[str, Parameter], par: Par) -> None:
+    """Say which of PINT's models tempo2's T2 stands for, and fill in what PINT does not assume."""
+    if values["BINARY"].value.upper() == "T2":
+        for key in [key for key in values if ORBIT.fullmatch(key) and values[key].is_idle]:
+            if key not in ("ECC", "OM", "EPS1", "EPS2", "KOM"):
+                del values[key]
+        for key in idle_harmonics(par):
+            values.pop(key, None)
+        set_model(values, _model_for_t2(values))
+    elif par.author == "tempo" and values.keys() >= {"KIN", "KOM"}:
+        convert_kopeikin_angles(values)
     if "SINI" in values and is_number(values["SINI"].value) and values["SINI"].number > 1:
         values["SINI"].value = "1"  # as tempo2 does
-    if "NHARM" in values:
-        values["NHARMS"] = Parameter(str(int(values.pop("NHARM").number)))
-    if "FB0" not in values and "PB" in values and any(re.fullmatch(r"FB\d+", key) for key in values):
-        period = values.pop("PB")
-        values["FB0"] = Parameter(f"{1 / (period.number * DAY):.22e}", period.fitted)
     orders = [int(key[2:]) for key in values if re.fullmatch(r"FB\d+", key)]
+    if orders and "FB0" not in values and "PB" in values:
+        period = values.pop("PB")
+        values["FB0"] = replace(period, value=f"{1 / (period.number * DAY):.22e}")
     for order in range(max(orders, default=0)):
         values.setdefault(f"FB{order}", Parameter("0"))
+
+
+def _model_for_t2(values: dict[str, Parameter]) -> str:
+    if values.keys() >= {"KIN", "KOM"}:
+        if values.keys() >= {"PB", "TASC", "EPS1", "EPS2"}:
+            _to_keplerian(values)
+        if values.get("SINI", Parameter("")).value == "KIN":
+            del values["SINI"]
+        convert_kopeikin_angles(values)
+        return "DDK"
+    if "TASC" in values:
+        return "ELL1H" if "H3" in values else "ELL1"
+    return "DDS" if "SHAPMAX" in values else "DD"
+
+
+def _to_keplerian(values: dict[str, Parameter]) -> None:
+    """PINT has Kopeikin's terms only for an orbit in these elements."""
+    node, sine, cosine = (values.pop(key) for key in ("TASC", "EPS1", "EPS2"))
+    angle = math.atan2(sine.number, cosine.number) % math.tau
+    values["ECC"] = replace(sine, value=repr(math.hypot(sine.number, cosine.number)))
+    values["OM"] = replace(cosine, value=repr(math.degrees(angle)))
+    values["T0"] = replace(node, value=str(node.number + values["PB"].number * Decimal(angle / math.tau)))

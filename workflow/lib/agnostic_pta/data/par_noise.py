@@ -2,15 +2,19 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agnostic_pta.core.physics import Array
-from agnostic_pta.data.par import WHITE_NOISE, Selection
+from agnostic_pta.data.notes import aside
+from agnostic_pta.data.par import Selection
 from agnostic_pta.data.pulsar import ECORR_FLAG, GROUP_FLAG
 from agnostic_pta.data.timing_data import Mask, TimingData
+from agnostic_pta.data.vocabulary import WHITE_NOISE
+from agnostic_pta.data.wideband import dm_groups
+from agnostic_pta.support.errors import InputError
 
 # No EQUAD or ECORR is 4 µs below zero, while -4 as a logarithm is already 100 µs.
 LOGARITHM_BELOW = -4.0
@@ -30,8 +34,8 @@ class ParNoise:
 def par_noise(data: TimingData) -> ParNoise:
     """Where lines choose the same TOA, as in tempo2 EFACs multiply and variances add."""
     stated = np.array([toa.error_us for toa in data.tim.toas]) * 1e-6
-    noise = ParNoise(stated)
-    chosen = [(line, mask) for line in data.par.white_noise if (mask := data.chosen(line)).any()]
+    noise = ParNoise(stated, _wideband_values(data))
+    chosen = [(line, mask) for line in _white_lines(data) if (mask := data.chosen(line)).any()]
     if not chosen:
         return noise
     efac, t2, tn = np.ones(len(stated)), np.zeros(len(stated)), np.zeros(len(stated))
@@ -61,6 +65,42 @@ def par_noise(data: TimingData) -> ParNoise:
     return noise
 
 
+def _white_lines(data: TimingData) -> list[Selection]:
+    """PINT turns a TNEQ into an EQUAD, which EFAC scales, unless it has one for the same TOAs."""
+    lines = data.par.white_noise
+    if data.par.author != "pint":
+        return lines
+    equads = {line.chooser for line in lines if WHITE_NOISE[line.key] == "t2equad"}
+    return [
+        replace(line, key="EQUAD", value=_seconds(line, []) * 1e6) if line.key == "TNEQ" else line
+        for line in lines
+        if line.key != "TNEQ" or line.chooser not in equads
+    ]
+
+
+def _wideband_values(data: TimingData) -> dict[str, float]:
+    """DMEFAC and DMEQUAD by backend, and DMJUMP by receiver, as enterprise names them."""
+    values: dict[str, float] = {}
+    for line in data.par.wideband if "pp_dm" in data.flags else ():
+        is_jump, mask = line.key == "DMJUMP", data.chosen(line)
+        groups = dm_groups(data.backends, data.flags.get("fe") if is_jump else None)
+        for group in np.unique(groups[mask]):
+            if not mask[groups == group].all():
+                raise InputError(
+                    f"{line.where}: {line} chooses only some TOAs of {group}. A DMJUMP must go by -fe, "
+                    "and a DMEFAC or DMEQUAD by backend"
+                )
+            key = f"{group}_{line.key.lower()}"
+            if line.key == "DMEFAC":
+                values[key] = values.get(key, 1) * line.value
+            elif is_jump:
+                values[key] = values.get(key, 0) + line.value
+            elif line.value:
+                key = f"{group}_log10_dmequad"
+                values[key] = math.log10(math.hypot(10 ** values.get(key, -math.inf), line.value))
+    return values
+
+
 def _key(group: str, term: str) -> str:
     return f"{group}_{term}" if group else term
 
@@ -71,7 +111,9 @@ def _seconds(line: Selection, notes: list[str]) -> float:
     if line.value > LOGARITHM_BELOW:
         return abs(line.value) * 1e-6
     notes.append(
-        f"{line} is {line.value:.4g}, which was read as log10 of seconds: {10**line.value * 1e9:.3g} ns"
+        aside(
+            f"{line} is {line.value:.4g}, which was read as log10 of seconds: {10**line.value * 1e9:.3g} ns"
+        )
     )
     return 10**line.value
 

@@ -1,7 +1,7 @@
 """A pulsar from its par and tim files, through tempo2 or PINT."""
 
 import json
-import os
+import re
 from collections.abc import Sequence
 from importlib.resources import files
 from importlib.util import find_spec
@@ -13,28 +13,31 @@ from astropy.coordinates import get_body_barycentric_posvel
 from astropy.time import Time
 
 from agnostic_pta.core.physics import Array
-from agnostic_pta.data import account, with_tempo2
-from agnostic_pta.data.files import given_clocks
-from agnostic_pta.data.layout import existing
-from agnostic_pta.data.par_for_pint import translate
+from agnostic_pta.data import account, par_for_pint, par_for_tempo2
+from agnostic_pta.data.clocks import choose_clocks
+from agnostic_pta.data.notes import aside
+from agnostic_pta.data.par import Parameter
 from agnostic_pta.data.par_noise import par_noise
-from agnostic_pta.data.pulsar import WIDEBAND_IGNORED, Pulsar, pack
+from agnostic_pta.data.pulsar import Pulsar, pack
+from agnostic_pta.data.readers import ephemeris_name, stated_ephemeris
 from agnostic_pta.data.solutions import cached_solution
 from agnostic_pta.data.tim import DAY
-from agnostic_pta.data.timing_data import TimingData, read_timing_data
+from agnostic_pta.data.timing_data import Solution, TimingData, read_timing_data
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import PathLike
 
 DEFAULT_DISTANCE = (1.0, 0.2)  # kpc, and its error: enterprise's, for a pulsar that is not in its list
+_TITLES = {"tempo2": "tempo2", "pint": "PINT"}
 _BODIES = ("sun", "mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune")
 
 
 def check_par_tim(par_file: Path, tim_file: Path, timing: TimingSettings) -> None:
     """Refuse whatever shows without a timing package, in a small part of the time that one takes."""
     data = read_timing_data(par_file, tim_file, timing)
-    if _reader(data, timing) == "pint":
-        translate(data)
+    translate = par_for_pint.translate if data.reader == "pint" else par_for_tempo2.translate
+    translate(data, timing)
+    par_noise(data)
 
 
 def read_par_tim(
@@ -46,23 +49,21 @@ def read_par_tim(
 ) -> Pulsar:
     """Residuals and design matrix for the par file as it stands: nothing is refitted."""
     data = read_timing_data(par_file, tim_file, timing)
-    par, reader = data.par, _reader(data, timing)
-    # Of a release's files of the same name, the one nearest to the par file holds.
-    nearest = sorted(release_clocks, key=lambda path: os.path.relpath(path, par_file.parent).count(".."))
-    clocks: dict[str, Path] = {}
-    for path in (*nearest, *given_clocks(timing)):
-        clocks.setdefault(path.name, path)
-    solution = cached_solution(reader, data, timing, clocks, cache)
-    noise = par_noise(data)
-    steps = {
-        str(jump): mask for jump, mask in data.jumps if jump.key == "JUMP" and jump.fitted and mask.any()
-    }
+    par = data.par
+    solution = cached_solution(data, timing, choose_clocks(release_clocks, par_file, timing), cache)
+    noise, steps = par_noise(data), _steps(data, solution.freqs)
     design = np.column_stack([np.ones(len(noise.errors)), solution.design, *steps.values()])
+    # A term in the logarithm of the radio frequency does not delay a TOA of infinite frequency.
+    design[np.isinf(solution.freqs)[:, None] & ~np.isfinite(design)] = 0
+    _check_finite(data, solution, design)
     errors = np.array([toa.error_us for toa in data.tim.toas]) * 1e-6
     residuals = solution.residuals - np.average(solution.residuals, weights=errors**-2)
     record, mismatches = account.check_against_par(data, residuals, design, noise.errors)
     notes = [*par.notes, *data.tim.notes(), *solution.notes, *noise.notes, *mismatches]
-    notes += _assumptions(data, timing, reader, nearest)
+    notes += _assumptions(data, timing)
+    record |= {"reader": data.reader, "ephemeris": ephemeris_name(par, timing)}
+    if "pp_dm" in data.flags:
+        record["other_dm_terms"] = _other_dm_terms(data)
     bodies = _bodies(solution.toas, timing)
     stoas = [float(toa.mjd) * DAY for toa in data.tim.toas]
     return Pulsar(
@@ -85,50 +86,63 @@ def read_par_tim(
             sunssb=bodies[:, 0],
             planetssb=bodies[:, 1:],
         ),
-        metadata=_metadata(data, ["Offset", *solution.names, *steps])
-        | {"reading": {"reader": reader, **record}},
+        metadata=_metadata(data, ["Offset", *solution.names, *steps]) | {"reading": record},
     )
 
 
-def _reader(data: TimingData, timing: TimingSettings) -> str:
-    if timing.ephemeris:
-        existing(timing.ephemeris, "ephemeris file")
-    obstacle, has_pint = with_tempo2.obstacle(data, timing), find_spec("pint") is not None
-    if timing.reader == "tempo2" and obstacle:
-        raise InputError(f"timing.reader: {obstacle}")
-    if (
-        timing.reader != "pint"
-        and not obstacle
-        and (timing.reader == "tempo2" or data.par.author == "tempo2")
-    ):
-        return "tempo2"
-    if not has_pint:
-        raise InputError(
-            f"{data.par.label}: needs PINT: pip install 'agnostic-pta[pint]'; or set timing.reader"
+def _steps(data: TimingData, barycentric_mhz: Array) -> dict[str, Array]:
+    """The columns of the fitted JUMPs. A SATJUMP is in the site's time, and so has a Doppler factor."""
+    site_mhz, is_radio = np.array([toa.mhz for toa in data.tim.toas]), np.isfinite(barycentric_mhz)
+    doppler = np.divide(site_mhz, barycentric_mhz, out=np.ones(len(site_mhz)), where=is_radio)
+    scales = {"JUMP": 1.0, "SATJUMP": doppler}
+    return {
+        str(jump): mask * scales[jump.key]
+        for jump, mask in data.jumps
+        if jump.key in scales and jump.fitted and mask.any()
+    }
+
+
+def _check_finite(data: TimingData, solution: Solution, design: Array) -> None:
+    par = data.par
+    if not np.isfinite(solution.residuals).all():
+        raise InputError(f"{par.label}: {data.reader} gives residuals that are not numbers{par.suspects()}")
+    if bad := [
+        name for name, x in zip(solution.names, design.T[1:], strict=False) if not np.isfinite(x).all()
+    ]:
+        raise InputError(f"{par.label}: {data.reader} has no finite derivative for {', '.join(bad[:20])}")
+
+
+def _assumptions(data: TimingData, timing: TimingSettings) -> list[str]:
+    notes, par = [], data.par
+    if par.dialect != data.reader:
+        notes.append(
+            aside(f"the par file is {_TITLES[par.dialect]}'s, and was translated for {_TITLES[data.reader]}")
         )
-    return "pint"
-
-
-def _assumptions(data: TimingData, timing: TimingSettings, reader: str, clocks: Sequence[Path]) -> list[str]:
-    notes, stated = [], data.par.value("EPHEM")
-    if reader == "pint" and data.par.author == "tempo2":
-        notes.append("the par file is tempo2's, and was translated for PINT")
-    if timing.ephemeris and (used := Path(timing.ephemeris).stem.lower()) != stated.lower():
-        notes.append(f"the ephemeris {used} was used in place of the par file's {stated or 'default'}")
-    if "pp_dm" in data.flags:
-        notes.append(WIDEBAND_IGNORED)
-    if clocks:
-        notes.append(f"the release's own clock files come first, such as {clocks[0]}")
+    used, stated = ephemeris_name(par, timing), stated_ephemeris(par)
+    if timing.ephemeris and used != stated:
+        notes.append(aside(f"the ephemeris {used} was used in place of the par file's {stated or 'default'}"))
+    elif not stated:
+        notes.append(f"the par file names NO ephemeris, so {used} was used. Set timing.ephemeris")
     return notes
+
+
+def _other_dm_terms(data: TimingData) -> list[str]:
+    """Those that a model of wideband DM measurements as DM plus DMX leaves out."""
+    par = data.par
+    series = [key for key, one in par.parameters.items() if re.fullmatch(r"DM\d+", key) and not one.is_idle]
+    return (
+        series
+        + ["DM"] * par.parameters.get("DM", Parameter("0")).fitted
+        + list(dict.fromkeys(line.key for line in par.verbatim if line.key.startswith(("DM", "_DM"))))
+    )
 
 
 def _bodies(toas: Array, timing: TimingSettings) -> Array:
     """The Sun and the planets from the barycentre, (TOAs, 10, 6), in light-seconds and c. Pluto is NaN."""
     # TOAs come in clusters, and for a quarter of an hour a planet moves in a straight line.
     days, which = np.unique(np.round(toas / DAY, 2), return_inverse=True)
-    ephemeris = (
-        str(Path(timing.ephemeris).resolve()) if timing.ephemeris and find_spec("jplephem") else "builtin"
-    )
+    file = timing.ephemeris_file
+    ephemeris = str(Path(file).resolve()) if file and find_spec("jplephem") else "builtin"
     states = np.full((len(toas), len(_BODIES) + 1, 6), np.nan)
     for i, body in enumerate(_BODIES):
         place, speed = get_body_barycentric_posvel(body, Time(days, format="mjd", scale="tdb"), ephemeris)

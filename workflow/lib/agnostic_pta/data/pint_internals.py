@@ -24,8 +24,8 @@ from agnostic_pta.core.physics import Array
 @contextmanager
 def patched(
     correction: Callable[[Any, Array, str | None], Array], ephemeris_file: str | None
-) -> Iterator[str | None]:
-    """Within it, PINT uses our clocks and this ephemeris. It yields the ephemeris's name, if one is given.
+) -> Iterator[None]:
+    """Within it, PINT uses our clocks, and this file for the ephemeris of its name.
 
     `correction(site, dates, realisation)` gives the clock correction in s, at dates in MJD.
     """
@@ -38,12 +38,11 @@ def patched(
         # A fit may leave H3, STIG or M2 below zero, which tempo2 takes as it is and PINT refuses.
         _set_until_exit(stack, PulsarBinary, "validate", lambda _: None)
         _set_until_exit(stack, DDmodel, "delayS", _shapiro_delay)
-        ephemeris = None
         if ephemeris_file:
             ephemeris = Path(ephemeris_file).stem.lower()
             _set_until_exit(stack, solar_system_ephemerides, "loaded_ephems", {})
             solar_system_ephemerides.load_kernel(ephemeris, path=str(Path(ephemeris_file).resolve()))
-        yield ephemeris
+        yield
 
 
 def _set_until_exit(stack: ExitStack, owner: object, name: str, value: object) -> None:

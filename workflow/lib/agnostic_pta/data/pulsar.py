@@ -26,6 +26,7 @@ EXTRA_METADATA = ("pdist", "dm", "dmx", "fitpars", "setpars")
 NOISE_FIT = "noise_fit"
 """The key of `metadata` under which a pulsar keeps the fit of its noise."""
 WIDEBAND_IGNORED = "the DM measurements of the wideband TOAs are IGNORED"
+"""Release 0.2 stored this among the notes of every wideband pulsar."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,6 +119,16 @@ class Pulsar:
 
 def as_text(column: pa.ChunkedArray) -> NDArray[np.str_]:
     return column.cast(pa.string()).fill_null("").to_numpy().astype(str)
+
+
+def backend_names(flags: Mapping[str, NDArray[np.str_]], n_toas: int) -> NDArray[np.str_]:
+    """enterprise's rule, without its cut of the names that it makes from -fe and -be."""
+    none = np.full(n_toas, "")
+    front, back = flags.get("fe", none), flags.get("be", none)
+    names = np.where((front != "") & (back != ""), front + "_" + back, "")
+    for flag in ("f", "i", "sys", "g", "group"):  # the last that a TOA has
+        names = np.where(flags.get(flag, none) != "", flags.get(flag, none), names)
+    return names
 
 
 def pack(flags: Mapping[str, Any], **per_toa: Any) -> pa.Table:

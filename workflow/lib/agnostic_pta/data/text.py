@@ -27,6 +27,11 @@ def is_number(word: str) -> bool:
     return bool(_NUMBER.fullmatch(word))
 
 
+def to_float(word: str) -> float:
+    """Of a word for which `is_number` holds."""
+    return float(word.upper().replace("D", "E"))
+
+
 def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """Decode UTF-8, or UTF-16 or -32, with or without a byte-order mark. Lines end in LF."""
     try:

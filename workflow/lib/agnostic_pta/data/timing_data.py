@@ -1,7 +1,7 @@
 """A par and a tim file together, reduced to what tempo2 and PINT read alike.
 
-Neither reader sees a command, a user's flag or a JUMP. A TOA reaches them with its final time and error, and
-with one phase offset that sums its JUMPs.
+Neither reader sees a command or a JUMP, which are applied here by the rules of the files' own package. A TOA
+reaches a reader with its final time and error, one phase offset, and the flags that the timing model may use.
 """
 
 import re
@@ -16,8 +16,12 @@ from numpy.typing import NDArray
 from agnostic_pta.core.physics import Array
 from agnostic_pta.data.faults import collecting, refuse
 from agnostic_pta.data.par import Par, Selection, read_par, read_selection
+from agnostic_pta.data.pulsar import backend_names
+from agnostic_pta.data.readers import TRY_TEMPO2, choose_reader, dialect
+from agnostic_pta.data.text import to_float
 from agnostic_pta.data.tim import DAY, Tim, Toa, read_tim
 from agnostic_pta.settings.noise import TimingSettings
+from agnostic_pta.support.errors import InputError
 
 Mask = NDArray[np.bool_]
 # tempo2's code for each site, and its other names there and in PINT.
@@ -44,13 +48,18 @@ _SITES = {
 _SITE_CODES = {alias: code for code, aliases in _SITES.items() for alias in aliases.split()}
 SITES_ON_UTC = {"axi", "coe", "gmrt", "chime", "ncy"}
 """They need no clock file."""
+# Flags that delay a TOA in one package, and that the other ignores.
+TEMPO2S_FLAGS = ("dm", "dmo", "addsat", "radd", "pnadd")
+_APPLIED_FLAGS = ("addsat", "radd", "pnadd", "to", "padd", "phase", "pn")
+_SPACECRAFT_FLAGS = ("telx", "tely", "telz", "vx", "vy", "vz")
+TDB_OFFSET_DAYS = Decimal("-65.5e-6") / DAY
 _ROUNDING_DAYS = 1e-6  # START and FINISH are the first and last TOAs, written with fewer digits
 
 
 def _to_tdb(tcb: Decimal) -> Decimal:
     """Of an MJD: the rate is tempo2's, and the offset that of IAU 2006 Resolution B3, as in PINT."""
-    start, rate, offset = Decimal("43144.0003725"), 1 + Decimal("1.55051979176e-8"), Decimal("-65.5e-6")
-    return start + (tcb - start) / rate + offset / DAY
+    start, rate = Decimal("43144.0003725"), 1 + Decimal("1.55051979176e-8")
+    return start + (tcb - start) / rate + TDB_OFFSET_DAYS
 
 
 def site_code(name: str) -> str:
@@ -74,6 +83,7 @@ class Solution:
 class TimingData:
     par: Par
     tim: Tim
+    reader: str
 
     @cached_property
     def sites(self) -> list[str]:
@@ -88,13 +98,7 @@ class TimingData:
 
     @cached_property
     def backends(self) -> NDArray[np.str_]:
-        """enterprise's rule, without its cut of the names that it makes from -fe and -be."""
-
-        def backend(flags: dict[str, str]) -> str:
-            pair = f"{flags['fe']}_{flags['be']}" if flags.get("fe") and flags.get("be") else ""
-            return next((flags[name] for name in ("group", "g", "sys", "i", "f") if flags.get(name)), pair)
-
-        return np.array([backend(dict(toa.flags)) for toa in self.tim.toas])
+        return backend_names(self.flags, len(self.tim.toas))
 
     @cached_property
     def jumps(self) -> list[tuple[Selection, Mask]]:
@@ -111,7 +115,7 @@ class TimingData:
     @cached_property
     def fd_jumps(self) -> list[tuple[Selection, Mask]]:
         """Those that depend on the radio frequency, which only a reader knows at the barycentre."""
-        return [(jump, mask) for jump, mask in self.jumps if jump.key != "JUMP" and mask.any()]
+        return [(jump, mask) for jump, mask in self.jumps if jump.key.startswith("FD") and mask.any()]
 
     def barycentric(self, freqs: Array) -> Array:
         """A reader's frequencies in MHz, with those of TOAs at the barycentre as written."""
@@ -121,75 +125,125 @@ class TimingData:
     @property
     def spin(self) -> float:
         """In Hz."""
-        return float(self.par.value("F0") or 1 / float(self.par.value("P0") or self.par.value("P")))
+        return float(self.par.value("F0") or 1 / float(self.par.value("P0")))
 
     @property
     def has_pulse_numbers(self) -> bool:
-        is_wanted = self.par.value("TRACK", "-2" if self.par.author != "tempo2" else "") == "-2"
+        is_wanted = float(self.par.value("TRACK", "-2" if self.par.dialect == "pint" else "0")) == -2
         return is_wanted and all("pn" in dict(toa.timing_flags) for toa in self.tim.toas)
 
     def chosen(self, selection: Selection) -> Mask:
-        toas = self.tim.toas
+        """PINT's ranges include their ends and its names must match whole. tempo2's do not."""
+        toas, as_pint = self.tim.toas, self.par.dialect == "pint"
         if not selection.chooser:
             return np.ones(len(toas), bool)
         kind, first = selection.chooser[0].upper(), selection.chooser[1]
+        is_jump = selection in self.par.jumps
         if kind in ("MJD", "FREQ"):
             values = np.array([float(toa.mjd) if kind == "MJD" else toa.mhz for toa in toas])
-            return (float(first) <= values) & (values < float(selection.chooser[2]))
+            start, end = map(to_float, selection.chooser[1:])
+            if as_pint:
+                return (min(start, end) <= values) & (values <= max(start, end))
+            return (start <= values) & (values < end)
         if kind == "TEL":
             # tempo2 gives such a JUMP to all the other sites, and so its value has the opposite sign.
-            is_inverted = "JUMP" in selection.key and self.par.author == "tempo2"
+            is_inverted = is_jump and not as_pint and self.par.author != "tempo"
             return (np.array(self.sites) == site_code(first)) ^ is_inverted
         if kind == "NAME":
-            return np.array([first in toa.name for toa in toas])
-        flag, is_jump = (selection.chooser[0][1:], first), "JUMP" in selection.key
-        return np.array([flag in (toa.timing_flags if is_jump else toa.flags) for toa in toas])
+            return np.array([first == toa.name if as_pint else first in toa.name for toa in toas])
+        name = selection.chooser[0][1:]
+        flag = (name.lower() if as_pint else name, first)
+        return np.array([flag in (toa.timing_flags if is_jump or as_pint else toa.flags) for toa in toas])
 
-    def tim_text(self, for_pint: bool = False) -> str:
-        """To tempo2, unlike PINT, a TOA at the barycentre has no dispersion and is in the par's units."""
-        offsets = sum(
-            (j.value * mask for j, mask in self.jumps if j.key == "JUMP"), np.zeros(len(self.sites))
-        )
-        lines, counted = ["FORMAT 1"], self.has_pulse_numbers
-        more_turns = 0
+    def tim_text(self) -> str:
+        """For the reader. To tempo2, a TOA at the barycentre has no dispersion and is in the par's units."""
+        par, counted = self.par, self.has_pulse_numbers
+        phase_jumps, clock_jumps = self._sum_of("JUMP"), self._sum_of("SATJUMP")
+        passed = {*_SPACECRAFT_FLAGS, *(("dm", "dmo") if par.dialect == "tempo2" else ())}
+        passed |= {word.lstrip("-") for line in par.verbatim for word in line.words[1:]} - set(_APPLIED_FLAGS)
+        lines, more_turns = ["FORMAT 1"], 0
         for i, toa in enumerate(self.tim.toas):
-            turns = float(toa.total("padd") + toa.total("phase")) + toa.turns
-            turns += (float(offsets[i]) + float(toa.total("radd"))) * self.spin
-            flags = [f"-{name} {value}" for name, value in toa.timing_flags if name in ("dm", "dmo")]
+            turns = float(toa.total("padd") + toa.total("phase") * (par.dialect == "pint")) + toa.turns
+            turns += (float(phase_jumps[i]) + float(toa.total("radd"))) * self.spin
+            flags = [f"-{name} {value}" for name, value in toa.timing_flags if name in passed]
             flags += [f"-fd{j} 1" for j, (_, mask) in enumerate(self.fd_jumps) if mask[i]]
             if counted:
                 more_turns += int(toa.total("pnadd"))
                 flags.append(f"-pn {int(toa.total('pn')) + more_turns}")
-            mjd, mhz = toa.mjd + toa.total("to") / DAY, toa.mhz if np.isfinite(toa.mhz) else 0.0
-            if for_pint and self.par.author == "tempo2" and self.sites[i] == "@":
-                mjd, mhz = _to_tdb(mjd) if self.par.value("UNITS") == "TCB" else mjd, 0.0
+            mjd = toa.mjd + (toa.total("to") + Decimal(float(clock_jumps[i]))) / DAY
+            mhz = toa.mhz if np.isfinite(toa.mhz) else 0.0
+            if (par.dialect, self.reader, self.sites[i]) == ("tempo2", "pint", "@"):
+                mjd, mhz = _to_tdb(mjd) if par.value("UNITS") == "TCB" else mjd, 0.0
             lines.append(f"toa {mhz!r} {mjd:.19f} {toa.error_us!r} {self.sites[i]} -padd {turns:.15f}")
             lines[-1] = " ".join([lines[-1], *flags])
         return "\n".join(lines) + "\n"
+
+    def _sum_of(self, key: str) -> Array:
+        """Of each TOA's jumps of this kind, in s."""
+        total = np.zeros(len(self.sites))
+        for jump, mask in self.jumps:
+            if jump.key == key:
+                total[mask] += jump.value
+        return total
 
 
 def read_timing_data(par_file: Path, tim_file: Path, timing: TimingSettings) -> TimingData:
     """Everything that needs no timing package, with all the faults of both files."""
     faults: list[str] = []
-    author = ""
+    par, reader = Par(par_file), ""
     with collecting(faults):
         par = read_par(par_file, timing)
-        author = par.author
+        reader = choose_reader(par, timing)
+        par.dialect = dialect(par, timing, reader)
     with collecting(faults):
-        tim = read_tim(tim_file, c_is_comment=author != "pint")
+        as_pint = par.dialect == "pint"
+        tim = read_tim(tim_file, c_is_comment=not as_pint or par.author == "tempo", as_pint=as_pint)
         noise = [read_selection(words, where) for where, words in tim.noise]
     refuse(faults)
     par.white_noise += noise
+    _check_doubtful_toas(par, tim, timing)
+    if par.author == "pint":  # to which START and FINISH are bookkeeping, and a JUMP replaces an equal one
+        par.parameters = {
+            key: value for key, value in par.parameters.items() if key not in ("START", "FINISH")
+        }
+        par.jumps = list({str(jump): jump for jump in par.jumps}.values())
     _keep_fitted_span(par, tim)
     _drop_idle_dmx(par, tim.toas)
+    _remark_on_unseen_flags(par, tim)
+    refuse([] if tim.toas else [f"{par.label}: no TOA lies between its START and FINISH"])
+    return TimingData(par, tim, reader)
+
+
+def _check_doubtful_toas(par: Par, tim: Tim, timing: TimingSettings) -> None:
+    """Refuse those that the par file's package would not read as their writer may have meant them."""
+    is_guess = not par.author and timing.reader == "auto"
+    if is_guess and 0 < len(tim.names_with_c) < tim.lines["toas"] + tim.lines["skipped"]:
+        raise InputError(
+            f"{tim.names_with_c[0]}: a line that starts with C is a comment to tempo2 and a TOA to PINT, and "
+            f"{par.path.name} does not show which is meant. Set timing.reader, or put a space after the C"
+        )
+    for flag in TEMPO2S_FLAGS if par.dialect == "pint" else ():
+        toa = next((toa for toa in tim.toas if toa.total(flag)), None)
+        if toa and par.author == "pint" and flag != "dm":
+            raise InputError(
+                f"{toa.where}: the flag -{flag} moves a TOA in tempo2 and not in PINT, for which "
+                f"{par.path.name} is written. Remove the flag, or give tempo2's par file"
+            )
+        if toa and par.author != "pint" and flag not in _APPLIED_FLAGS:
+            raise InputError(f"{toa.where}: PINT has no equivalent of tempo2's flag -{flag}; {TRY_TEMPO2}")
+
+
+def _remark_on_unseen_flags(par: Par, tim: Tim) -> None:
+    if par.dialect == "pint":
+        return
     used = {"addsat", "to", "padd", "radd", *(jump.chooser[0][1:] for jump in par.jumps)}
     for toa in tim.toas:
         if any(name in used and value and (name, value) not in toa.timing_flags for name, value in toa.flags):
             tim.remark(
                 "as in tempo2, a flag that follows one without a value does NOT move its TOA", toa.where
             )
-    refuse([] if tim.toas else [f"{par.label}: no TOA lies between its START and FINISH"])
-    return TimingData(par, tim)
+        if toa.total("phase") % 1:
+            tim.remark("as in tempo2, PINT's flag -phase does NOT move its TOA", toa.where)
 
 
 def _keep_fitted_span(par: Par, tim: Tim) -> None:

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from agnostic_pta.core.physics import YEAR
+from agnostic_pta.data.includes import MAX_TOAS
 from agnostic_pta.data.pulsar import PER_TOA, Pulsar
+from agnostic_pta.data.wideband import n_unmeasured_parameters
 from agnostic_pta.support.errors import InputError
 
 MIN_PULSARS = 3
 MAX_PULSARS = 1000
 MIN_TOAS = 10
-MAX_TOAS = 1_000_000
 MAX_TIMING_PARAMETERS = 5000
 MAX_DESIGN_ENTRIES = 500_000_000
 MAX_NAME_BYTES = 64
@@ -95,7 +96,7 @@ def _shape_problem(pulsar: Pulsar) -> str | None:
             return f"{name} has shape {values.shape}, but there are {n_toas} TOAs"
     if not pulsar.Mmat.shape[1]:
         return "the design matrix has no columns"
-    needed = max(MIN_TOAS, pulsar.Mmat.shape[1] + 1)
+    needed = max(MIN_TOAS, n_unmeasured_parameters(pulsar) + 1)
     if n_toas < needed:
         return f"too few TOAs: {n_toas}, for {pulsar.Mmat.shape[1]} timing parameters; {needed} are needed"
     if pulsar.pos.shape != (3,) or not abs(np.linalg.norm(pulsar.pos) - 1) < 1e-6:

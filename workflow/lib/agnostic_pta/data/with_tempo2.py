@@ -1,170 +1,159 @@
 """Residuals and design matrix from the tempo2 program."""
 
-import os
 import re
-import shutil
-import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from agnostic_pta.core.physics import Array
-from agnostic_pta.data.faults import refuse
+from agnostic_pta.data import par_for_tempo2, tempo2_program
+from agnostic_pta.data.clocks import Clocks, clock_notes, link, releases_own, site_clock
+from agnostic_pta.data.notes import aside
+from agnostic_pta.data.par import Parameter
+from agnostic_pta.data.readers import TRY_PINT
 from agnostic_pta.data.tim import DAY
-from agnostic_pta.data.timing_data import SITES_ON_UTC, Solution, TimingData, site_code
+from agnostic_pta.data.timing_data import SITES_ON_UTC, Solution, TimingData
+from agnostic_pta.data.vocabulary import ONLY_TEMPO2
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 
-# tempo2's list has GMRT 750 m from here. This is PINT's position, which reproduces InPTA's stated rms.
-GMRT = "1657059.36 5797913.14 2073026.71 GMRT gmrt"
-_OLD_GMRT = re.compile(r"(?m)^\s*1656342\.30\s.*GMRT.*$")
-_WAY_OUT = "mend the file, or set timing.reader to pint"
+_COLUMNS = ["posPulsar", "bat", "pre", "freqSSB"]
 _LABELS = {"ELONG": "RAJ", "ELAT": "DECJ", "PMELONG": "PMRA", "PMELAT": "PMDEC", "P0": "F0", "P1": "F1"}
-_NEVER_FITTED = re.compile(r".*EPOCH|TZR.*|TRES|NTOA|TRACK|EPHVER|DMXR.*")
-_OBLIQUITY = np.radians(84381.4059 / 3600)  # tempo2's
-# tempo2 grows its clock tables a line at a time: 3.9 s of CPU with glibc's defaults, and 0.8 s with these.
-_ROOMY_HEAP = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TOP_PAD_": "100000000"}
+_NEVER_FITTED = re.compile(r".*EPOCH|TZR.*|TRES|NTOA|TRACK|EPHVER|DMXR.*|TNCHROMIDX|SWM|NHARM")
+_VALUE = re.compile(r"<value>([^<]*)</value>")
+_ROUNDING = 1e-5
+"""A bound on the relative error of the design matrix that tempo2 writes, which has six digits."""
 
 
-def installation() -> tuple[str, Path] | None:
-    """The program and its data folder. An environment that is not activated has no TEMPO2 variable."""
-    if program := shutil.which("tempo2"):
-        for folder in (os.environ.get("TEMPO2"), Path(program).resolve().parents[1] / "share/tempo2"):
-            if folder and Path(folder, "ephemeris").is_dir():
-                return program, Path(folder).resolve()
-    return None
+def solve(data: TimingData, timing: TimingSettings, clocks: Clocks) -> Solution:
+    """Nothing is fitted. The usual derivatives come from general2, which gives all their digits."""
+    par, values = data.par, par_for_tempo2.translate(data, timing)
+    own, extra = releases_own(clocks, timing), _clock_files(data, timing, clocks)
+    files = par_for_tempo2.named_files(par, timing)
+    with tempo2_program.workspace(
+        par_for_tempo2.par_text(values, data), data.tim_text(), extra, files
+    ) as folder:
+        fitted = {key: one for key, one in values.items() if one.fitted and not _NEVER_FITTED.fullmatch(key)}
+        columns = [*_COLUMNS, *(f"d_{_LABELS.get(key, key)}" for key in fitted)]
+        (folder / "format").write_text("".join(f"<value>{{{column}}} </value>\\n\n" for column in columns))
+        output = tempo2_program.run(folder, "-output", "general2", "-file", "format")
+        notes = _notes(data, output)
+        pos, rows = _table(output, data, fitted)
+        unusual = _unusual_columns(folder, data) if par.verbatim else {}
 
-
-def ephemeris_name(data: TimingData, timing: TimingSettings) -> str:
-    """tempo2 has its own copies, in another format, so a file stands for the one of its name."""
-    return (
-        Path(timing.ephemeris).stem.upper() if timing.ephemeris else data.par.value("EPHEM", "DE405").upper()
-    )
-
-
-def obstacle(data: TimingData, timing: TimingSettings) -> str | None:
-    if not (found := installation()):
-        return (
-            "tempo2 is not on the PATH, or TEMPO2 is not set; `conda install -c conda-forge tempo2` gives it"
-        )
-    name = ephemeris_name(data, timing)
-    if not any(path.name.partition(".")[0] == name for path in (found[1] / "ephemeris").iterdir()):
-        return f"tempo2 has no ephemeris {name} in {found[1] / 'ephemeris'}; set timing.ephemeris"
-    return None
-
-
-def par_text(data: TimingData, timing: TimingSettings) -> str:
-    values = {key: parameter.value for key, parameter in data.par.parameters.items()}
-    values |= {"EPHEM": ephemeris_name(data, timing), "TRACK": "-2" if data.has_pulse_numbers else "0"}
-    values["TZRSITE"] = site_code(values.get("TZRSITE", "@"))
-    if values.pop("FDJUMPLOG", "Y") == "N":
-        values["FDJUMP_SCALE"] = "LINEAR"
-    lines = [f"{key} {value}" for key, value in values.items()] + [text for _, text in data.par.verbatim]
-    for j, (jump, _) in enumerate(data.fd_jumps):
-        lines.append(f"FDJUMP{jump.key.replace('JUMP', '')[2:]} -fd{j} 1 {jump.value!r} 0")
-    return "\n".join(lines) + "\n"
-
-
-def solve(data: TimingData, timing: TimingSettings, clocks: Mapping[str, Path]) -> Solution:
-    """Nothing is fitted. The derivatives come from general2, as -writeres rounds them to six digits."""
-    par = data.par
-    names = [
-        key for key, value in par.parameters.items() if value.fitted and not _NEVER_FITTED.fullmatch(key)
-    ]
-    columns = ["posPulsar", "bat", "pre", "freqSSB", *(f"d_{_LABELS.get(name, name)}" for name in names)]
-    output = _run(data, timing, clocks, columns)
-    values, count = re.findall(r"<value>([^<]*)</value>", output), len(data.tim.toas)
-    unknown = [word.upper() for word in re.findall(r"Unknown parameter in par file:\s+(\S+)", output)]
-    if par.value("ECL") in ("IERS2003", "IERS2010"):  # within 0.1 mas of tempo2's obliquity
-        unknown = [key for key in unknown if key != "ECL"]
-    unknown = [key for key in par.parameters if key in unknown]
-    refuse(
-        [
-            f"{par.parameters[key].where}: tempo2 cannot fit {key}; {_WAY_OUT}"
-            for key in unknown
-            if key in names
-        ]
-    )
-    if len(values) != count * len(columns):
-        cause = " ".join(re.sub(r"<value>[^<]*(</value>)?|\x1b\[[\d;]*m", "", output).split())[-300:]
-        raise InputError(f"{par.label}: tempo2 cannot read it (... {cause}); {_WAY_OUT}")
-    if "Trying TT(TAI) instead" in output:
-        raise InputError(
-            f"{par.label}: tempo2 has no corrections to {par.value('CLK')} for some TOAs, which would leave "
-            "a step of 27 µs. Set timing.clock to a folder with a file that covers them"
-        )
-    rows = np.array(values[count:], float).reshape(-1, count).T
-    freqs, (x, y, z) = data.barycentric(rows[:, 2] / 1e6), map(float, values[0].split())
-    if "ELONG" in par.parameters:
-        cosine, sine = np.cos(_OBLIQUITY), np.sin(_OBLIQUITY)
-        y, z = y * cosine - z * sine, y * sine + z * cosine
-    dispersive = [3 + i for i, name in enumerate(names) if re.fullmatch(r"DM\d*|DMX_\d+", name)]
+    freqs = data.barycentric(rows[:, 2] / 1e6)
+    dispersive = [3 + i for i, key in enumerate(fitted) if re.fullmatch(r"DM\d*|DMX_\d+", key)]
     rows[np.ix_(np.array(data.sites) == "@", dispersive)] *= 1e-12  # there, tempo2 takes MHz for Hz
-    more = dict(_chromatic_columns(data, freqs / 1e3))
-    design, notes = np.column_stack([rows[:, 3:], *more.values()]), _notes(data, output, unknown)
-    return Solution(rows[:, 0] * DAY, rows[:, 1], freqs, design, [*names, *more], np.array([x, y, z]), notes)
+    jumps = dict(_fd_jump_columns(data, values, freqs / 1e3))
+    design = np.column_stack([rows[:, 3:], *jumps.values()])
+    for column in unusual.values():
+        design = np.column_stack([design, _without_rounding(column, design)])
+    used = [path for path in extra if re.search(rf"(?m)^{re.escape(path.name)} : ", output)]
+    notes += clock_notes(own, used, data.sites)
+    pos = _to_equatorial(pos) if "ELONG" in values else pos
+    return Solution(rows[:, 0] * DAY, rows[:, 1], freqs, design, [*fitted, *jumps, *unusual], pos, notes)
 
 
-def _chromatic_columns(data: TimingData, ghz: Array) -> Iterator[tuple[str, Array]]:
-    """The derivatives for which general2 has no name, up to a factor."""
-    par = data.par
-    is_linear = par.value("FDJUMP_SCALE").upper() == "LINEAR" or par.value("FDJUMPLOG") == "N"
+def _clock_files(data: TimingData, timing: TimingSettings, clocks: Clocks) -> list[Path]:
+    """Those that take precedence over tempo2's own. It would choose among rivals by their names."""
+    own = [path for path in releases_own(clocks, timing) if path.suffix == ".clk"]
+    taken = set(map(link, own))
+    others = [path for path in clocks.values() if path.suffix == ".clk" and path not in own]
+    files = own + [
+        path for path in others if link(path) not in taken and not path.name.endswith("_tempo2.clk")
+    ]
+    lacking = set(map(site_clock, data.sites)) - {link(path)[0] for path in files}
+    for path in clocks.values() if data.par.dialect == "pint" else ():
+        if link(path)[0] in lacking and path.suffix == ".dat":
+            raise InputError(f"{path}: tempo2 cannot read tempo's clock files. Give its own, or use PINT")
+    return files
+
+
+def _table(output: str, data: TimingData, fitted: dict[str, Parameter]) -> tuple[Array, Array]:
+    """The position, and a row for each TOA. general2 writes a column at a time, up to one that fails."""
+    par, count, cells = data.par, len(data.tim.toas), _VALUE.findall(output)
+    columns = []
+    for j, key in enumerate([*_COLUMNS, *fitted]):
+        try:
+            column = cells[j * count : (j + 1) * count]
+            columns.append(np.array([cell.split() for cell in column], float).reshape(count, 1 if j else 3))
+        except ValueError as error:
+            if key in fitted:
+                raise InputError(f"{fitted[key].where}: tempo2 cannot fit {key}; {TRY_PINT}") from error
+            cause = " ".join(re.sub(r"<value>[^<]*(</value>)?|\x1b\[[\d;]*m", "", output).split())[-300:]
+            raise InputError(
+                f"{par.label}: tempo2 cannot read it (... {cause}){par.suspects()}; {TRY_PINT}"
+            ) from error
+    return columns[0][0], np.hstack(columns[1:])
+
+
+def _unusual_columns(folder: Path, data: TimingData) -> dict[str, Array]:
+    """What the lines that pass as they were written add to tempo2's own fit."""
+    par, output = data.par, tempo2_program.run(folder, "-writeres", fit=True)
+    if failure := re.search(r"ERROR: (No methods for fitting.*|.*not implemented.*)", output, re.IGNORECASE):
+        raise InputError(
+            f"{par.label}: tempo2 cannot fit it ({failure[1].strip()}){par.suspects()}; {TRY_PINT}"
+        )
+    try:
+        labels = [" ".join(line.split()[1:]) for line in (folder / "param.labels").read_text().splitlines()]
+        matrix = np.loadtxt(folder / "design.matrix", usecols=2).reshape(len(data.tim.toas), len(labels))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{par.label}: tempo2 cannot fit it{par.suspects()}; {TRY_PINT}") from error
+    return {
+        label.removeprefix("param_").upper(): column
+        for label, column in zip(labels, matrix.T, strict=True)
+        if not label.startswith("param_ZERO")
+    }
+
+
+def _without_rounding(column: Array, design: Array) -> Array:
+    """A column that repeats others must do so exactly, or its rounding errors would be marginalised too."""
+    others = np.nan_to_num(np.column_stack([np.ones(len(column)), design]), posinf=0, neginf=0)
+    others /= np.maximum(np.abs(others).max(axis=0), 1e-300)
+    if not np.isfinite(column).all():
+        return column
+    nearest = others @ np.linalg.lstsq(others, column, rcond=1e-12)[0]
+    return nearest if np.linalg.norm(column - nearest) < _ROUNDING * np.linalg.norm(column) else column
+
+
+def _fd_jump_columns(
+    data: TimingData, values: dict[str, Parameter], ghz: Array
+) -> Iterator[tuple[str, Array]]:
+    """general2 has no name for these derivatives. They are right up to a factor."""
+    is_linear = values.get("FDJUMP_SCALE", Parameter("")).value.upper() == "LINEAR"
     for jump, mask in data.fd_jumps:
         if jump.fitted:
             power = int(re.sub(r"\D", "", jump.key) or -2)
-            yield str(jump), mask * (ghz if is_linear or power < 0 else np.log(ghz)) ** power
-    lines = [text.upper().split() for _, text in par.verbatim]
-    if any(words[0] == "DMMODEL" and words[2:3] == ["1"] for words in lines):
-        nodes = np.unique([float(words[1]) for words in lines if words[0] in ("_DM", "DMOFF")])
-        dates = [float(toa.mjd) for toa in data.tim.toas]
-        for node in nodes:
-            yield f"DMMODEL {node}", np.interp(dates, nodes, nodes == node) / ghz**2
+            yield str(jump), np.where(mask, (ghz if is_linear or power < 0 else np.log(ghz)) ** power, 0)
 
 
-def _notes(data: TimingData, output: str, unknown: list[str]) -> list[str]:
-    notes = [f"tempo2 IGNORED the par file's {', '.join(unknown)}"] if unknown else []
+def _to_equatorial(ecliptic: Array) -> Array:
+    obliquity, (x, y, z) = np.radians(par_for_tempo2.OBLIQUITY_ARCSEC / 3600), ecliptic
+    cosine, sine = np.cos(obliquity), np.sin(obliquity)
+    return np.array([x, y * cosine - z * sine, y * sine + z * cosine])
+
+
+def _notes(data: TimingData, output: str) -> list[str]:
+    par = data.par
+    if "Trying TT(TAI) instead" in output:
+        raise InputError(
+            f"{par.label}: tempo2 has no corrections to {par.value('CLK', 'TT(BIPM)')} for some TOAs, which "
+            "would leave a step of 27 µs. Set timing.clock to a folder with a file that covers them"
+        )
+    unknown = {word.upper() for word in re.findall(r"Unknown parameter in par file:\s+(\S+)", output)}
+    if par.value("ECL") in ("IERS2003", "IERS2010"):  # within 0.1 mas of tempo2's obliquity
+        unknown.discard("ECL")
+    # It passes over these in silence: as comments, or as derivatives of F0 that it lacks.
+    unknown |= {line.key for line in par.verbatim if _is_passed_over(line.key)}
+    notes = par.ignored_by("tempo2", unknown, TRY_PINT)
     if "gmrt" in data.sites:
-        notes.append("GMRT has PINT's position, as tempo2's own is 750 m off")
+        notes.append(aside("GMRT has PINT's position, as tempo2's own is 750 m off"))
     clocks = set(re.findall(r"no clock corrections available (?:for clock|from) UTC\((\w+)\)", output))
     if lacking := sorted({clock.lower() for clock in clocks} - SITES_ON_UTC):
         notes.append(f"the clock files do NOT cover all TOAs of {', '.join(lacking)}; the rest count as UTC")
     return notes
 
 
-def _run(data: TimingData, timing: TimingSettings, clocks: Mapping[str, Path], columns: list[str]) -> str:
-    found = installation()
-    assert found
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        _overlay(found[1], folder, clocks)
-        (folder / "a.par").write_text(par_text(data, timing), encoding="utf-8")
-        (folder / "a.tim").write_text(data.tim_text(), encoding="utf-8")
-        (folder / "format").write_text("".join(f"<value>{{{column}}} </value>\\n\n" for column in columns))
-        # All warnings are wanted, as tempo2 otherwise names only the first clock that it lacks.
-        command = [found[0], "-npsr", "1", "-nobs", str(len(data.tim.toas) + 10), "-nofit", "-allInfo"]
-        command += ["-clkdir", "given"] if any((folder / "given").iterdir()) else []
-        command += ["-output", "general2", "-file", "format", "-f", "a.par", "a.tim"]
-        environment = os.environ | {"TEMPO2": str(folder / "tempo2"), **_ROOMY_HEAP}
-        done = subprocess.run(
-            command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, capture_output=True, check=False
-        )
-    return (done.stdout + done.stderr).decode(errors="replace")
-
-
-def _overlay(own: Path, folder: Path, clocks: Mapping[str, Path]) -> None:
-    """tempo2's data folder with GMRT put right, and the clock files that take precedence over its own."""
-    (folder / "given").mkdir()
-    for name, path in clocks.items():
-        if name.endswith(".clk") and not name.endswith("_tempo2.clk"):
-            (folder / "given" / name).symlink_to(path.resolve())
-    sites = Path(
-        shutil.copytree(own / "observatory", folder / "tempo2/observatory", copy_function=shutil.copyfile)
-    )
-    sites.chmod(0o700)
-    listed = sites / "observatories.dat"
-    listed.write_text(_OLD_GMRT.sub(GMRT, listed.read_text("latin1")), "latin1")
-    for path in own.iterdir():
-        if path.name != "observatory":
-            (folder / "tempo2" / path.name).symlink_to(path)
+def _is_passed_over(key: str) -> bool:
+    return key[0] in "CIF" and not (ONLY_TEMPO2.fullmatch(key) or re.fullmatch(r"CM\d*|IFUNC\d+", key))

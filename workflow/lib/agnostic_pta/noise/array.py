@@ -8,6 +8,7 @@ from typing import Any
 from agnostic_pta.core.array import Process
 from agnostic_pta.core.physics import SIGNAL_PERIOD_IN_SPANS
 from agnostic_pta.data.faults import collecting, refuse
+from agnostic_pta.data.notes import is_aside, unmarked
 from agnostic_pta.data.pulsar import RELEASE, Pulsar, as_pulsar
 from agnostic_pta.data.validate import check_array, check_pulsar
 from agnostic_pta.noise.enterprise_model import (
@@ -41,6 +42,8 @@ class ArrayNoise:
     n_signal_frequencies: int
     warnings: tuple[str, ...]
     """Plain lines on what the model leaves out."""
+    notes: tuple[str, ...] = ()
+    """Lines that ask nothing of the reader."""
 
 
 def array_noise(
@@ -75,7 +78,8 @@ def array_noise(
             members.append(fitted_noise(pulsar, own, layout, len(data)))
     refuse(list(dict.fromkeys(faults)))
     warnings = tuple(_warnings(members, resolved.settings))
-    return ArrayNoise(tuple(members), start, span, common, SIGNAL_PERIOD_IN_SPANS * n_signal, warnings)
+    notes = tuple(_by_pulsar(members, asides=True))
+    return ArrayNoise(tuple(members), start, span, common, SIGNAL_PERIOD_IN_SPANS * n_signal, warnings, notes)
 
 
 def _cutoff(cutoffs: Cutoffs, name: str, span: float) -> int | None:
@@ -98,13 +102,27 @@ def _own_cutoff(model: EnterpriseModel, pulsar: Pulsar, values: NoiseValues, spa
     return min(max(1, round(max(highest) * span)), MAX_FREQUENCIES) if highest else DEFAULT_CUTOFF
 
 
-def _warnings(members: Sequence[PulsarNoise], model: NoiseModel) -> list[str]:
+def _by_pulsar(members: Sequence[PulsarNoise], asides: bool) -> list[str]:
+    """The pulsars' warnings, or else their asides, each once with the pulsars that it is about."""
     lines = []
-    for note in dict.fromkeys(note for member in members for note in member.notes):
+    for note in dict.fromkeys(
+        note for member in members for note in member.notes if is_aside(note) == asides
+    ):
         whose = [member.name for member in members if note in member.notes]
         more = f" and {len(whose) - 3} more" if len(whose) > 3 else ""
-        is_general = note.startswith((RELEASE, OF_THE_MODEL))
-        lines.append(f"{note}." if is_general else f"{', '.join(whose[:3])}{more}: {note}.")
+        subject = "" if note.startswith((RELEASE, OF_THE_MODEL)) else f"{', '.join(whose[:3])}{more}: "
+        lines.append(f"{subject}{unmarked(note)}.")
+    return lines
+
+
+def _warnings(members: Sequence[PulsarNoise], model: NoiseModel) -> list[str]:
+    lines = _by_pulsar(members, asides=False)
+    used = {member.pulsar.metadata.get("reading", {}).get("ephemeris") for member in members} - {None}
+    if model.ephemeris and (others := sorted(used - {model.ephemeris.upper()})):
+        lines.append(
+            f"The noise values were fitted with the ephemeris {model.ephemeris}, but the par files were read "
+            f"with {' and '.join(others)}. The difference can pass for a signal: set timing.ephemeris."
+        )
     names = {member.name for member in members}
     ignored = {member.name: member.unused_keys for member in members}
     if affected := [name for name, keys in ignored.items() if keys]:

@@ -46,6 +46,8 @@ class DataCheck:
     dictionary: dict[str, Any] | None = None
     """All the pulsars' noise values, if any were fitted."""
     given_dictionary: str | None = None
+    notes: tuple[str, ...] = ()
+    """What was done or assumed, and asks nothing of the reader."""
 
     def lines(self) -> list[str]:
         """The table, for a terminal. The warnings are apart."""
@@ -71,11 +73,13 @@ def load_checked(
 ) -> list[Pulsar]:
     """`load_pulsars`, refusing as well what does not suit the noise settings: if possible, before reading.
 
+    Unless `timing` names an ephemeris, par files are read with that of the noise preset.
     The pulsars come with the fit of their noise, where the settings ask for one.
     """
     choice = find_pulsars(source, pulsars, exclude, timing)
     with collecting(choice.faults):
         resolved = resolve(noise)
+        timing = timing.model_copy(update={"ephemeris": timing.ephemeris or resolved.settings.ephemeris})
         for values in read_dictionary(resolved, choice.files) if resolved.dictionary else []:
             check_equad_convention(values, resolved.settings)
     return [
@@ -119,6 +123,7 @@ def check_data(
         pd.concat(daily, ignore_index=True),
         dictionary if any(member.is_fitted for member in model.pulsars) else None,
         resolve(noise).dictionary,
+        model.notes,
     )
 
 
@@ -137,10 +142,15 @@ def write_check(check: DataCheck, folder: PathLike) -> None:
     with atomic(Path(folder) / CHECK_RESIDUALS) as aside:
         daily = check.daily.assign(pulsar=check.daily["pulsar"].map(_as_text))
         daily.to_csv(aside, sep="\t", index=False, float_format="%.7g")
-    content: dict[str, Any] = {"warnings": check.warnings, "fitted_noise": check.fitted_noise}
+    content: dict[str, Any] = {
+        "warnings": check.warnings,
+        "notes": list(check.notes),
+        "fitted_noise": check.fitted_noise,
+    }
     content["reading"] = {p.name: p.metadata["reading"] for p in check.pulsars if "reading" in p.metadata}
     write_json(Path(folder) / "check.json", content | {"pulsars": check.table.to_dict("records")})
     lines = [*check.lines(), *(f"warning: {line}" for line in check.warnings)]
+    lines += [f"note: {line}" for line in check.notes]
     with atomic(Path(folder) / "check.txt") as aside:
         aside.write_text("\n".join(lines) + "\n", encoding="utf-8")
 

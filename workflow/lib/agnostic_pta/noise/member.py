@@ -10,7 +10,7 @@ import numpy as np
 
 from agnostic_pta.core.array import CompressedPulsar, Process
 from agnostic_pta.core.physics import Array, fourier_basis
-from agnostic_pta.data.dictionaries import NOTES_ON_VALUES
+from agnostic_pta.data.dictionaries import NOTES_ON_VALUES, is_wideband_key
 from agnostic_pta.data.position import corrected_position
 from agnostic_pta.data.pulsar import WIDEBAND_IGNORED, Pulsar
 from agnostic_pta.noise.covariance import Covariance
@@ -26,6 +26,7 @@ from agnostic_pta.noise.processes import KINDS, OwnProcess, dips, own_process, s
 from agnostic_pta.noise.signals import FixedSignals, is_diagonal, name_of
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.noise.white import WhiteNoise, white_keys, white_noise
+from agnostic_pta.noise.wideband import add_dm_measurements
 from agnostic_pta.settings.noise import NoiseModel
 from agnostic_pta.support.errors import InputError
 
@@ -135,6 +136,15 @@ def pulsar_noise(pulsar: Pulsar, values: NoiseValues, layout: Layout) -> PulsarN
     values.pass_over(pulsar.name, *filter(_NOT_ITS_NOISE.fullmatch, values.names()))
     fixed, notes = FixedSignals(pulsar), _data_notes(pulsar)
     sampled, kinds = _add_model(fixed, values, layout, notes)
+    if settings.wideband and not fixed.has_timing_model:
+        notes += add_dm_measurements(fixed, values)
+    elif not fixed.is_wideband:
+        values.pass_over(*filter(is_wideband_key, values.names()))
+    if not fixed.is_wideband and len(pulsar.toas) <= pulsar.Mmat.shape[1]:
+        raise InputError(
+            f"{pulsar.label}: without their DM measurements, its {len(pulsar.toas)} wideband TOAs only fix "
+            f"its {pulsar.Mmat.shape[1]} timing parameters. Exclude it"
+        )
     for kind in kinds:
         sampled += _add_process(kind, fixed, values, layout, notes)
     for dip in dips(pulsar, values) if settings.dips else []:
@@ -148,7 +158,7 @@ def pulsar_noise(pulsar: Pulsar, values: NoiseValues, layout: Layout) -> PulsarN
         raise InputError(
             f"{pulsar.label}: the model's white noise leaves out {sum(fixed.variances <= 0)} TOAs"
         )
-    idle = (WIDEBAND_IGNORED,) * fixed.is_wideband + NOTES_ON_VALUES * layout.model.has_dictionary
+    idle = NOTES_ON_VALUES if layout.model.has_dictionary else ()
     notes = [note for note in notes if not note.startswith(idle)] + white.gaps()
     n_shared, own = _lay_out(sampled, common, max(common.n_frequencies, layout.n_flat))
     return PulsarNoise(
@@ -162,7 +172,7 @@ def pulsar_noise(pulsar: Pulsar, values: NoiseValues, layout: Layout) -> PulsarN
         own=own,
         n_shared_frequencies=n_shared,
         terms=(
-            *white.terms(bool(values.names()) or fixed.variances is not None),
+            *white.terms(not all(map(is_wideband_key, values.names())) or fixed.variances is not None),
             *(f"{one.kind} sampled ({one.process.n_frequencies})" for one in own),
             *fixed.terms,
         ),
@@ -181,7 +191,7 @@ def free_white_keys(pulsar: Pulsar, values: NoiseValues, layout: Layout) -> list
 
 
 def _data_notes(pulsar: Pulsar) -> list[str]:
-    notes = [*pulsar.notes]
+    notes = [note for note in pulsar.notes if note != WIDEBAND_IGNORED]
     if corrected_position(pulsar.name, pulsar.pos) is not None:
         notes.append("its position is for B1950, about half a degree off; load_pulsars corrects that")
     rows = np.column_stack([pulsar.toas, pulsar.toaerrs, pulsar.residuals])

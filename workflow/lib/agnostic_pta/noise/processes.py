@@ -86,7 +86,8 @@ def own_process(
         check_radio_frequencies(pulsar, f"{kind} noise")
     name = f"{pulsar.name}_{KINDS[kind][0]}"
     process = Process(name, 0, count, span, settings.log10_A_prior, settings.gamma_prior)
-    return OwnProcess(kind, process, settings.index, settings.normalisation == "temponest")
+    # TempoNest's red and chromatic amplitudes are enterprise's: only that of DM noise differs.
+    return OwnProcess(kind, process, settings.index, kind == "dm" and settings.normalisation == "temponest")
 
 
 def stored_spectrum(settings: ProcessSettings, values: NoiseValues) -> tuple[float, float] | None:

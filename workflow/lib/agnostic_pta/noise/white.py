@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agnostic_pta.core.physics import Array
+from agnostic_pta.data.dictionaries import is_efac, is_wideband_key
 from agnostic_pta.data.pulsar import ECORR_FLAG, GROUP_FLAG, Pulsar
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.settings.noise import NoiseModel
@@ -83,18 +84,19 @@ def check_equad_convention(values: NoiseValues, model: NoiseModel) -> None:
 
 
 def has_efac(values: NoiseValues) -> bool:
-    return any(key.endswith("efac") for key in values.names())
+    return any(map(is_efac, values.names()))
 
 
 def white_keys(values: NoiseValues) -> list[str]:
     """Those that `white_noise` would read, and no signal has."""
     ends = ("efac", "_equad", "_t2equad", "_tnequad", "_ecorr")
-    return [key for key in values.names() if key.endswith(ends) and not values.is_used(key)]
+    keys = [key for key in values.names() if key.endswith(ends) and not is_wideband_key(key)]
+    return [key for key in keys if not values.is_used(key)]
 
 
 def white_noise(values: NoiseValues, pulsar: Pulsar, model: NoiseModel) -> WhiteNoise:
     """A key without a backend serves those that have none of their own. With no keys at all, EFAC is 1."""
-    if not values.names():
+    if all(map(is_wideband_key, values.names())):
         return WhiteNoise(efac=dict.fromkeys(pulsar.backends, 1.0))
 
     check_equad_convention(values, model)

@@ -1,6 +1,7 @@
 """Settings of the noise model, and of reading par and tim files. The defaults are the paper's model."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,6 +16,8 @@ DEFAULT_CUTOFF = 20
 FIT_PRESET = "standard"
 """Gives its red and DM noise to a fit that was asked for with no other model."""
 """In the folder of the data check."""
+
+EPHEMERIS_NAME = r"^(DE|de|INPOP|inpop)\d{2,3}[A-Za-z]?$"
 
 EquadConvention = Literal["tempo2", "temponest"]
 Period = Annotated[str, Field(pattern=r"^[1-9]\d* ?d$")]
@@ -67,7 +70,7 @@ class ProcessSettings(Settings):
     index: float | None = Field(None, ge=-10, le=10)
     """The delay goes as (1400 MHz / radio frequency)^index. Default: 0 for red, 2 for dm, 4 for chromatic."""
     normalisation: Literal["enterprise", "temponest"] | None = None
-    """Whose definition of the amplitude A. Default: enterprise's."""
+    """Whose definition of the amplitude A. They differ only for `dm`. Default: enterprise's."""
     stored_as: tuple[str, ...] | None = None
     """Names NAME under which the dictionary may hold `{pulsar}_NAME_log10_A` and `{pulsar}_NAME_gamma`."""
     log10_A_prior: Range | None = None
@@ -88,6 +91,10 @@ class NoiseModel(Settings):
     chromatic: ProcessSettings = ProcessSettings()
     dips: bool | None = None
     """Subtract the exponential dips that the dictionary describes. Default: no."""
+    wideband: bool | None = None
+    """Let the DM measurements of wideband TOAs constrain DMX. Default: yes."""
+    ephemeris: str | None = Field(None, pattern=EPHEMERIS_NAME)
+    """The ephemeris that the noise values were fitted with, by name: the default of `timing.ephemeris`."""
     common_frequencies: Count | None = None
     """Cut-off of the common process, unless the model's cut-offs give one."""
     model: EnterpriseModel = None
@@ -144,6 +151,7 @@ DEFAULT_MODEL = NoiseModel.model_validate(
         "dm": _PROCESS_DEFAULTS | {"index": 2, "stored_as": ("dm_gp",)},
         "chromatic": _PROCESS_DEFAULTS | {"index": 4, "stored_as": ("chrom_gp", "cn_4.0_gp")},
         "dips": False,
+        "wideband": True,
         "fit": "missing",
         "common_frequencies": DEFAULT_CUTOFF,
     }
@@ -158,10 +166,15 @@ class TimingSettings(Settings):
     clock: str | None = None
     """A folder of clock files, such as a copy of the IPTA's repository. A release's own files come first."""
     ephemeris: str | None = None
-    """A JPL ephemeris file such as `de440.bsp`, used in place of the one that the par files name."""
+    """A name such as `DE440`, or a file such as `de440.bsp`, in place of the par files' and the preset's."""
     units: Literal["TDB", "TCB"] | None = None
     """Time scale of the par files that have no UNITS line."""
     marginalise: bool = False
     """Marginalise F0, F1 and the DM terms where a par file leaves them unfitted."""
     version: str | None = Field(None, min_length=1)
-    """Where a pulsar has several versions, use the one whose par or tim file has this text in its path."""
+    """Which of a release's versions to use: the name of its folder, or else some text in its files' paths."""
+
+    @property
+    def ephemeris_file(self) -> str | None:
+        """`ephemeris`, unless that is a name."""
+        return None if re.match(EPHEMERIS_NAME, self.ephemeris or "", re.IGNORECASE) else self.ephemeris

@@ -4,6 +4,9 @@
 
 equad: temponest
 
+# The par files say DE436, but the analyses load them with this.
+ephemeris: DE438
+
 red:
   mode: sampled
   frequencies: 30

@@ -6,6 +6,9 @@
 # Overlapping ECORRs; band, group, chromatic and high-frequency noise; the solar wind; annual and Gaussian DM terms.
 model: ppta_dr3
 
+# The par files say DE436, but singlePsrNoise.py loads them with this.
+ephemeris: DE440
+
 red:
   mode: sampled
   frequencies: 240d
