@@ -5,7 +5,6 @@ of its own, and the sum over all their combinations is a product of short sums. 
 enter by reweighting that likelihood.
 """
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -21,16 +20,14 @@ from agnostic_pta.core.products import Correlations, correlated_columns
 from agnostic_pta.core.terms import Model
 from agnostic_pta.inference.importance import (
     GROUPS,
-    KEPT,
     Indices,
     ess,
-    groups_of,
     ln_sum,
     normalised,
     replicated,
     tempered,
 )
-from agnostic_pta.inference.noise_states import ELITE, Population, Processes, States, distinct, refitted
+from agnostic_pta.inference.noise_states import ELITE, FewStates, Population, Processes, distinct, refitted
 from agnostic_pta.support.progress import side_by_side
 from agnostic_pta.support.weights import resample
 
@@ -42,8 +39,8 @@ STAND_INS = 3
 """The states of the common process that stand for it, given each signal, while the pulsars adapt."""
 GOOD_ESS = 14
 """Draws are good enough if they have this effective size given every signal."""
-SENSITIVE_ESS, SENSITIVE_DRAWS = 60, 8
-"""A pulsar whose noise changes with the signal needs the first, from up to the second times as many draws."""
+MOST_OWN_DRAWS, MOST_COMMON_DRAWS = 8, 3
+"""Noise that changes with the signal gets up to so many times the usual draws."""
 MOST_STEPS = 8
 LOUD_QUANTILE = 0.8
 
@@ -112,21 +109,19 @@ def _fit_own(
 ) -> Population:
     """Draw one pulsar's states, and again from a better proposal until they are good."""
     processes, population, each = _own(array, a, posterior.priors), posterior.own[a], np.arange(len(signals))
-    usual = count = DRAWS_PER_PARAMETER * len(processes.names)
+    usual = DRAWS_PER_PARAMETER * len(processes.names)
+    count = population.wanted_draws(usual, MOST_OWN_DRAWS) if len(signals) > 1 else usual
     for _ in range(MOST_STEPS):
         states = processes.draw(population.proposal, count, rng)
         table = noise_table(array.pulsars[a], common, states.variances, signals[:, a])
         given = table.reshape(len(signals), STAND_INS, -1, len(signals))[each, :, :, each] + states.ln_weights
         ln_posteriors = ln_sum(given - ln_sum(given, axis=2)[..., None], axis=1)
         population = refitted(population, states, ln_posteriors, rng)
-        # The errors of two integrals cancel in their ratio only as far as the same states serve both.
-        is_sensitive, least = len(distinct(population.posteriors)) > 1, ess(ln_posteriors).min()
-        if least > (SENSITIVE_ESS if is_sensitive else GOOD_ESS):
-            break
-        if is_sensitive and least > GOOD_ESS:
-            count = min(
-                SENSITIVE_DRAWS * usual, GROUPS * math.ceil(1.3 * count * SENSITIVE_ESS / least / GROUPS)
-            )
+        if ess(ln_posteriors).min() > GOOD_ESS:
+            wanted = population.wanted_draws(usual, MOST_OWN_DRAWS)
+            if 2 * count > wanted:
+                break
+            count = wanted
     return population
 
 
@@ -134,7 +129,8 @@ def _fit_common(
     array: CompressedArray, posterior: NoisePosterior, signals: Array, rng: np.random.Generator
 ) -> tuple[Population, bool]:
     """Draw the common process's states once. Also returns whether they are good."""
-    states = _common(array, posterior.priors).draw(posterior.common.proposal, COMMON_DRAWS, rng)
+    count = posterior.common.wanted_draws(COMMON_DRAWS, MOST_COMMON_DRAWS if len(signals) > 1 else 1)
+    states = _common(array, posterior.priors).draw(posterior.common.proposal, count, rng)
     own = [one.thinned(GROUPS, rng) for one in posterior.own]
 
     def ln_likelihoods(a: int) -> Array:
@@ -170,8 +166,8 @@ def fit_noise_posterior(
 class NoiseStates(NamedTuple):
     """A few states of the common process and of each pulsar, whose combinations stand for the noise."""
 
-    common: States
-    own: list[States]
+    common: FewStates
+    own: list[FewStates]
 
     @classmethod
     def of(cls, posterior: NoisePosterior, rng: np.random.Generator) -> "NoiseStates":
@@ -194,7 +190,7 @@ class NoiseStates(NamedTuple):
             largest = table.max(axis=1, keepdims=True)
             table -= largest
             terms = np.exp(np.maximum(table.astype(np.float32), -60))
-            sums = KEPT[:, groups_of(len(own.cube))].astype(np.float32) @ terms
+            sums = own.factors.astype(np.float32) @ terms
             return (np.log(sums) + largest).swapaxes(0, 1)
 
         return np.array(side_by_side(integrated, range(len(self.own))))

@@ -9,7 +9,15 @@ import numpy as np
 from agnostic_pta.core.array import Process
 from agnostic_pta.core.parameters import Priors
 from agnostic_pta.core.physics import Array
-from agnostic_pta.inference.importance import GROUPS, ess, normalised, resample_in_groups, tempered
+from agnostic_pta.inference.importance import (
+    GROUPS,
+    KEPT,
+    ess,
+    groups_of,
+    normalised,
+    resample_in_groups,
+    tempered,
+)
 from agnostic_pta.inference.mixture import KernelMixture, fit_mixture, from_cube, uniform
 
 RESOLUTION = 0.25
@@ -26,6 +34,11 @@ SAME_POSTERIOR = 0.7
 TAIL_SHARE = 0.35
 """Of thinned states, which follow the posterior's square root: a signal may favour the noise in its tails."""
 
+RAKING_STEPS, MOST_SHORTFALL = 6, 2.0
+"""No step changes a weight by more than the second, or a posterior's lone state would count for all."""
+RATIO_ERROR = 0.04
+"""Of ln of the ratio of two signals' likelihoods, up to which the usual number of draws will do."""
+
 
 class States(NamedTuple):
     """Draws of some processes' parameters, which take turns between the jackknife's groups."""
@@ -36,17 +49,27 @@ class States(NamedTuple):
     ln_weights: Array
     """With these weights, a sum over the states is an integral over the prior."""
 
-    def thinned(self, posterior: Array, count: int, rng: np.random.Generator) -> "States":
-        """Fewer states that give the same integrals, chosen where this posterior is."""
-        tails = np.sqrt(posterior * normalised(self.ln_weights))
-        ln_wanted = np.log((1 - TAIL_SHARE) * posterior + TAIL_SHARE * tails / tails.sum())
-        # Resampling in the order of loudness spreads the few states evenly over it.
-        by_group = np.argsort(self.variances[:, 0].reshape(-1, GROUPS), axis=0)
-        order = (GROUPS * by_group + np.arange(GROUPS)).ravel()
-        chosen, ln_carried = resample_in_groups(ln_wanted[order], count, rng)
-        chosen = order[chosen]
-        ln_weights = self.ln_weights[chosen] - ln_wanted[chosen] + ln_carried
-        return States(self.cube[chosen], self.variances[chosen], ln_weights)
+
+class FewStates(NamedTuple):
+    """`States` that stand for many more."""
+
+    cube: Array
+    variances: Array
+    ln_weights: Array
+    factors: Array
+    """(replicates, states): on the weights, in each replicate of the jackknife."""
+
+
+def _raking_factors(probabilities: Array, totals: Array) -> Array:
+    """(replicates, states): the factors with which each row of probabilities adds up to its known totals.
+
+    This is calibration (Deville & Särndal 1992, JASA 87, 376), by generalised iterative scaling.
+    """
+    factors, shares = KEPT[:, groups_of(probabilities.shape[1])], probabilities / probabilities.sum(axis=0)
+    for _ in range(RAKING_STEPS):
+        shortfalls = np.clip(totals / (factors @ probabilities.T), 1 / MOST_SHORTFALL, MOST_SHORTFALL)
+        factors = factors * np.exp(np.log(shortfalls) @ shares)
+    return factors
 
 
 class Population(NamedTuple):
@@ -59,8 +82,31 @@ class Population(NamedTuple):
     posteriors: Array
     """(signals, states): the probability of each state, given each signal that it was last fitted to."""
 
-    def thinned(self, count: int, rng: np.random.Generator) -> States:
-        return self.states.thinned(self.posteriors.mean(axis=0), count, rng)
+    def thinned(self, count: int, rng: np.random.Generator) -> FewStates:
+        """Fewer states, which give the same integrals for the signals that it was fitted to."""
+        states, posterior = self.states, self.posteriors.mean(axis=0)
+        tails = np.sqrt(posterior * normalised(states.ln_weights))
+        ln_wanted = np.log((1 - TAIL_SHARE) * posterior + TAIL_SHARE * tails / tails.sum())
+        # Resampling in the order of loudness spreads the few states evenly over it.
+        by_group = np.argsort(states.variances[:, 0].reshape(-1, GROUPS), axis=0)
+        order = (GROUPS * by_group + np.arange(GROUPS)).ravel()
+        chosen, ln_carried = resample_in_groups(ln_wanted[order], count, rng)
+        chosen = order[chosen]
+        ln_copies = ln_carried - ln_wanted[chosen]
+        totals = KEPT[:, groups_of(len(posterior))] @ self.posteriors.T
+        factors = _raking_factors(self.posteriors[:, chosen] * np.exp(ln_copies), totals)
+        ln_weights = states.ln_weights[chosen] + ln_copies + np.log(factors[0])
+        return FewStates(states.cube[chosen], states.variances[chosen], ln_weights, factors / factors[0])
+
+    def wanted_draws(self, usual: int, most_times: int) -> int:
+        """More than the usual number, as far as the noise changes with the signal.
+
+        The errors of two integrals cancel in their ratio only as far as the same states serve both. Shares
+        in proportion to the ratios' errors make the error of their product least (Neyman allocation).
+        """
+        variance = np.sum((self.posteriors - self.posteriors[0]) ** 2, axis=1).max()
+        times = math.sqrt(variance * len(self.states.cube) / usual) / RATIO_ERROR
+        return usual * min(math.ceil(times + 1e-9), most_times)
 
     def quantile(self, level: float) -> Array:
         """Of each column's variance, over the posteriors given all the signals."""

@@ -89,7 +89,8 @@ def run_round(
     whitened, each = fixed.whiten(signals), states.ln_likelihoods(array, signals)
     ln_fixed = fixed.ln_ratios(whitened)
 
-    joint = each[..., shared].sum(axis=0) + replicated(states.common.ln_weights)[..., None]
+    ln_common_weights = states.common.ln_weights + ln_or_zero(states.common.factors)
+    joint = each[..., shared].sum(axis=0) + ln_common_weights[..., None]
     uncorrelated, correlated = _ln_marginals(
         integrand, leaders, states, joint, signals[shared], whitened[shared]
     )
