@@ -183,7 +183,8 @@ def test_a_spent_budget_leaves_it_undecided():
 
 def test_more_events_than_allowed_are_said():
     verdict = judged(mock(SOURCE, {"name": "planet", "snr": 30})[0], verdict={"max_events": 1})
-    assert len(verdict.events) == 1 and "verdict.max_events" in verdict.warnings[0].text
+    said = " ".join([verdict.reason, *(warning.text for warning in verdict.warnings)])
+    assert len(verdict.events) == 1 and said.count("verdict.max_events") == 1
 
 
 def test_a_limit_on_bursts_agrees_with_a_grid_in_amplitude():

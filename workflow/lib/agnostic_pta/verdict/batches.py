@@ -36,7 +36,8 @@ OUT_OF_PLAY = 4
 GLITCH_STRENGTHS = 3
 """Nodes of the integral over a glitch's S/N, on a grid that is shifted at random for each envelope."""
 STATIONARY_COST = 4
-"""A stationary envelope has many functions, so it gets this many times fewer draws of everything."""
+"""A stationary envelope has many functions, so it gets this many times fewer draws, and so do the patterns
+that need work in each pulsar."""
 LEAST_POWER = 1e-6
 """Of an envelope's power in the whole array: single precision cannot tell less from none."""
 ROWS_AT_ONCE = 256
@@ -142,6 +143,8 @@ class Proposal(NamedTuple):
 class Batch(NamedTuple):
     """Envelopes with a similar number of functions, each with a few patterns of every hypothesis."""
 
+    cost: int
+    """Of an envelope, over that of a localised one."""
     families: Indices
     cube: Array
     functions: Array
@@ -162,10 +165,13 @@ class Batch(NamedTuple):
         return np.vstack([*shared, ln_sum(self.ln_glitch_weights, axis=1).T])
 
 
-def patterns_per_envelope(proposal: PatternProposal) -> int:
+def patterns_per_envelope(proposal: PatternProposal, in_play: bool, cost: int, effort: int = 1) -> int:
+    """`cost` is the envelope's: 1, or `STATIONARY_COST`."""
     terms = proposal.hypothesis.terms
     count = PATTERNS_PER_ENVELOPE[3 if proposal.has_free_weights else min(len(event_parameters(terms)), 3)]
-    return count // 2 if any(isinstance(term, Own) for term in terms) else count
+    count //= 2 if any(isinstance(term, Own) for term in terms) else 1
+    fewer = (1 if in_play else OUT_OF_PLAY) * (1 if proposal.hypothesis.is_coherent else cost)
+    return max(effort * count // fewer, 1)
 
 
 def _draw_envelopes(
@@ -228,13 +234,14 @@ def _draw_batch(
         ln_or_zero(h.odds * catalogue.shares(h.only))[families] + ln_density for h in catalogue.hypotheses
     )
     each = (
-        max(patterns_per_envelope(pattern) // cost // (1 if in_play else OUT_OF_PLAY), 1)
+        patterns_per_envelope(pattern, in_play, cost)
         for pattern, in_play in zip(proposal.patterns, proposal.in_play, strict=True)
     )
     draw, streams = partial(_draw_pairs, integrand, products), rng.spawn(len(proposal.patterns))
     pairs = side_by_side(draw, ln_priors, each, proposal.patterns, streams)
     ln_glitches = ln_glitch_priors(catalogue, integrand.envelopes, families, cube) + ln_density[:, None]
     return Batch(
+        cost,
         families,
         cube,
         functions,

@@ -56,6 +56,11 @@ class Hypothesis:
     only: tuple[Family, ...] = ()
     """The envelopes that it is limited to, if it is."""
 
+    @property
+    def is_coherent(self) -> bool:
+        """Whether a few parameters fix its signal in every pulsar. Its posterior is then narrow in them."""
+        return all(isinstance(term, Shared) for term in self.terms)
+
 
 HYPOTHESES = (
     Hypothesis("linearly polarised source", "source", 0.55, (Shared(patterns.LINEAR_SOURCE),)),

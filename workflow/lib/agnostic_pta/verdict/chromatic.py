@@ -1,6 +1,5 @@
 """Glitches that depend on the radio frequency. No wave does, so each pulsar is weighed alone."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from agnostic_pta.inference.noise_posterior import NoisePosterior, fit_noise_pos
 from agnostic_pta.verdict.catalogue import BURSTS
 from agnostic_pta.verdict.decide import LN_THRESHOLD
 from agnostic_pta.verdict.effort import Goal
-from agnostic_pta.verdict.envelopes import Envelopes
+from agnostic_pta.verdict.envelopes import Envelopes, Leads
 from agnostic_pta.verdict.features import Feature
 from agnostic_pta.verdict.held import hold_glitches
 from agnostic_pta.verdict.scan import scan_all
@@ -39,19 +38,23 @@ def _best_chromatic(
     ln_parts = scan_all(products, catalogue, envelopes, steps.rng())[2][-len(channels) :]
     rough = dict(zip(channels, ln_sum(ln_parts, axis=1), strict=True))
     needed = max(LN_WORTH_WEIGHING, rough[0] - LN_THRESHOLD)
-    indices = [index for index in CHROMATIC_INDICES[1:] if rough[index] > needed]
-    indices += [0] * bool(indices and rough[0] > LN_WORTH_WEIGHING)
-    goal = Goal(steps.effort, is_first_sight=True)
-    weighed = {
-        index: steps.weigh(channels[index], catalogue, envelopes, alone.no_signals(), noise, goal)
-        for index in indices
-    }
-    ln_odds = {index: found.place.glitches.ln_odds[0, 0] for index, found in weighed.items() if found.place}
-    ln_rivals = np.logaddexp(0, ln_odds.pop(0, -math.inf))
-    if max(ln_odds.values(), default=-math.inf) - ln_rivals <= LN_THRESHOLD:
+    worth_weighing = [index for index in CHROMATIC_INDICES[1:] if rough[index] > needed]
+
+    def weighed(index: int, leads: Leads | None = None) -> tuple[float, int, Weighing]:
+        goal = Goal(steps.effort, is_first_sight=True, leads=leads)
+        weighing = steps.weigh(channels[index], catalogue, envelopes, alone.no_signals(), noise, goal)
+        assert weighing.place
+        return weighing.place.glitches.ln_odds[0, 0], index, weighing
+
+    if not worth_weighing:
         return None
-    best = max(ln_odds, key=ln_odds.__getitem__)
-    return best, weighed[best]
+    ln_odds, index, best = max(map(weighed, worth_weighing), key=lambda found: found[0])
+    if ln_odds <= LN_THRESHOLD:
+        return None
+    # A scan can miss a peak, and the glitch would then owe its colour to luck.
+    assert best.place
+    ln_achromatic_odds, *_ = weighed(0, best.place.leads(steps.rng()))
+    return (index, best) if ln_odds - np.logaddexp(0, ln_achromatic_odds) > LN_THRESHOLD else None
 
 
 def chromatic_glitches(
@@ -73,5 +76,6 @@ def chromatic_glitches(
             None,
             [a],
             held._replace(own={a: held.own[0]}),
+            weighing.left,
             chromatic_index=index,
         )

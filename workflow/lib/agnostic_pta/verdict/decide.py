@@ -10,6 +10,8 @@ from agnostic_pta.core.physics import Array
 
 LN_THRESHOLD = math.log(10)
 """The odds that an event needs against nothing, and a source against all else."""
+LN_SURE = 2 * LN_THRESHOLD
+"""Odds that neither a seed nor the rest of the model brings down to the threshold."""
 LN_DOUBT = 0.0
 """A source is not ruled out while it is more likely than not."""
 SAFE_ERRORS = 3.0

@@ -8,7 +8,8 @@ import numpy as np
 from agnostic_pta.core.physics import Array
 from agnostic_pta.inference.importance import error
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.verdict.decide import LN_DOUBT, LN_THRESHOLD, SAFE_ERRORS, ln_any
+from agnostic_pta.verdict.decide import LN_DOUBT, LN_SURE, LN_THRESHOLD, SAFE_ERRORS, ln_any
+from agnostic_pta.verdict.envelopes import Leads
 from agnostic_pta.verdict.place import Place
 
 SWEEPS_PER_ROUND = 1000
@@ -18,8 +19,6 @@ NEAR_THRESHOLD = 0.7
 """The factor on the error of odds that could lie on either side of a threshold."""
 LN_USUAL_ODDS = math.log(0.1)
 """Of a source, in any array. Odds well below these add little to the total, and need no precision."""
-LN_SURE = 2 * LN_THRESHOLD
-"""Beside a source with these odds, nothing else can change the verdict."""
 TRUSTED_ESS_SHARE = 0.25
 """Of the samples that a source's position needs. An error from fewer cannot be trusted."""
 TAIL_SAMPLES, WIDE_CORRECTION = 5, 0.25
@@ -51,7 +50,7 @@ class Effort(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """When one weighing ends."""
+    """What one weighing is for, and when it ends."""
 
     effort: Effort
     ln_other_odds: tuple[float, ...] = ()
@@ -59,9 +58,16 @@ class Goal(NamedTuple):
     is_first_sight: bool = False
     loudest: float = math.inf
     """If the best explanation's S/N exceeds this, the weighing ends at once."""
+    leads: Leads | None = None
+    """Where it must look, whatever the scan says."""
 
     def is_met(self, place: Place) -> bool:
         return self._knows_the_source(place) and self._knows_what_is_found(place)
+
+    def has_outgrown(self, place: Place) -> bool:
+        """Whether the place has met an easier goal, beside a source whose odds have since fallen."""
+        lenient = self.effort._replace(error=2 * self.effort.error, source_ess=0)
+        return place.is_precise and not self._replace(effort=lenient)._knows_the_source(place)
 
     def _knows_the_source(self, place: Place) -> bool:
         """Whether the place's error is small enough for its own odds of a source, and for the array's."""

@@ -1,6 +1,7 @@
 """The functions of the catalogue's envelopes on an array's splines, at points of the unit cube."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ FAINTEST = 1e-5
 """A localised function ends where it falls below this, which spares products with the rest of the span."""
 STATIONARY_RESOLUTION = 0.3
 """In the unit cube."""
+
+
+class Leads(NamedTuple):
+    """Envelopes that an earlier weighing has favoured."""
+
+    families: Indices
+    cube: Array
 
 
 class Envelopes:

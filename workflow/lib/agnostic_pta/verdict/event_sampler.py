@@ -1,21 +1,18 @@
 """Population Monte Carlo for an event: proposals that start from a scan and climb to the peaks."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from agnostic_pta.core.events import Shared
-from agnostic_pta.core.fast.event_ratios import EnvelopeProducts
 from agnostic_pta.core.physics import Array
-from agnostic_pta.inference.importance import LN_ZERO, Indices, ln_or_zero, ln_sum, tempered
+from agnostic_pta.inference.importance import LN_ZERO, Indices, ess, ln_or_zero, ln_sum, tempered
 from agnostic_pta.inference.mixture import fit_mixture, uniform
 from agnostic_pta.support.progress import side_by_side
 from agnostic_pta.support.weights import resample
 from agnostic_pta.verdict.batches import (
-    OUT_OF_PLAY,
-    STATIONARY_COST,
     Batch,
     Integrand,
     Proposal,
@@ -23,6 +20,8 @@ from agnostic_pta.verdict.batches import (
     paired,
     patterns_per_envelope,
 )
+from agnostic_pta.verdict.decide import LN_DOUBT
+from agnostic_pta.verdict.envelopes import Leads
 from agnostic_pta.verdict.pattern_proposal import PatternProposal
 from agnostic_pta.verdict.scan import scan_all
 
@@ -42,6 +41,8 @@ PEAK_HEIGHT, MOST_DIFFUSE = 2.0, 0.5
 """Kernels go where the posterior exceeds the prior by the first. The prior has the rest, up to the second."""
 FAMILY_PRIOR_SHARE = 0.15
 """Of the envelopes, which are shared out between the families by their prior."""
+ARRIVED_ESS, MOST_FURTHER_STEPS = 4, 4
+"""A climb goes on while a likely peak rests on fewer envelopes than the first."""
 IN_PLAY = 0.02
 """A hypothesis with less attention than this gets few patterns."""
 
@@ -64,6 +65,19 @@ class EnvelopePool(NamedTuple):
             np.hstack([self.ln_marginals, *(batch.ln_marginals for batch in batches)]),
             np.concatenate([self.volumes, *(np.exp(batch.ln_density) for batch in batches)]),
             self.steps + 1,
+        )
+
+    def with_leads(self, leads: Leads | None) -> "EnvelopePool":
+        """Of a scan. For every hypothesis and pulsar, the leads together count as much as all of its bank."""
+        if not leads or not len(self.cube):
+            return self
+        count = len(leads.cube)
+        ln_shares = ln_sum(self.ln_marginals, axis=1)[:, None] - np.full(count, math.log(count))
+        return self._replace(
+            families=np.r_[self.families, leads.families],
+            cube=np.vstack([self.cube, leads.cube]),
+            ln_marginals=np.hstack([self.ln_marginals, ln_shares]) - math.log(2),
+            volumes=np.r_[self.volumes, np.zeros(count)],
         )
 
     def ln_odds_since(self, first: int) -> Array:
@@ -131,13 +145,18 @@ def _with_envelopes(
 
 def _anchors(
     batches: list[Batch], weights: Array, rng: np.random.Generator
-) -> list[tuple[EnvelopeProducts, Indices]]:
-    """A few of each batch's envelopes, drawn by these weights."""
-    chosen, anchors = np.unique(resample(weights, ANCHORS, rng)), []
+) -> Iterator[tuple[Batch, Indices]]:
+    """A few envelopes, drawn by these weights, and at least one of each batch that the weights allow.
+
+    The scan has no stationary envelope, so its anchor is what finds a stationary source's direction.
+    """
+    chosen, start = np.unique(resample(weights, ANCHORS, rng)), 0
     for batch in batches:
-        anchors.append((batch.products, chosen[(chosen >= 0) & (chosen < len(batch.cube))]))
-        chosen = chosen - len(batch.cube)
-    return [(products, own) for products, own in anchors if len(own)]
+        own = weights[start : (stop := start + len(batch.cube))]
+        drawn = chosen[(chosen >= start) & (chosen < stop)] - start
+        if own.any():
+            yield batch, drawn if len(drawn) else own.argmax(keepdims=True)
+        start = stop
 
 
 def _refitted_pattern(
@@ -150,14 +169,15 @@ def _refitted_pattern(
     rng: np.random.Generator,
 ) -> PatternProposal:
     """One step towards a hypothesis's best patterns, given envelopes with these weights."""
-    anchors = _anchors(batches, weights, rng)
-    count = max(ANCHOR_EFFORT * patterns_per_envelope(pattern) // (1 if in_play else OUT_OF_PLAY), 32)
+    if not weights.any():
+        return pattern
+    count = max(patterns_per_envelope(pattern, in_play, 1, ANCHOR_EFFORT), 32)
     drawn = pattern.draw(integrand.array.positions, count, rng)
     posteriors = np.zeros(count)
-    for products, chosen in anchors:
-        used = count if products is batches[0].products else max(count // STATIONARY_COST, 16)
+    for batch, chosen in _anchors(batches, weights, rng):
+        used = max(patterns_per_envelope(pattern, in_play, batch.cost, ANCHOR_EFFORT), 32 // batch.cost)
         numbers = np.tile(np.arange(used), (len(chosen), 1))
-        pairs = paired(integrand.catalogue, pattern, products, chosen, drawn, numbers, rng)
+        pairs = paired(integrand.catalogue, pattern, batch.products, chosen, drawn, numbers, rng)
         posteriors[:used] += tempered(pairs.ln_weights, ELITE / 2).sum(axis=0)
     return pattern.refitted(drawn.cube, posteriors, width, _prior_share(width), rng)
 
@@ -166,19 +186,36 @@ class EventSampler:
     """Draws batches for one integrand, and learns from each."""
 
     def __init__(
-        self, integrand: Integrand, rng: np.random.Generator, start: "EventSampler | None" = None
+        self,
+        integrand: Integrand,
+        rng: np.random.Generator,
+        leads: Leads | None = None,
+        start: "EventSampler | None" = None,
     ) -> None:
-        """Climb from a scan, or from where a sampler under other noise has got to."""
+        """Climb from a scan and any leads, or from where a sampler under other noise has got to."""
         self.integrand, self._rng = integrand, rng
-        self._scanned = self._empty_pool() if start else self._scan()
+        self._scanned = self._empty_pool() if start else self._scan().with_leads(leads)
         self.proposal: Proposal = start.proposal if start else self._first_proposal()
         self._width: float = start._width if start else WIDEST
-        while True:
-            self._pool = self._scanned
-            self.draw(CLIMBING_ENVELOPES)
-            self.learn()
-            if self._width < 1.2 * _posterior_width(self.ln_best_odds):
-                return
+        self._climb()
+        while self._width > 1.2 * _posterior_width(self.ln_best_odds):
+            self._climb()
+        for _ in range(MOST_FURTHER_STEPS):
+            if self._has_arrived:
+                break
+            self._climb()
+
+    def _climb(self) -> None:
+        """One step, which forgets the steps before it."""
+        self._pool = self._scanned
+        self.draw(CLIMBING_ENVELOPES)
+        self.learn()
+
+    @property
+    def _has_arrived(self) -> bool:
+        ln_marginals = np.hstack([batch.ln_marginals for batch in self.batches])
+        best = ln_marginals[ln_sum(ln_marginals, axis=1).argmax()]
+        return bool(ln_sum(best) < LN_DOUBT or ess(best) > ARRIVED_ESS)
 
     @property
     def ln_best_odds(self) -> float:
@@ -227,9 +264,8 @@ class EventSampler:
         )
         rows = []
         for hypothesis in catalogue.hypotheses:
-            has_geometry = all(isinstance(term, Shared) for term in hypothesis.terms)
             ln_priors = ln_or_zero(hypothesis.odds * catalogue.shares(hypothesis.only))[families]
-            rows.append(ln_priors + (coherent if has_geometry else incoherent))
+            rows.append(ln_priors + (coherent if hypothesis.is_coherent else incoherent))
         return EnvelopePool(families, cube, np.array(rows + alone), 1 / np.bincount(families)[families], 1)
 
     def _first_proposal(self) -> Proposal:

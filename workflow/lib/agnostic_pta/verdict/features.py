@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from agnostic_pta.core.physics import Array
+from agnostic_pta.inference.noise_posterior import Variances
+from agnostic_pta.verdict.decide import LN_SURE
 from agnostic_pta.verdict.held import Held
 from agnostic_pta.verdict.place import Evidence, Place
 
@@ -25,6 +27,8 @@ class Feature:
     pulsars: list[int]
     """Those that have the glitches."""
     held: Held
+    left: Variances
+    """The typical noise that it leaves."""
     beside: frozenset[int] = frozenset()
     """The numbers of the features that were in the model when it was weighed."""
     is_first_sight: bool = True
@@ -44,6 +48,18 @@ class Feature:
     @property
     def is_event(self) -> bool:
         return self.best is not None and self.part_of is None
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether its odds against nothing are so far above the threshold that any seed would find it."""
+        if self.best:
+            return bool(self.place.ln_plain_odds(self.place.evidences)[0] > LN_SURE)
+        return bool(self.place.glitches.ln_odds[0].max() > LN_SURE)
+
+    def heeded(self, features: list["Feature"]) -> list["Feature"]:
+        """Those beside which it is weighed. A sure one ignores the doubtful, or its odds would jump as one of
+        them crosses the threshold."""
+        return [other for other in features if other is not self and (other.is_sure or not self.is_sure)]
 
     @property
     def may_have_parts(self) -> bool:
@@ -83,10 +99,11 @@ class Feature:
             return False
         if self.is_outdated or (self.is_first_sight and not self.place.is_precise):
             return True
-        known = {self.number, *self.beside}
-        later = [other for other in features if other.number not in known and other.part_of != self.number]
+        new = (other for other in self.heeded(features) if other.number not in self.beside)
+        later = [other for other in new if other.part_of != self.number]
         if not later:
             return False
         if self.is_event or self.place.ln_source_odds[0] > LN_NO_SOURCE:
             return True
-        return any(other.best and other.snrs[self.pulsars].max() > CARRIER_SNR for other in later)
+        rivals = (other for other in later if other.best or not self.is_sure)
+        return any(other.snrs[self.pulsars].max() > CARRIER_SNR for other in rivals)

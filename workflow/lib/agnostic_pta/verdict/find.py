@@ -1,6 +1,6 @@
 """The verdict's statistic: the events and glitches in an array, and the odds of a source in each place.
 
-Things are found one by one, loudest first, and stay in the model. Each is then weighed again beside all the
+Things are found one by one, loudest first, and stay in the model. Each is then weighed again beside the
 others, so nothing that was decided early is decided for good.
 """
 
@@ -8,12 +8,13 @@ import logging
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.physics import Array
-from agnostic_pta.inference.noise_posterior import fit_noise_posterior, noise_prior
+from agnostic_pta.inference.noise_posterior import Variances, fit_noise_posterior, noise_prior
 from agnostic_pta.verdict.catalogue import Catalogue
 from agnostic_pta.verdict.chromatic import chromatic_glitches
 from agnostic_pta.verdict.decide import LN_THRESHOLD
@@ -41,6 +42,14 @@ class _TooLoudError(Exception):
         self.snr = snr
 
 
+class Sight(NamedTuple):
+    """The strongest thing beside some features, and the typical noise that it leaves."""
+
+    place: Place
+    left: Variances
+    beside: Sequence[Feature]
+
+
 class _Search:
     """The state of `find` at one scale of the residuals."""
 
@@ -60,67 +69,74 @@ class _Search:
         self.chromatic: list[Feature] = []
         """These are in the noise of `array`."""
         self.noise = noise_prior(array, steps.catalogue.noise_priors, steps.rng())
-        self.left = self.noise.typical(array)
 
     def beside(self, features: Sequence[Feature]) -> tuple[CompressedArray, Array, Array]:
         """The array beside these features, the roots of their shared terms, and the mean of those terms."""
         array = with_own_terms(self.achromatic, (feature.held for feature in features))
         roots = np.concatenate([array.no_signals(), *(feature.held.shared for feature in features)])
-        mean = products_under(array, self.left).posterior(roots)[0] if len(roots) else array.no_signal()
+        if not len(roots):
+            return array, roots, array.no_signal()
+        mean = products_under(array, features[-1].left).posterior(roots)[0]
         return array.minus(mean), roots, mean
 
-    def weigh_beside(self, features: Sequence[Feature], is_first_sight: bool = True) -> Place:
+    def goal(self, instead_of: Feature | None = None) -> Goal:
+        """For the place of a feature, or for the rest."""
+        ln_odds = (feature.place.ln_source_odds[0] for feature in self.features if feature is not instead_of)
+        return Goal(self.steps.effort, tuple(ln_odds), loudest=self.loudest)
+
+    def weigh_beside(self, features: Sequence[Feature], again: Feature | None = None) -> Sight:
         (array, roots, _), catalogue = self.beside(features), self.steps.catalogue
         shared = (feature for feature in (*self.removed, *features) if feature.may_have_parts)
         parts = (catalogue.part_of(str(event.number), event.best_sample[0]) for event in shared)
         catalogue = replace(catalogue, hypotheses=(*catalogue.hypotheses, *parts))
-        ln_odds = tuple(feature.place.ln_source_odds[0] for feature in features)
-        goal = Goal(self.steps.effort, ln_odds, is_first_sight, self.loudest)
-        place, self.noise, self.left, snr = self.steps.weigh(
-            array, catalogue, self.envelopes, roots, self.noise, goal
-        )
-        self.weighings += 1
-        if not place:
-            raise _TooLoudError(snr)
-        logger.info("%s", _summary(place, array.names))
-        return place
+        leads = again.place.leads(self.steps.rng()) if again else None
+        goal = self.goal(again)._replace(is_first_sight=not again, leads=leads)
+        weighing = self.steps.weigh(array, catalogue, self.envelopes, roots, self.noise, goal)
+        self.noise, self.weighings = weighing.noise, self.weighings + 1
+        if not weighing.place:
+            raise _TooLoudError(weighing.snr)
+        logger.info("%s", _summary(weighing.place, array.names))
+        return Sight(weighing.place, weighing.left, features)
 
-    def feature(self, place: Place, best: Evidence | None, beside: Sequence[Feature]) -> Feature:
+    def feature(self, sight: Sight, best: Evidence | None) -> Feature:
+        place = sight.place
         if best:
-            noise = products_under(self.achromatic, self.left)
+            noise = products_under(self.achromatic, sight.left)
             held = hold_event(best, place.weights(best), self.envelopes, noise, self.steps.rng())
         else:
             held = hold_glitches(place.glitches, place.glitching, self.envelopes, self.steps.rng())
-        numbers = frozenset(feature.number for feature in beside)
-        return Feature(self.steps.number(), place, best, place.glitching, held, numbers)
+        numbers = frozenset(feature.number for feature in sight.beside)
+        return Feature(self.steps.number(), place, best, place.glitching, held, sight.left, numbers)
 
-    def found_in(self, place: Place, beside: Sequence[Feature]) -> Feature | None:
-        if not place.holds_something:
+    def found_in(self, sight: Sight) -> Feature | None:
+        if not sight.place.holds_something:
             return None
-        return self.feature(place, place.best if place.holds_an_event else None, beside)
+        return self.feature(sight, sight.place.best if sight.place.holds_an_event else None)
 
-    def as_two(self, place: Place) -> list[Feature]:
+    def as_two(self, sight: Sight) -> list[Feature]:
         """Two overlapping events look like one without a pattern. Returns them, if it is so."""
+        place = sight.place
         if place.best.kind != "noise" or not place.of_kinds("source", "clock", "ephemeris"):
             return []
         half = place.best_of("source", "clock", "ephemeris")
         ln_whole, ln_half = (place.ln_plain_odds([evidence])[0] for evidence in (place.best, half))
         if not max(LN_THRESHOLD, LEAST_HALF * ln_whole) < ln_half < ln_whole - LN_LEAST_OTHER_HALF:
             return []
-        with_first = [*self.features, self.feature(place, half, self.features)]
-        other = self.weigh_beside(with_first)
+        first = self.feature(sight, half)
+        second = self.weigh_beside([*self.features, first])
+        other = second.place
         if not other.holds_an_event or other.best.kind in ("noise", "part"):
             return []
         ln_both = ln_half + other.ln_plain_odds([other.best])[0]
         logger.info("ln odds %.1f as one event, and %.1f as two", ln_whole, ln_both)
         if ln_both < ln_whole + LN_THRESHOLD:
             return []
-        return [with_first[-1], self.feature(other, other.best, with_first)]
+        return [first, self.feature(second, other.best)]
 
     def weigh_again(self, old: Feature) -> None:
-        """Beside all the others. If its explanation stands, it keeps its number and its parts."""
+        """Beside the others. If its explanation stands, it keeps its number and its parts."""
         others = [feature for feature in self.features if feature is not old]
-        new = self.found_in(self.weigh_beside(others, is_first_sight=False), others)
+        new = self.found_in(self.weigh_beside(old.heeded(others), again=old))
         if new and new.explanation == old.explanation:
             self.features = [*others, replace(new, number=old.number, is_first_sight=False)]
         else:
@@ -128,9 +144,10 @@ class _Search:
             self.features += [replace(new, is_first_sight=False)] if new else []
 
     def settle(self) -> None:
-        while self.weighings < MOST_WEIGHINGS:
-            if not (stale := next((one for one in self.features if one.is_stale(self.features)), None)):
-                return
+        def is_stale(feature: Feature) -> bool:
+            return feature.is_stale(self.features) or self.goal(feature).has_outgrown(feature.place)
+
+        while self.weighings < MOST_WEIGHINGS and (stale := next(filter(is_stale, self.features), None)):
             self.weigh_again(stale)
 
     def take_chromatic_glitches(self, members: Iterable[int]) -> list[Feature]:
@@ -149,13 +166,13 @@ class _Search:
         self.achromatic, self.chromatic = self.array.channel(0), self.chromatic + found
         return found
 
-    def take(self, place: Place, room: int, least_snr: float) -> bool:
+    def take(self, sight: Sight, room: int, least_snr: float) -> bool:
         """Add what the place holds to the model, if there is room for it. Returns whether it did."""
-        new = self.found_in(place, self.features) if self.weighings < MOST_WEIGHINGS else None
+        new = self.found_in(sight) if self.weighings < MOST_WEIGHINGS else None
         room -= sum(feature.is_event for feature in self.features)
         if not new or (new.is_event and room < 1) or (self.features and np.linalg.norm(new.snrs) < least_snr):
             return False
-        both = self.as_two(place) if new.is_event and room > 1 else []
+        both = self.as_two(sight) if new.is_event and room > 1 else []
         self.features += both or [new]
         if both:  # The first was weighed as half of something else, and would leave a part of itself behind.
             self.settle()
@@ -170,14 +187,15 @@ class _Search:
                 continue
             numbers = {feature.number for feature in self.features}
             self.settle()
-            if numbers != {feature.number for feature in self.features}:
+            is_rough = self.weighings < MOST_WEIGHINGS and self.goal().has_outgrown(rest.place)
+            if is_rough or numbers != {feature.number for feature in self.features}:
                 continue
             # A louder achromatic feature may have hidden a chromatic glitch.
             new = [feature for feature in self.features if feature.number not in checked]
             carriers = {int(a) for feature in new for a in np.flatnonzero(feature.snrs > CARRIER_SNR)}
             changed = [glitch.pulsars[0] for glitch in self.take_chromatic_glitches(sorted(carriers))]
             if not changed:
-                return rest
+                return rest.place
             checked |= numbers
             self.features = [
                 replace(feature, is_outdated=bool(feature.snrs[changed].max() > CARRIER_SNR))
@@ -238,4 +256,6 @@ def find(
     )
     without_glitches = with_own_terms(search.achromatic, glitches).minus(-subtracted)
     features = [*loud, *search.features, *search.chromatic]
-    return Findings(features, rest, search.beside(search.features)[0], search.noise, without_glitches)
+    left, *_ = search.beside(search.features)
+    surely_left, *_ = search.beside([feature for feature in search.features if feature.is_sure])
+    return Findings(features, rest, left, search.noise, without_glitches, surely_left)

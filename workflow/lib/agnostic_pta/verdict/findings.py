@@ -30,6 +30,8 @@ class Findings(NamedTuple):
     """Of that array."""
     without_glitches: CompressedArray
     """The achromatic array with its glitches in the noise, and its events still in the residuals."""
+    surely_left: CompressedArray
+    """As `left`, but beside those features alone that are sure."""
 
     @property
     def places(self) -> list[Place]:

@@ -17,12 +17,15 @@ import numpy as np
 
 from agnostic_pta.core.physics import Array
 from agnostic_pta.inference.importance import GROUPS, LN_ZERO, ess, ln_sum, normalised
+from agnostic_pta.support.weights import resample
 from agnostic_pta.verdict.catalogue import Kind
 from agnostic_pta.verdict.decide import LN_THRESHOLD
+from agnostic_pta.verdict.envelopes import Leads
 from agnostic_pta.verdict.signals import EventSamples, GlitchSamples
 
 LN_SAME_FEATURE = math.log(0.5)
 """A glitch and an event explain one feature if the glitch discounts the event by more than this."""
+LEADS = 16
 
 
 class Evidence(NamedTuple):
@@ -149,9 +152,20 @@ class Place:
         is_taken = ln_odds == ln_odds.max()
         if self.evidences:
             rival = max(self.evidences, key=lambda evidence: ln_sum(evidence.ln_weights[0]))
-            discounts = normalised(rival.ln_weights[0]) @ ln_discount(ln_odds, rival.ln_glitch_overlaps)
-            is_taken |= (ln_odds > LN_THRESHOLD) & (discounts < LN_SAME_FEATURE)
+            discounted = rival.ln_weights[0][:, None] + ln_discount(ln_odds, rival.ln_glitch_overlaps)
+            is_same = ln_sum(discounted, axis=0) - ln_sum(rival.ln_weights[0]) < LN_SAME_FEATURE
+            is_taken |= (ln_odds > LN_THRESHOLD) & is_same & is_same[ln_odds.argmax()]
         return np.flatnonzero(is_taken).tolist()
+
+    def leads(self, rng: np.random.Generator) -> Leads:
+        """A few envelopes of what it holds."""
+        if not self.glitching:
+            samples, chosen = self.best.samples, resample(self.weights(self.best), LEADS, rng)
+            return Leads(samples.families[chosen], samples.envelopes[chosen])
+        weights = normalised(self.glitches.ln_weights[0][:, self.glitching], axis=0)
+        rows, columns = np.divmod(resample(weights.ravel() / weights.sum(), LEADS, rng), len(self.glitching))
+        glitches, pulsars = self.glitches.samples, np.array(self.glitching)[columns]
+        return Leads(glitches.families[rows, pulsars], glitches.envelopes[rows, pulsars])
 
     @property
     def holds_something(self) -> bool:

@@ -95,7 +95,8 @@ def _event(
 
 def _ln_correlation_bayes_factor(found: Findings, effort: Effort, rng: np.random.Generator) -> Measured:
     """Its rounds are cheap, so it gets half the error of other odds."""
-    for replicates in islice(ln_correlation_bayes_factors(found.left, found.noise, rng), effort.most_rounds):
+    estimates = ln_correlation_bayes_factors(found.surely_left, found.noise, rng)
+    for replicates in islice(estimates, effort.most_rounds):
         if error(replicates) < effort.error * (1 + abs(replicates[0]) / PRECISION_SCALE) / 2:
             break
     return Measured.of(replicates)

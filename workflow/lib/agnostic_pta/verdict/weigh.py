@@ -20,7 +20,7 @@ from agnostic_pta.verdict.batches import Integrand
 from agnostic_pta.verdict.catalogue import Catalogue
 from agnostic_pta.verdict.decide import LN_THRESHOLD
 from agnostic_pta.verdict.effort import Goal
-from agnostic_pta.verdict.envelopes import Envelopes
+from agnostic_pta.verdict.envelopes import Envelopes, Leads
 from agnostic_pta.verdict.event_sampler import EventSampler
 from agnostic_pta.verdict.leaders import Leaders, leading_signals
 from agnostic_pta.verdict.place import Place
@@ -59,8 +59,10 @@ def products_under(array: CompressedArray, variances: Variances) -> InnerProduct
 class _Weigher:
     """The state of `weigh` while it runs."""
 
-    def __init__(self, integrand: Integrand, noise: NoisePosterior, rng: np.random.Generator) -> None:
-        self.rng, self.samplers = rng, [EventSampler(integrand, rng)]
+    def __init__(
+        self, integrand: Integrand, noise: NoisePosterior, leads: Leads | None, rng: np.random.Generator
+    ) -> None:
+        self.rng, self.leads, self.samplers = rng, leads, [EventSampler(integrand, rng, leads)]
         """One for each reference. The last is nearest to the leading explanation's."""
         self.leaders, self.leader = Leaders(integrand.array.no_signal()[None], noise), 0
         self.is_correlated = np.zeros(1, bool)
@@ -139,9 +141,8 @@ class _Weigher:
         if self.snr > loudest or np.std(ours - np.array(theirs), axis=1).min() < SAME_NOISE:
             return False
         # If correlations explain what had looked like an event, the peaks lie elsewhere.
-        added = EventSampler(
-            replace(self.integrand, noise=new), self.rng, self.samplers[-1] if self.leader else None
-        )
+        start = self.samplers[-1] if self.leader else None
+        added = EventSampler(replace(self.integrand, noise=new), self.rng, self.leads, start)
         of_null = [one for one in self.samplers if one.integrand.noise is null]
         others = [one for one in self.samplers if one not in of_null]
         kept = of_null * (added.ln_best_odds < LN_BEYOND_DOUBT)
@@ -173,7 +174,7 @@ def weigh(
     """
     noise = fit_noise_posterior(array, start, array.no_signal()[None], rng)
     null = products_under(array, noise.typical(array))
-    weigher = _Weigher(Integrand(array, catalogue, envelopes, others, null, null), noise, rng)
+    weigher = _Weigher(Integrand(array, catalogue, envelopes, others, null, null), noise, goal.leads, rng)
     [sampler] = weigher.samplers
     weigher.snr = math.sqrt(2 * max(sampler.ln_best_odds, 0))
     if sampler.ln_best_odds > LN_THRESHOLD and weigher.snr <= goal.loudest:
