@@ -10,9 +10,18 @@ from agnostic_pta.core import direct
 from agnostic_pta.core.array import column_variances
 from agnostic_pta.core.fast.noise_table import noise_table
 from agnostic_pta.core.products import Correlations
-from agnostic_pta.inference.importance import GROUPS, error, ln_sum, replicated, resample_in_groups, tempered
-from agnostic_pta.inference.mixture import fit_mixture
+from agnostic_pta.inference.importance import (
+    GROUPS,
+    error,
+    ln_sum,
+    normalised,
+    replicated,
+    resample_in_groups,
+    tempered,
+)
+from agnostic_pta.inference.mixture import fit_mixture, uniform
 from agnostic_pta.inference.noise_posterior import sample_noise
+from agnostic_pta.inference.noise_states import Population, States
 from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import compress
@@ -111,6 +120,24 @@ def test_resampled_draws_show_the_error_of_their_parent_sample():
         means.append(found[0])
         errors.append(error(found))
     assert np.std(means) / np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.2)
+
+
+def test_a_few_states_give_the_ratio_of_two_integrals_as_well_as_their_many_draws():
+    """Two normal likelihoods of equal area, on a uniform prior."""
+    rng, ln_ratios, of_all, errors = np.random.default_rng(7), [], [], []
+    for _ in range(200):
+        cube = rng.random((400, 1))
+        ln_likelihoods = stats.norm.logpdf(cube[:, 0], [[0.45], [0.55]], 0.08)
+        states = States(cube, cube, np.full(400, -np.log(400)))
+        few = Population(uniform(1), 1.0, states, normalised(ln_likelihoods)).thinned(32, rng)
+        terms = np.exp(few.ln_weights + stats.norm.logpdf(few.cube[:, 0], [[0.45], [0.55]], 0.08))
+        replicates = np.diff(np.log(few.factors @ terms.T))[:, 0]
+        ln_ratios.append(replicates[0])
+        of_all.append(np.diff(logsumexp(ln_likelihoods, axis=1))[0])
+        errors.append(error(replicates))
+    assert np.std(np.subtract(ln_ratios, of_all)) < np.std(of_all) / 3
+    assert abs(np.mean(ln_ratios)) < 0.03
+    assert np.std(ln_ratios) / np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.2)
 
 
 def test_tempering_leaves_the_effective_size_that_is_asked_for():

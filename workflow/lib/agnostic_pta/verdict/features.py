@@ -59,7 +59,8 @@ class Feature:
     def heeded(self, features: list["Feature"]) -> list["Feature"]:
         """Those beside which it is weighed. A sure one ignores the doubtful, or its odds would jump as one of
         them crosses the threshold."""
-        return [other for other in features if other is not self and (other.is_sure or not self.is_sure)]
+        others = (other for other in features if other.number != self.number)
+        return [other for other in others if other.is_sure or not self.is_sure]
 
     @property
     def may_have_parts(self) -> bool:

@@ -1,0 +1,48 @@
+"""What the search for events weighs again, and beside what."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from agnostic_pta.inference.importance import GROUPS, replicated
+from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.verdict.effort import Effort, Goal
+from agnostic_pta.verdict.features import Feature
+from agnostic_pta.verdict.place import Evidence, GlitchEvidence, Place
+
+PULSARS = 3
+EFFORT = Effort.of(SamplerSettings())
+
+
+def place_of_a_source(ln_odds, unevenness=0.0):
+    """With one sample in each group, whose ln weights differ by this much, and no rival."""
+    ln_weights = unevenness * np.linspace(-1, 1, GROUPS)
+    ln_weights += ln_odds - np.logaddexp.reduce(ln_weights)
+    source = Evidence(
+        *("source", "source", 1.0, None, replicated(ln_weights)),
+        *(np.zeros((GROUPS, PULSARS)), np.zeros(GROUPS), None, np.full(PULSARS, 4.0), 1000.0, 0.0),
+    )
+    glitches = GlitchEvidence(None, np.full((GROUPS + 1, 1, PULSARS), -9.0), None, np.zeros(PULSARS))
+    return Place([source], glitches, rounds=2, is_precise=True)
+
+
+def event(number, ln_odds):
+    place = place_of_a_source(ln_odds)
+    return Feature(number, place, place.best, [], None, None)
+
+
+def test_a_sure_event_is_weighed_beside_the_sure_alone():
+    sure, also_sure, doubtful, also_doubtful = all_four = list(map(event, range(4), (12, 5, 4, 2.5)))
+    assert sure.heeded(all_four) == [also_sure]
+    assert doubtful.heeded(all_four) == [sure, also_sure, also_doubtful]
+    assert not sure.is_stale([sure, doubtful]) and doubtful.is_stale([sure, doubtful])
+    assert sure.is_stale(all_four) and not replace(sure, beside=frozenset({1})).is_stale(all_four)
+
+
+def test_rough_odds_are_refined_once_no_sure_source_stands_beside_them():
+    rough, precise = place_of_a_source(0.5, unevenness=4), place_of_a_source(0.5)
+    beside_a_source, beside_a_doubt = Goal(EFFORT, (math.log(1000),)), Goal(EFFORT, (0.0,))
+    assert beside_a_source.is_met(rough) and not beside_a_source.has_outgrown(rough)
+    assert beside_a_doubt.has_outgrown(rough) and not beside_a_doubt.has_outgrown(precise)
+    assert not beside_a_doubt.has_outgrown(replace(rough, is_precise=False)), "its budget is spent"
