@@ -61,6 +61,8 @@ OWN = {
     "tempo2": {
         "chromatic": "TNChromIdx 4; CM ~8e-7 1; CM1 ~2e-7 ?",
         "clock_jumps": "SATJUMP -sys even ~4e-4 ?",
+        "leap_second": "SATJUMP FREQ 800 1500 1 0",
+        "late_glitch": "GLEP_1 58000; GLF0_1 ~1e-9 1",
         "wind_nodes": "NE_SW_IFUNC 2 ?; _NE_SW 53900 ~4 0; _NE_SW 55500 ~11 0; _NE_SW 57100 ~6 0",
         "no_shapiro": "NO_SS_SHAPIRO",
         "shapelet": "TNShapeletEvent 2 55400 ~200 2 ~1e-3 ~2e-3",
@@ -78,6 +80,9 @@ OWN = {
         "ddgr": "BINARY DDGR; PB ~12.3 1; A1 9 1; T0 55500.3 1; ECC ~0.01 1; OM ~40 1; MTOT 1.8; M2 0.4",
         "dd_idle_terms": f"BINARY DD; {_KEPLER}; A0 ~1e-6; DR ~1e-6",
         "bt_idle_terms": f"BINARY BT; {_KEPLER}; M2 0.3; SINI 0.9; EDOT 1e-14",
+        "t2_fb": f"BINARY T2; {_ELL1}; FB1 1e-21",
+        "t2_idle_h3": f"BINARY T2; {_KEPLER}; H3 5e-7; STIG 0.7",
+        "t2_without_link": f"BINARY T2; {_KOPEIKIN}",
         "t2_edot": f"BINARY T2; {_KEPLER}; EDOT 1e-14",
         "two_orbits": "BINARY T2; PB ~12.3 1; A1 ~9 1; T0 55500.3 1; ECC 0.01; OM 40; PB_2 ~300 1; "
         "A1_2 ~0.01 1; T0_2 55400; ECC_2 0.1; OM_2 10",
@@ -94,6 +99,7 @@ OWN = {
         "dip": "EXPDIPEP_1 55200; EXPDIPAMP_1 ~2e-6 ?; EXPDIPTAU_1 ~100; EXPDIPIDX_1 -2",
         "old_waves": "WAVEEPOCH 55500; WAVE_OM 0.003; WAVE1 ~1e-6 ~2e-6",
         "span": "START 54500 1; FINISH 56500 1; PHOFF 0.2 1",
+        "below_the_horizon": "CORRECT_TROPOSPHERE Y",
         "linear_fd_jump": "FDJUMPLOG N; FD1JUMP -sys even ~2e-6 ?",
         "ell1k": f"BINARY ELL1k; {_ELL1}; OMDOT ~1; LNEDOT 0",
         "eccentric_ell1": "BINARY ELL1; PB ~12 1; A1 ~20 1; TASC 55500.3 1; EPS1 ~2e-4 1; EPS2 ~1e-4 1",

@@ -43,6 +43,20 @@ def test_gram_matrix_and_solve_match_a_dense_covariance(convention):
         assert np.abs(member.post_fit(pulsar.residuals) - post_fit).max() < 1e-15
 
 
+@pytest.mark.parametrize(
+    ("kind", "ratio"), [("red", 1), ("chromatic", 1), ("dm", np.sqrt(12) * np.pi / (2.41e-4 * 1400**2))]
+)
+def test_only_dm_noise_has_a_normalisation_of_its_own_in_temponest(kind, ratio):
+    pulsar = with_values(make_array()[0], a_log10_A=-13.3, a_gamma=2.5)
+    roots = [
+        array_noise([pulsar], {kind: {"mode": "fixed", "stored_as": ["a"], "normalisation": name}})
+        .pulsars[0]
+        .fixed_root()
+        for name in ("enterprise", "temponest")
+    ]
+    assert np.linalg.norm(roots[1]) / np.linalg.norm(roots[0]) == pytest.approx(ratio)
+
+
 def test_likelihood_with_every_process_sampled_matches_a_dense_covariance():
     pulsars = make_array()
     noise = {

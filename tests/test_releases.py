@@ -13,6 +13,7 @@ from realistic import DAY, make_array, make_pulsar
 from agnostic_pta.data import load_pulsars, save_pulsars
 from agnostic_pta.data.choose import find_pulsars
 from agnostic_pta.data.files import input_files
+from agnostic_pta.data.identity import why_the_same
 from agnostic_pta.data.pickles import convert_pickle
 from agnostic_pta.model.array_io import save_compressed
 from agnostic_pta.noise import array_noise, compress
@@ -77,6 +78,67 @@ def test_several_versions_are_named_and_one_can_be_chosen(tmp_path):
     (fault,) = choose(tmp_path).faults
     assert all(word in fault for word in ("VersionA", "VersionB", A, B, "timing.version"))
     assert {files[0].parent.name for files in choose(tmp_path, version="nB").files.values()} == {"VersionB"}
+
+
+def test_a_version_is_not_one_whose_name_holds_it_and_brings_its_own_files(tmp_path):
+    for version, names in [("DR2", (A, B)), ("DR2+", (A, B, C))]:
+        for name in names:
+            write_flat(tmp_path / version / name, name)
+        for path in (f"noisefiles/{version}/{A}_noise.json", f"{version}/pks2gps.clk", "clocks/eff2gps.clk"):
+            (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / path).touch()
+    (fault,) = choose(tmp_path).faults
+    assert "in DR2 and in DR2+" in fault
+    for version, n_pulsars in [("DR2", 2), ("DR2+", 3)]:
+        choice = choose(tmp_path, version=version)
+        assert not choice.faults and len(choice.files) == n_pulsars
+        assert {files[0].parents[1].name for files in choice.files.values()} == {version}
+        assert [path.parent.name for path in choice.release.noise] == [version]
+        assert {path.parent.name for path in choice.release.clocks} == {version, "clocks"}
+    assert f"{C} is LEFT OUT" in choose(tmp_path, version="DR2").release.notes[0]
+
+
+def test_a_par_files_copy_for_tempo2_is_no_other_version(tmp_path):
+    for ending in ("gls.par", "gls.t2.par"):
+        write_pulsar(tmp_path / f"par/{A}_v4.{ending}", tmp_path / f"tim/{A}_v4.tim", A)
+    assert choose(tmp_path, reader="pint").files[A][0].name.endswith("gls.par")
+    assert choose(tmp_path, reader="tempo2").files[A][0].name.endswith("t2.par")
+
+
+def test_an_hdf5_pulsar_is_read_with_its_releases_noise(tmp_path):
+    import h5py
+
+    pulsar = make_pulsar(A, 0).sorted()
+    arrays = {"TOAs in seconds": "toas", "TOA uncertainties": "toaerrs", "Residuals": "residuals"}
+    arrays |= {"Radio frequencies": "freqs", "Design matrix": "Mmat", "Pulsar sky position": "pos"}
+    with h5py.File(tmp_path / "a.hdf5", "w") as file:
+        file["Name"], file["Flags/f"] = np.array([A], "S"), pulsar.backend_flags.astype("S")
+        for title, name in arrays.items():
+            file[title] = getattr(pulsar, name)
+    (tmp_path / "noise.json").write_text(json.dumps(pulsar.noisedict))
+    (read,) = load_pulsars(tmp_path)
+    for name in ("name", "backend_flags", *arrays.values()):
+        assert np.array_equal(getattr(read, name), getattr(pulsar, name))
+    assert read.noisedict == pulsar.noisedict
+    (tmp_path / "a.hdf5").write_bytes((tmp_path / "a.hdf5").read_bytes()[:3000])
+    with pytest.raises(InputError, match=r"a\.hdf5: truncated"):
+        load_pulsars(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("names", "is_same"),
+    [
+        (("J0101+1010", "0101+1010"), True),
+        (("J0101+1010", "J0101+10"), True),
+        (("J0101+1010", "J0101+1010_PPTA"), True),
+        (("J0101+1010A", "0058+09"), True),
+        (("J0101+1010A", "J0101+1010B"), False),
+        (("J0101+1010aa", "J0101+1010ab"), False),
+    ],
+)
+def test_one_position_is_one_pulsar_unless_letters_tell_two_apart(names, is_same):
+    one, other = (make_pulsar(name, seed) for seed, name in enumerate(names))
+    assert bool(why_the_same(one, replace(other, pos=one.pos))) == is_same
 
 
 def test_all_faults_come_in_one_run_before_any_reading(tmp_path, timing, caplog):

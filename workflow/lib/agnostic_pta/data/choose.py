@@ -1,22 +1,19 @@
 """Which of a release's files stand for each pulsar."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
-from agnostic_pta.data import feather, par
+from agnostic_pta.data import feather, par_lines
 from agnostic_pta.data.faults import collecting, refuse
+from agnostic_pta.data.identity import BY_TELESCOPE
 from agnostic_pta.data.layout import HDF5_SUFFIXES, Release, Source, ending, find_release
 from agnostic_pta.data.notes import aside
 from agnostic_pta.data.tempo2_program import installation
 from agnostic_pta.data.versions import Files, describe_versions, for_reader, version_names, version_test
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
-
-_TELESCOPE = r"[-_]?(?:ao|gbt|vla|chime|pks|eff|jbo|nrt|wsrt|gmrt|mk)"
-_SUFFIXED = re.compile(rf"([JB]\d{{4}}[-+]\d{{2,4}}[A-Z]?){_TELESCOPE}(?![a-z])")
 
 
 @dataclass
@@ -61,7 +58,7 @@ def _read_name(files: Files) -> str:
         from agnostic_pta.data import hdf5  # only the first stage has h5py
 
         return hdf5.read_name(files[0])
-    return (feather if len(files) == 1 else par).read_name(files[0])
+    return (feather if len(files) == 1 else par_lines).read_name(files[0])
 
 
 def _keep_version(versions: dict[str, list[Files]], version: str | None, choice: Choice) -> None:
@@ -95,7 +92,7 @@ def _drop_telescopes(versions: dict[str, list[Files]], choice: Choice) -> None:
     parts: dict[str, list[tuple[str, Files]]] = {}
     for name, found in versions.items():
         for files in found:
-            if match := _SUFFIXED.fullmatch(name) or _SUFFIXED.match(files[0].name):
+            if match := BY_TELESCOPE.fullmatch(name) or BY_TELESCOPE.match(files[0].name):
                 parts.setdefault(match[1], []).append((name, files))
     for base, split in parts.items():
         listed = ", ".join(files[0].name for _, files in split)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from agnostic_pta.data.files import given_clocks
 from agnostic_pta.data.notes import aside
+from agnostic_pta.data.sites import site_code
 from agnostic_pta.data.text import is_number
-from agnostic_pta.data.timing_data import site_code
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 
@@ -68,9 +68,7 @@ def clock_notes(own: Sequence[Path], used: Collection[Path], sites: Iterable[str
     notes = [
         f"the release's clock file {path} is NOT used: the reader took another or none" for path in passed
     ]
-    if taken:
-        notes.append(aside(f"the release's own clock files are used: {', '.join(map(str, taken))}"))
-    return notes
+    return notes + [aside(f"the release's own clock file {path} is used") for path in taken]
 
 
 def _without(paths: Iterable[Path], others: Iterable[Path]) -> list[Path]:

@@ -74,5 +74,7 @@ def check_tim_size(tim: Path) -> None:
 
 
 def _children(path: Path, text: str) -> list[Path]:
+    if "include" not in text.lower():  # quicker than the search
+        return []
     named = (included_file(path, line) for line in _INCLUDE.findall(text))
     return [child for child in named if child.is_file()]

@@ -1,18 +1,16 @@
 """From a folder or a list of files to validated pulsars."""
 
-import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from pathlib import Path
 
-import numpy as np
-
 from agnostic_pta.data import feather
 from agnostic_pta.data.choose import Choice, find_pulsars
 from agnostic_pta.data.dictionaries import with_release_noise
 from agnostic_pta.data.faults import collecting, refuse
+from agnostic_pta.data.identity import why_the_same
 from agnostic_pta.data.layout import HDF5_SUFFIXES, Source, ending
 from agnostic_pta.data.position import with_j2000_position
 from agnostic_pta.data.pulsar import RELEASE, Pulsar
@@ -25,10 +23,6 @@ from agnostic_pta.support.progress import in_parallel, side_by_side
 from agnostic_pta.support.storage import PathLike
 
 DEFAULT_TIMING = TimingSettings()
-SAME_POSITION = np.radians(2 / 3600)
-_CATALOGUE_NAME = re.compile(
-    r"(PSR[ _]?)?[BJ]?\d{4}[-+−_pm]\d{2,4}(?P<letters>(?-i:[A-Z]|[a-z]{2}$)?)", re.IGNORECASE
-)
 
 
 def load_pulsars(
@@ -133,21 +127,6 @@ def make_array(read: Iterable[Pulsar], faults: Sequence[str] = ()) -> list[Pulsa
     refuse(faults)
     check_array(array)
     for one, other in combinations(array, 2):
-        if cause := _why_the_same(one, other):
+        if cause := why_the_same(one, other):
             raise InputError(f"{other.label}: the same pulsar twice; {one.label} has the same {cause}")
     return sorted(array, key=lambda pulsar: pulsar.name)
-
-
-def _why_the_same(one: Pulsar, other: Pulsar) -> str | None:
-    if np.linalg.norm(one.pos - other.pos) < SAME_POSITION and not _are_neighbours(one.name, other.name):
-        return "position"
-    if np.array_equal(one.pos, other.pos) and np.array_equal(one.residuals, other.residuals):
-        return "position and residuals"
-    return None
-
-
-def _are_neighbours(*names: str) -> bool:
-    """Whether names at one position may be two pulsars: a cluster's, told apart by letters, or mocks."""
-    matches = [match for name in names if (match := _CATALOGUE_NAME.match(name))]
-    letters = {match["letters"] for match in matches}
-    return len(matches) < 2 or (len(letters) == 2 and "" not in letters)

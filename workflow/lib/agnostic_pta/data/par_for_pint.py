@@ -31,8 +31,8 @@ _SWITCHES = ("PLANET_SHAPIRO", "CORRECT_TROPOSPHERE")
 _NOT_FOR_PINT = re.compile(
     r"EPHVER|TRES|NTOA|TRACK|TZR.*|DM_SERIES|FDJUMP_SCALE|DILATEFREQ|TIMEEPH|T2CMETHOD"
 )
+_LARGEST_SATJUMP = 5e-3  # s, in which a site moves by 8 ns
 _CLOCKS = re.compile(r"TT\((TAI|BIPM\d*)\)", re.IGNORECASE)
-_APPLIED_BY_US = ("SATJUMP", "DM_SERIES", "FDJUMP_SCALE")
 
 
 def translate(data: TimingData, timing: TimingSettings) -> tuple[str, list[str]]:
@@ -41,23 +41,16 @@ def translate(data: TimingData, timing: TimingSettings) -> tuple[str, list[str]]
     values = {
         key: replace(value) for key, value in par.parameters.items() if not _NOT_FOR_PINT.fullmatch(key)
     }
-    replaced = ("EPHEM_FILE",) if timing.ephemeris and values.pop("EPHEM_FILE", None) else ()
-    lacking = [
-        (line.where, line.key) for line in par.foreign["pint"] if line.key not in (*_APPLIED_BY_US, *replaced)
-    ]
+    if timing.ephemeris:
+        values.pop("EPHEM_FILE", None)
     if "BINARY" in values:
         _translate_orbit(values, par)
     if par.dialect == "tempo2":
-        lacking += _from_tempo2(values, data)
+        lacking = _from_tempo2(values, data)
+        refuse([f"{at}: PINT has no equivalent of tempo2's {key}; {TRY_TEMPO2}" for at, key in lacking])
     elif par.author != "pint" and not _CLOCKS.fullmatch(clock := par.value("CLK", "TT(TAI)")):
         notes.append(f"PINT has no clock {clock}, so TT(TAI) was used IN ITS PLACE; tempo2 has it")
         values["CLK"] = Parameter("TT(TAI)")
-    refuse(
-        [
-            f"{where}: PINT has no equivalent of tempo2's {key}; {TRY_TEMPO2}"
-            for where, key in dict(lacking).items()
-        ]
-    )
 
     if par.value("T2CMETHOD").upper() == "TEMPO" and par.dialect == "tempo2":
         notes.append(
@@ -74,6 +67,7 @@ def translate(data: TimingData, timing: TimingSettings) -> tuple[str, list[str]]
         values.setdefault(key, values["PEPOCH"])
     if "NHARM" in values:
         values["NHARMS"] = Parameter(str(int(values.pop("NHARM").number)))
+    _fill_series(values)
     return _text(values, data), notes
 
 
@@ -99,8 +93,12 @@ def _from_tempo2(values: dict[str, Parameter], data: TimingData) -> list[tuple[s
     lacking = untranslatable(values, par) + unknown_sites(data)
     if par.value("BINARY").upper() == "DDK":  # which is not PINT's model of that name
         lacking.append((values["BINARY"].where, "BINARY DDK"))
-    if "EDOT" in values and par.value("BINARY").upper() == "T2":
-        lacking.append((values["EDOT"].where, "EDOT in the model T2"))
+    lacking += _unlike_in_t2(values, par) if par.value("BINARY").upper() == "T2" else []
+    lacking += [
+        (jump.where, "SATJUMP of more than a few ms, which leaves out the Earth's rotation")
+        for jump, _ in data.clock_jumps
+        if abs(jump.value) > _LARGEST_SATJUMP
+    ]
     if is_tempo1_mode(par):
         lacking.append((par.parameters["EPHVER"].where, f"EPHVER {par.value('EPHVER')}"))
     if "CLK" in values and not _CLOCKS.fullmatch(values["CLK"].value):
@@ -117,6 +115,21 @@ def _from_tempo2(values: dict[str, Parameter], data: TimingData) -> list[tuple[s
     return lacking
 
 
+def _unlike_in_t2(values: dict[str, Parameter], par: Par) -> list[tuple[str, str]]:
+    """T2 takes these otherwise than the model for which it stands."""
+    keys = [key for key in par.parameters if key in values and re.fullmatch(r"EDOT|FB\d+", key)]
+    keys += ["KIN"] if "KIN" in values and par.value("SINI") != "KIN" else []
+    return [(values[key].where, f"{key} in the model T2") for key in keys]
+
+
+def _fill_series(values: dict[str, Parameter]) -> None:
+    """PINT needs all the lower orders of a term."""
+    for prefix, first in [("F", 1), ("DM", 1), ("FD", 1), ("FB", 0)]:
+        orders = [int(match[1]) for key in values if (match := re.fullmatch(rf"{prefix}(\d\d?)", key))]
+        for order in range(first, max(orders, default=0)):
+            values.setdefault(f"{prefix}{order}", Parameter("0"))
+
+
 def _translate_orbit(values: dict[str, Parameter], par: Par) -> None:
     """Say which of PINT's models tempo2's T2 stands for, and fill in what PINT does not assume."""
     if values["BINARY"].value.upper() == "T2":
@@ -130,12 +143,9 @@ def _translate_orbit(values: dict[str, Parameter], par: Par) -> None:
         convert_kopeikin_angles(values)
     if "SINI" in values and is_number(values["SINI"].value) and values["SINI"].number > 1:
         values["SINI"].value = "1"  # as tempo2 does
-    orders = [int(key[2:]) for key in values if re.fullmatch(r"FB\d+", key)]
-    if orders and "FB0" not in values and "PB" in values:
+    if any(re.fullmatch(r"FB\d+", key) for key in values) and "FB0" not in values and "PB" in values:
         period = values.pop("PB")
         values["FB0"] = replace(period, value=f"{1 / (period.number * DAY):.22e}")
-    for order in range(max(orders, default=0)):
-        values.setdefault(f"FB{order}", Parameter("0"))
 
 
 def _model_for_t2(values: dict[str, Parameter]) -> str:

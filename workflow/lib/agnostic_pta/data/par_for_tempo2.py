@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,8 +11,9 @@ import numpy as np
 from agnostic_pta.data.faults import refuse
 from agnostic_pta.data.par import Par, Parameter
 from agnostic_pta.data.readers import TRY_PINT, ephemeris_name
+from agnostic_pta.data.sites import site_code
 from agnostic_pta.data.tempo2_program import installation
-from agnostic_pta.data.timing_data import TDB_OFFSET_DAYS, TimingData, site_code
+from agnostic_pta.data.timing_data import TDB_OFFSET_DAYS, TimingData
 from agnostic_pta.data.translation import (
     Places,
     convert_kopeikin_angles,
@@ -40,15 +42,12 @@ def translate(data: TimingData, timing: TimingSettings) -> dict[str, Parameter]:
     """The lines of one value, with the files that they name under `named_files`' keys."""
     par = data.par
     values = {key: replace(value) for key, value in par.parameters.items()}
+    lacking = []
     if par.dialect == "pint":
         lacking = _from_pint(values, data)
-    else:
-        lacking = [(line.where, line.key) for line in par.foreign["tempo2"]]
-        if par.author == "tempo":
-            lacking += _from_tempo(values)
-    refuse(
-        [f"{at}: tempo2 has no equivalent of PINT's {key}; {TRY_PINT}" for at, key in dict(lacking).items()]
-    )
+    elif par.author == "tempo":
+        lacking = _from_tempo(values)
+    refuse([f"{at}: tempo2 has no equivalent of PINT's {key}; {TRY_PINT}" for at, key in lacking])
 
     values.pop("EPHEM_FILE", None)
     files = named_files(par, timing)
@@ -69,13 +68,18 @@ def translate(data: TimingData, timing: TimingSettings) -> dict[str, Parameter]:
     return values
 
 
-def par_text(values: dict[str, Parameter], data: TimingData) -> str:
-    """In the file's order. Only the lines that pass as they were written keep their fit flags."""
-    lines = [(value.position, f"{key} {value.value}") for key, value in values.items()]
+def par_text(values: dict[str, Parameter], data: TimingData, fitted: Collection[str] = ()) -> str:
+    """In the file's order. Only `fitted`, and the lines that pass as they were written, have fit flags."""
+    lines = [
+        (value.position, f"{key} {value.value}{' 1' * (key in fitted)}") for key, value in values.items()
+    ]
     # The constraints of a fit would tie down what we marginalise.
     lines += [(line.position, str(line)) for line in data.par.verbatim if line.key != "CONSTRAIN"]
     for j, (jump, _) in enumerate(data.fd_jumps):
         lines.append((math.inf, f"FDJUMP{jump.key.replace('JUMP', '')[2:]} -fd{j} 1 {jump.value!r} 0"))
+    lines += [
+        (math.inf, f"SATJUMP -sat{j} 1 {jump.value!r} 0") for j, (jump, _) in enumerate(data.clock_jumps)
+    ]
     return "".join(f"{text}\n" for _, text in sorted(lines, key=lambda line: line[0]))
 
 

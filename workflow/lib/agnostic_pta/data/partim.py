@@ -23,6 +23,7 @@ from agnostic_pta.data.readers import ephemeris_name, stated_ephemeris
 from agnostic_pta.data.solutions import cached_solution
 from agnostic_pta.data.tim import DAY
 from agnostic_pta.data.timing_data import Solution, TimingData, read_timing_data
+from agnostic_pta.data.translation import idle_harmonics
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import PathLike
@@ -118,6 +119,8 @@ def _assumptions(data: TimingData, timing: TimingSettings) -> list[str]:
         notes.append(
             aside(f"the par file is {_TITLES[par.dialect]}'s, and was translated for {_TITLES[data.reader]}")
         )
+    if idle_harmonics(par):
+        notes.append("H3 is IGNORED, as tempo2's T2 model uses it only with EPS1, and with H4 or STIG")
     used, stated = ephemeris_name(par, timing), stated_ephemeris(par)
     if timing.ephemeris and used != stated:
         notes.append(aside(f"the ephemeris {used} was used in place of the par file's {stated or 'default'}"))

@@ -11,8 +11,8 @@ from pint.observatory.clock_file import ClockFile
 
 from agnostic_pta.core.physics import Array
 from agnostic_pta.data.clocks import GPS, Clocks, is_reversed, link, releases_own, site_clock
+from agnostic_pta.data.sites import SITES_ON_UTC, site_code
 from agnostic_pta.data.text import is_number
-from agnostic_pta.data.timing_data import SITES_ON_UTC, site_code
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 
@@ -38,7 +38,7 @@ class ClockCorrections:
         ends_on_gps = bool(chain) and link(chain[-1])[1] == GPS
         is_pints_chain = self.as_pint and not (chain and chain[-1] in self.own)
         if ends_on_gps or (is_pints_chain and site.apply_gps2utc):
-            total += np.interp(dates, *self._table(self._file("gps2utc.clk", GPS)))
+            total += np.interp(dates, *self._table(self._file("gps2utc.clk", GPS, "UTC")))
         for path in chain:
             mjd, seconds = self._table(path, site.bogus_last_correction)
             total += np.interp(dates, mjd, seconds)
@@ -86,13 +86,16 @@ class ClockCorrections:
         raise InputError(f"{last}: leads to {clock}, and no clock file goes on from there; set timing.clock")
 
     def _releases(self, *clocks: str) -> list[Path]:
-        """Its files with this link, whatever their names. tempo2's format comes first."""
-        found = [path for path in self.own if link(path)[: len(clocks)] == clocks]
-        return sorted(found, key=lambda path: path.suffix)
+        """The release's files with this link, whatever their names."""
+        return [path for path in self.own if link(path)[: len(clocks)] == clocks]
 
     def _file(self, name: str, *clocks: str) -> Path:
+        def rank(path: Path) -> tuple[bool, ...]:
+            is_foreign = path.suffix == ".dat" and not self.as_pint
+            return is_foreign, path.name != name, link(path)[1] not in (GPS, "UTC")
+
         if clocks and (own := self._releases(*clocks)):
-            return self.files[name] if self.as_pint and self.files.get(name) in own else own[0]
+            return min(own, key=rank)
         if name in self.files:
             return self.files[name]
         if self.timing.clock:

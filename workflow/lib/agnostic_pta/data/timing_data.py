@@ -4,7 +4,6 @@ Neither reader sees a command or a JUMP, which are applied here by the rules of 
 reaches a reader with its final time and error, one phase offset, and the flags that the timing model may use.
 """
 
-import re
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -15,55 +14,25 @@ from numpy.typing import NDArray
 
 from agnostic_pta.core.physics import Array
 from agnostic_pta.data.faults import collecting, refuse
-from agnostic_pta.data.par import Par, Selection, read_par, read_selection
+from agnostic_pta.data.par import Par, Selection
+from agnostic_pta.data.par_lines import read_par, read_selection
 from agnostic_pta.data.pulsar import backend_names
-from agnostic_pta.data.readers import TRY_TEMPO2, choose_reader, dialect
+from agnostic_pta.data.readers import choose_reader, dialect
+from agnostic_pta.data.reconcile import APPLIED_FLAGS, reconcile
+from agnostic_pta.data.sites import site_code
 from agnostic_pta.data.text import to_float
-from agnostic_pta.data.tim import DAY, Tim, Toa, read_tim
+from agnostic_pta.data.tim import DAY, Tim, read_tim
 from agnostic_pta.settings.noise import TimingSettings
-from agnostic_pta.support.errors import InputError
 
 Mask = NDArray[np.bool_]
-# tempo2's code for each site, and its other names there and in PINT.
-_SITES = {
-    "gbt": "1 gb",
-    "ao": "3 arecibo arecebo aoutc",
-    "pks": "7 pk parkes",
-    "jb": "8 jodrell",
-    "vla": "6 c vl jvla",
-    "ncy": "f nc nancay",
-    "eff": "g ef effelsberg",
-    "effix": "effelsberg_asterix",
-    "jbdfb": "q jbodfb",
-    "jbroach": "jboroach",
-    "wsrt": "i ws we",
-    "ncyobs": "w nuppi",
-    "srt": "z",
-    "meerkat": "m mk",
-    "gmrt": "r gm",
-    "chime": "ch",
-    "axi": "axis",
-    "@": "bat ssb barycenter",
-}
-_SITE_CODES = {alias: code for code, aliases in _SITES.items() for alias in aliases.split()}
-SITES_ON_UTC = {"axi", "coe", "gmrt", "chime", "ncy"}
-"""They need no clock file."""
-# Flags that delay a TOA in one package, and that the other ignores.
-TEMPO2S_FLAGS = ("dm", "dmo", "addsat", "radd", "pnadd")
-_APPLIED_FLAGS = ("addsat", "radd", "pnadd", "to", "padd", "phase", "pn")
 _SPACECRAFT_FLAGS = ("telx", "tely", "telz", "vx", "vy", "vz")
 TDB_OFFSET_DAYS = Decimal("-65.5e-6") / DAY
-_ROUNDING_DAYS = 1e-6  # START and FINISH are the first and last TOAs, written with fewer digits
 
 
 def _to_tdb(tcb: Decimal) -> Decimal:
     """Of an MJD: the rate is tempo2's, and the offset that of IAU 2006 Resolution B3, as in PINT."""
     start, rate = Decimal("43144.0003725"), 1 + Decimal("1.55051979176e-8")
     return start + (tcb - start) / rate + TDB_OFFSET_DAYS
-
-
-def site_code(name: str) -> str:
-    return _SITE_CODES.get(name.lower(), name.lower())
 
 
 @dataclass
@@ -115,7 +84,14 @@ class TimingData:
     @cached_property
     def fd_jumps(self) -> list[tuple[Selection, Mask]]:
         """Those that depend on the radio frequency, which only a reader knows at the barycentre."""
-        return [(jump, mask) for jump, mask in self.jumps if jump.key.startswith("FD") and mask.any()]
+        is_radio = np.array([0 < toa.mhz < np.inf for toa in self.tim.toas])
+        jumps = [(jump, mask & is_radio) for jump, mask in self.jumps if jump.key.startswith("FD")]
+        return [(jump, mask) for jump, mask in jumps if mask.any()]
+
+    @cached_property
+    def clock_jumps(self) -> list[tuple[Selection, Mask]]:
+        """The SATJUMPs, which correct a site's clock."""
+        return [(jump, mask) for jump, mask in self.jumps if jump.key == "SATJUMP" and mask.any()]
 
     def barycentric(self, freqs: Array) -> Array:
         """A reader's frequencies in MHz, with those of TOAs at the barycentre as written."""
@@ -142,9 +118,7 @@ class TimingData:
         if kind in ("MJD", "FREQ"):
             values = np.array([float(toa.mjd) if kind == "MJD" else toa.mhz for toa in toas])
             start, end = map(to_float, selection.chooser[1:])
-            if as_pint:
-                return (min(start, end) <= values) & (values <= max(start, end))
-            return (start <= values) & (values < end)
+            return (start <= values) & (values <= end if as_pint else values < end)
         if kind == "TEL":
             # tempo2 gives such a JUMP to all the other sites, and so its value has the opposite sign.
             is_inverted = is_jump and not as_pint and self.par.author != "tempo"
@@ -158,15 +132,20 @@ class TimingData:
     def tim_text(self) -> str:
         """For the reader. To tempo2, a TOA at the barycentre has no dispersion and is in the par's units."""
         par, counted = self.par, self.has_pulse_numbers
-        phase_jumps, clock_jumps = self._sum_of("JUMP"), self._sum_of("SATJUMP")
+        phase_jumps, clock_jumps = self._sum_of("JUMP"), self._sum_of("SATJUMP") * (self.reader == "pint")
         passed = {*_SPACECRAFT_FLAGS, *(("dm", "dmo") if par.dialect == "tempo2" else ())}
-        passed |= {word.lstrip("-") for line in par.verbatim for word in line.words[1:]} - set(_APPLIED_FLAGS)
+        passed |= {word.lstrip("-") for line in par.verbatim for word in line.words[1:]} - set(APPLIED_FLAGS)
+        # TOFFSET chooses a site by its name as written.
+        is_by_name = any(line.key == "TOFFSET" for line in par.verbatim)
+        sites = [toa.site for toa in self.tim.toas] if is_by_name else self.sites
         lines, more_turns = ["FORMAT 1"], 0
         for i, toa in enumerate(self.tim.toas):
             turns = float(toa.total("padd") + toa.total("phase") * (par.dialect == "pint")) + toa.turns
             turns += (float(phase_jumps[i]) + float(toa.total("radd"))) * self.spin
             flags = [f"-{name} {value}" for name, value in toa.timing_flags if name in passed]
             flags += [f"-fd{j} 1" for j, (_, mask) in enumerate(self.fd_jumps) if mask[i]]
+            if self.reader == "tempo2":
+                flags += [f"-sat{j} 1" for j, (_, mask) in enumerate(self.clock_jumps) if mask[i]]
             if counted:
                 more_turns += int(toa.total("pnadd"))
                 flags.append(f"-pn {int(toa.total('pn')) + more_turns}")
@@ -174,7 +153,7 @@ class TimingData:
             mhz = toa.mhz if np.isfinite(toa.mhz) else 0.0
             if (par.dialect, self.reader, self.sites[i]) == ("tempo2", "pint", "@"):
                 mjd, mhz = _to_tdb(mjd) if par.value("UNITS") == "TCB" else mjd, 0.0
-            lines.append(f"toa {mhz!r} {mjd:.19f} {toa.error_us!r} {self.sites[i]} -padd {turns:.15f}")
+            lines.append(f"toa {mhz!r} {mjd:.19f} {toa.error_us!r} {sites[i]} -padd {turns:.15f}")
             lines[-1] = " ".join([lines[-1], *flags])
         return "\n".join(lines) + "\n"
 
@@ -201,73 +180,5 @@ def read_timing_data(par_file: Path, tim_file: Path, timing: TimingSettings) -> 
         noise = [read_selection(words, where) for where, words in tim.noise]
     refuse(faults)
     par.white_noise += noise
-    _check_doubtful_toas(par, tim, timing)
-    if par.author == "pint":  # to which START and FINISH are bookkeeping, and a JUMP replaces an equal one
-        par.parameters = {
-            key: value for key, value in par.parameters.items() if key not in ("START", "FINISH")
-        }
-        par.jumps = list({str(jump): jump for jump in par.jumps}.values())
-    _keep_fitted_span(par, tim)
-    _drop_idle_dmx(par, tim.toas)
-    _remark_on_unseen_flags(par, tim)
-    refuse([] if tim.toas else [f"{par.label}: no TOA lies between its START and FINISH"])
+    reconcile(par, tim, timing)
     return TimingData(par, tim, reader)
-
-
-def _check_doubtful_toas(par: Par, tim: Tim, timing: TimingSettings) -> None:
-    """Refuse those that the par file's package would not read as their writer may have meant them."""
-    is_guess = not par.author and timing.reader == "auto"
-    if is_guess and 0 < len(tim.names_with_c) < tim.lines["toas"] + tim.lines["skipped"]:
-        raise InputError(
-            f"{tim.names_with_c[0]}: a line that starts with C is a comment to tempo2 and a TOA to PINT, and "
-            f"{par.path.name} does not show which is meant. Set timing.reader, or put a space after the C"
-        )
-    for flag in TEMPO2S_FLAGS if par.dialect == "pint" else ():
-        toa = next((toa for toa in tim.toas if toa.total(flag)), None)
-        if toa and par.author == "pint" and flag != "dm":
-            raise InputError(
-                f"{toa.where}: the flag -{flag} moves a TOA in tempo2 and not in PINT, for which "
-                f"{par.path.name} is written. Remove the flag, or give tempo2's par file"
-            )
-        if toa and par.author != "pint" and flag not in _APPLIED_FLAGS:
-            raise InputError(f"{toa.where}: PINT has no equivalent of tempo2's flag -{flag}; {TRY_TEMPO2}")
-
-
-def _remark_on_unseen_flags(par: Par, tim: Tim) -> None:
-    if par.dialect == "pint":
-        return
-    used = {"addsat", "to", "padd", "radd", *(jump.chooser[0][1:] for jump in par.jumps)}
-    for toa in tim.toas:
-        if any(name in used and value and (name, value) not in toa.timing_flags for name, value in toa.flags):
-            tim.remark(
-                "as in tempo2, a flag that follows one without a value does NOT move its TOA", toa.where
-            )
-        if toa.total("phase") % 1:
-            tim.remark("as in tempo2, PINT's flag -phase does NOT move its TOA", toa.where)
-
-
-def _keep_fitted_span(par: Par, tim: Tim) -> None:
-    """START and FINISH choose TOAs only if their fit flag is set."""
-    for key, sign in [("START", 1), ("FINISH", -1)]:
-        if (limit := par.parameters.pop(key, None)) and limit.fitted:
-            kept = [toa for toa in tim.toas if sign * (toa.mjd - limit.number) > -_ROUNDING_DAYS]
-            if lost := len(tim.toas) - len(kept):
-                par.notes.append(f"{lost} TOAs beyond the par file's {key} are left out, as its flag asks")
-                tim.lines.update(toas=-lost, skipped=lost)
-                tim.toas = kept
-
-
-def _drop_idle_dmx(par: Par, toas: list[Toa]) -> None:
-    """Keep the ranges that have a value and TOAs, numbered from 1 without gaps."""
-    ranges: dict[int, dict] = {}
-    for key in list(par.parameters):
-        if match := re.fullmatch(r"(DMX(?:R1|R2)?)_(\d+)", key):
-            ranges.setdefault(int(match[2]), {})[match[1]] = par.parameters.pop(key)
-    dates = np.array([float(toa.mjd) for toa in toas])
-    valued = [parts for _, parts in sorted(ranges.items()) if "DMX" in parts]
-    refuse([f"{parts['DMX'].where}: this DMX lacks its DMXR1 or DMXR2" for parts in valued if len(parts) < 3])
-    used = [
-        p for p in valued if np.any((float(p["DMXR1"].value) <= dates) & (dates <= float(p["DMXR2"].value)))
-    ]
-    for number, parts in enumerate(used, 1):
-        par.parameters |= {f"{prefix}_{number:04d}": parameter for prefix, parameter in parts.items()}

@@ -13,7 +13,7 @@ Places = list[tuple[str, str]]
 
 def untranslatable(values: dict[str, Parameter], par: Par) -> Places:
     """All that is not known to mean the same to the other package. Idle terms are taken out of `values`."""
-    found = [(line.where, line.key) for line in (*par.foreign[par.dialect], *par.verbatim)]
+    found = [(line.where, line.key) for line in par.verbatim]
     model = values["BINARY"].value if "BINARY" in values else ""
     if model and model not in SHARED_ORBITS:
         return [*found, (values["BINARY"].where, f"BINARY {model}")]

@@ -26,6 +26,9 @@ WHITE_NOISE = {
 WIDEBAND = ("DMEFAC", "DMEQUAD", "DMJUMP")
 JUMP = _any_of(r"JUMP SATJUMP FDJUMP(\d+|DM) FD\d+JUMP")
 
+NUMBERED = re.compile(r"((?:FD\d+|DM)?JUMP|(?:T2|DM)?E(?:FAC|QUAD)|TNE[FQ]|(?:TN)?ECORR|FDJUMPDM)\d+")
+"""PINT also takes these with a running number."""
+
 # Lines that are dropped, as they change neither a residual nor what is fitted.
 NOISE_AMPLITUDE = _any_of(
     r"TN(RED|DM|CHROM|SW|GW)AMP (RN|SW)AMP TNBAND(DM|NOISE) TNGROUPNOISE TNDMEVENT TN_QPSIG TDSWLOGSIG"
@@ -80,9 +83,12 @@ ONLY_TEMPO2 = _any_of(
     r" S?ORBIFUNC\d* WAVE_(FREQ|SCALE|SIN\d+|COS\d+) WAVDM\w+ (OM|PB|E|A)2DOT ORBPX BPP? BPJ\w+"
 )
 ONLY_PINT = _any_of(
-    r"CLOCK STIGMA VARSIGMA NHARMS FD\d+JUMP FDJUMPLOG (DM|CM)?WX\w+ CMX\w+ CMEPOCH SWX\w+ SWP SWEPOCH"
+    r"CLOCK STIGMA VARSIGMA NHARMS FD\d+JUMP\d* FDJUMPLOG (DM|CM)?WX\w+ CMX\w+ CMEPOCH SWX\w+ SWP SWEPOCH"
     r" PW[A-Z0-9]+_\d+ EXPDIP\w+ CHROMGAUSS_\w+ ORBWAVE\w+ VLBIA[XYZ] LNEDOT A1DOT2 BINARY2"
-    r" NE_SW\d+ (XR[12]|T0X|A1X)_\d+"
+    r" JUMP\d+ NE_SW\d+ (XR[12]|T0X|A1X)_\d+"
 )
+UNTRANSLATED = _any_of(r"CM\d* EXP(EP|PH|TAU|INDEX)_\d+ WAVE(\d+|_OM|EPOCH) SIFUNC IFUNC\d+")
+"""Both packages have these, in other units or forms."""
+WITHOUT_VALUE = ("NO_SS_SHAPIRO", "TEMPO1", "NOTRACK")
 FREE_SHAPES = _any_of(r"WAVE(?=\d|_SIN|_COS) IFUNC(?=\d) _CM WX(?=SIN|COS)")
 """The starts of keys whose terms can take any shape in time, and so that of a signal."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,19 +10,22 @@ import numpy as np
 from agnostic_pta.core.physics import Array
 from agnostic_pta.data import par_for_tempo2, tempo2_program
 from agnostic_pta.data.clocks import Clocks, clock_notes, link, releases_own, site_clock
+from agnostic_pta.data.faults import refuse
 from agnostic_pta.data.notes import aside
 from agnostic_pta.data.par import Parameter
 from agnostic_pta.data.readers import TRY_PINT
+from agnostic_pta.data.sites import SITES_ON_UTC
 from agnostic_pta.data.tim import DAY
-from agnostic_pta.data.timing_data import SITES_ON_UTC, Solution, TimingData
-from agnostic_pta.data.vocabulary import ONLY_TEMPO2
+from agnostic_pta.data.timing_data import Solution, TimingData
+from agnostic_pta.data.vocabulary import ONLY_TEMPO2, UNTRANSLATED
 from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 
-_COLUMNS = ["posPulsar", "bat", "pre", "freqSSB"]
+_COLUMNS = ["posPulsar", "bat", "pre", "freqSSB", "tropo"]
 _LABELS = {"ELONG": "RAJ", "ELAT": "DECJ", "PMELONG": "PMRA", "PMELAT": "PMDEC", "P0": "F0", "P1": "F1"}
 _NEVER_FITTED = re.compile(r".*EPOCH|TZR.*|TRES|NTOA|TRACK|EPHVER|DMXR.*|TNCHROMIDX|SWM|NHARM")
 _VALUE = re.compile(r"<value>([^<]*)</value>")
+_LONGEST_AIR_DELAY = 1.5e-7  # s, at an elevation of two degrees
 _ROUNDING = 1e-5
 """A bound on the relative error of the design matrix that tempo2 writes, which has six digits."""
 
@@ -31,17 +35,18 @@ def solve(data: TimingData, timing: TimingSettings, clocks: Clocks) -> Solution:
     par, values = data.par, par_for_tempo2.translate(data, timing)
     own, extra = releases_own(clocks, timing), _clock_files(data, timing, clocks)
     files = par_for_tempo2.named_files(par, timing)
-    with tempo2_program.workspace(
-        par_for_tempo2.par_text(values, data), data.tim_text(), extra, files
-    ) as folder:
-        fitted = {key: one for key, one in values.items() if one.fitted and not _NEVER_FITTED.fullmatch(key)}
-        columns = [*_COLUMNS, *(f"d_{_LABELS.get(key, key)}" for key in fitted)]
-        (folder / "format").write_text("".join(f"<value>{{{column}}} </value>\\n\n" for column in columns))
-        output = tempo2_program.run(folder, "-output", "general2", "-file", "format")
+    fitted = [key for key, one in values.items() if one.fitted and not _NEVER_FITTED.fullmatch(key)]
+    text = par_for_tempo2.par_text(values, data)
+    with tempo2_program.workspace(text, data.tim_text(), extra, files) as folder:
+        output, table = _general2(folder, data, fitted)
         notes = _notes(data, output)
-        pos, rows = _table(output, data, fitted)
-        unusual = _unusual_columns(folder, data) if par.verbatim else {}
+        left = [key for key in fitted if key not in table]
+        unusual = _own_fit(folder, data, values, left) if par.verbatim or left else {}
+    if par.dialect == "pint" and values["CORRECT_TROPOSPHERE"].value == "Y":
+        _check_elevations(data, table["tropo"][:, 0])
 
+    fitted = [key for key in fitted if key in table]
+    pos, rows = table["posPulsar"][0], np.hstack([table[key] for key in ("bat", "pre", "freqSSB", *fitted)])
     freqs = data.barycentric(rows[:, 2] / 1e6)
     dispersive = [3 + i for i, key in enumerate(fitted) if re.fullmatch(r"DM\d*|DMX_\d+", key)]
     rows[np.ix_(np.array(data.sites) == "@", dispersive)] *= 1e-12  # there, tempo2 takes MHz for Hz
@@ -70,36 +75,57 @@ def _clock_files(data: TimingData, timing: TimingSettings, clocks: Clocks) -> li
     return files
 
 
-def _table(output: str, data: TimingData, fitted: dict[str, Parameter]) -> tuple[Array, Array]:
-    """The position, and a row for each TOA. general2 writes a column at a time, up to one that fails."""
-    par, count, cells = data.par, len(data.tim.toas), _VALUE.findall(output)
-    columns = []
-    for j, key in enumerate([*_COLUMNS, *fitted]):
-        try:
-            column = cells[j * count : (j + 1) * count]
-            columns.append(np.array([cell.split() for cell in column], float).reshape(count, 1 if j else 3))
-        except ValueError as error:
-            if key in fitted:
-                raise InputError(f"{fitted[key].where}: tempo2 cannot fit {key}; {TRY_PINT}") from error
-            cause = " ".join(re.sub(r"<value>[^<]*(</value>)?|\x1b\[[\d;]*m", "", output).split())[-300:]
+def _general2(folder: Path, data: TimingData, fitted: list[str]) -> tuple[str, dict[str, Array]]:
+    """All that tempo2 prints, and the columns: `_COLUMNS`, and the derivatives that general2 can give."""
+    count, labels = len(data.tim.toas), {key: key for key in _COLUMNS}
+    labels |= {key: f"d_{_LABELS.get(key, key)}" for key in fitted}
+    (folder / "format").write_text("".join(f"<value>{{{label}}} </value>\\n\n" for label in labels.values()))
+    output = tempo2_program.run(folder, "-output", "general2", "-file", "format")
+    cells, table = _VALUE.findall(output), {}
+    for j, key in enumerate(labels):
+        column = [cell.split() for cell in cells[j * count : (j + 1) * count]]
+        with suppress(ValueError):  # a complaint in place of a number
+            table[key] = np.array(column, float).reshape(count, 3 if key == "posPulsar" else 1)
+        if key in _COLUMNS and key not in table:
             raise InputError(
-                f"{par.label}: tempo2 cannot read it (... {cause}){par.suspects()}; {TRY_PINT}"
-            ) from error
-    return columns[0][0], np.hstack(columns[1:])
+                f"{data.par.label}: tempo2 cannot read it (... {_last_words(output)}){data.par.suspects()}; "
+                + TRY_PINT
+            )
+        if len(column) < count:  # it stopped here
+            return _general2(folder, data, [other for other in fitted if other != key])
+    return output, table
 
 
-def _unusual_columns(folder: Path, data: TimingData) -> dict[str, Array]:
-    """What the lines that pass as they were written add to tempo2's own fit."""
-    par, output = data.par, tempo2_program.run(folder, "-writeres", fit=True)
-    if failure := re.search(r"ERROR: (No methods for fitting.*|.*not implemented.*)", output, re.IGNORECASE):
-        raise InputError(
-            f"{par.label}: tempo2 cannot fit it ({failure[1].strip()}){par.suspects()}; {TRY_PINT}"
-        )
+def _last_words(output: str) -> str:
+    routine = r"<value>[^<]*(</value>)?|\x1b\[[\d;]*m|.*\[TROP\d\].*"
+    return " ".join(re.sub(routine, "", output).split())[-300:]
+
+
+def _check_elevations(data: TimingData, air_delays: Array) -> None:
+    """Simulated TOAs may lie below the horizon, where PINT has no tropospheric delay and tempo2 has poles."""
+    for toa, site, delay in zip(data.tim.toas, data.sites, air_delays, strict=True):
+        if site not in ("@", "coe") and not 0 <= delay < _LONGEST_AIR_DELAY:
+            raise InputError(
+                f"{data.par.parameters['CORRECT_TROPOSPHERE'].where}: tempo2 has no equivalent of PINT's "
+                f"CORRECT_TROPOSPHERE at or below the horizon, as for {toa.where}; {TRY_PINT}"
+            )
+
+
+def _own_fit(
+    folder: Path, data: TimingData, values: dict[str, Parameter], left: list[str]
+) -> dict[str, Array]:
+    """The columns of tempo2's own fit, of the lines that pass as written and of what general2 has `left`."""
+    (folder / "a.par").write_text(par_for_tempo2.par_text(values, data, left), encoding="utf-8")
+    output = tempo2_program.run(folder, "-writeres", fit=True)
+    suspects = [f"{values[key].where}: tempo2 cannot fit {key}; {TRY_PINT}" for key in left]
+    suspects = suspects or [f"{data.par.label}: tempo2 cannot fit it{data.par.suspects()}; {TRY_PINT}"]
+    if re.search(r"ERROR: (No methods for fitting|.*not implemented)", output, re.IGNORECASE):
+        refuse(suspects)
     try:
         labels = [" ".join(line.split()[1:]) for line in (folder / "param.labels").read_text().splitlines()]
         matrix = np.loadtxt(folder / "design.matrix", usecols=2).reshape(len(data.tim.toas), len(labels))
     except (OSError, ValueError) as error:
-        raise InputError(f"{par.label}: tempo2 cannot fit it{par.suspects()}; {TRY_PINT}") from error
+        raise InputError("\n".join(suspects)) from error
     return {
         label.removeprefix("param_").upper(): column
         for label, column in zip(labels, matrix.T, strict=True)
@@ -156,4 +182,4 @@ def _notes(data: TimingData, output: str) -> list[str]:
 
 
 def _is_passed_over(key: str) -> bool:
-    return key[0] in "CIF" and not (ONLY_TEMPO2.fullmatch(key) or re.fullmatch(r"CM\d*|IFUNC\d+", key))
+    return key[0] in "CIF" and not (ONLY_TEMPO2.fullmatch(key) or UNTRANSLATED.fullmatch(key))

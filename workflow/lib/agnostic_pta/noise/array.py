@@ -118,7 +118,9 @@ def _by_pulsar(members: Sequence[PulsarNoise], asides: bool) -> list[str]:
 def _warnings(members: Sequence[PulsarNoise], model: NoiseModel) -> list[str]:
     lines = _by_pulsar(members, asides=False)
     used = {member.pulsar.metadata.get("reading", {}).get("ephemeris") for member in members} - {None}
-    if model.ephemeris and (others := sorted(used - {model.ephemeris.upper()})):
+    # DE440s is DE440 over a shorter span.
+    others = sorted(name for name in used if not name.startswith((model.ephemeris or "").upper()))
+    if others:
         lines.append(
             f"The noise values were fitted with the ephemeris {model.ephemeris}, but the par files were read "
             f"with {' and '.join(others)}. The difference can pass for a signal: set timing.ephemeris."

@@ -77,43 +77,48 @@ class Covariance:
 
     def __init__(self, pulsar: Pulsar, white: WhiteNoise, fixed: Array, design: Array | None = None) -> None:
         """`fixed` is Fφ^½ of the fixed processes, in s. `design` takes the place of the pulsar's own."""
-        self._white = WhiteRoot(white_variances(pulsar, white), ecorr_epochs(pulsar, white))
+        self.white = WhiteRoot(white_variances(pulsar, white), ecorr_epochs(pulsar, white))
 
         self._design = pulsar.Mmat if design is None else design
         largest = np.abs(self._design).max(axis=0)
         scale = 1 / np.where(largest > 0, largest, 1)
-        whitened = self._white(self._design * scale)
+        whitened = self.white(self._design * scale)
         norms = np.where(largest > 0, np.linalg.norm(whitened, axis=0), 1)
         left, singular, right = _thin_svd(whitened / norms)
         rank = int(np.sum(singular > RANK_TOLERANCE))
         self._timing = left[:, :rank]
         self._to_parameters = (scale / norms)[:, None] * right[:rank].T / singular[:rank]
 
-        fixed = self._without_timing(self._white(fixed))
+        fixed = self._without_timing(self.white(fixed))
         self._modes, strength, _ = _thin_svd(fixed[:, np.einsum("ij,ij->j", fixed, fixed) > NEGLIGIBLE_POWER])
         self._damping = 1 - 1 / np.sqrt(1 + strength[:, None] ** 2)
 
         self.degrees_of_freedom = len(pulsar.toas) - rank
         ln_det_timing = 2 * np.log(singular[:rank]).sum()
-        self.ln_det = float(self._white.ln_det + ln_det_timing + np.log1p(strength**2).sum())
+        self.ln_det = float(self.white.ln_det + ln_det_timing + np.log1p(strength**2).sum())
 
     def whiten(self, x: Array) -> Array:
         """Wx, where W'W = D⁻¹."""
-        return self._damp(self._without_timing(self._white(x.reshape(len(x), -1)))).reshape(x.shape)
+        return self._damp(self._without_timing(self.white(x.reshape(len(x), -1)))).reshape(x.shape)
 
     def solve(self, x: Array) -> Array:
         """D⁻¹x."""
         inner = self._without_timing(self._damp(self.whiten(x).reshape(len(x), -1)))
-        return self._white.transposed(inner).reshape(x.shape)
+        return self.white.transposed(inner).reshape(x.shape)
 
     def post_fit(self, x: Array) -> Array:
         """x less its least-squares fit by the timing model, weighted with the white noise."""
-        white = self._white(x.reshape(len(x), -1))
+        white = self.white(x.reshape(len(x), -1))
         return x - (self._design @ (self._to_parameters @ (self._timing.T @ white))).reshape(x.shape)
 
     def timing_basis(self) -> Array:
         """Columns that span the timing model, and are orthonormal under the white noise."""
         return self._design @ self._to_parameters
+
+    def explained(self) -> Array:
+        """E, where D⁻¹ = N⁻¹ - EE' for the white noise N."""
+        modes = self._modes * np.sqrt(1 - (1 - self._damping.T) ** 2)
+        return self.white.transposed(np.hstack([self._timing, modes]))
 
     def _without_timing(self, white: Array) -> Array:
         return white - self._timing @ (self._timing.T @ white)

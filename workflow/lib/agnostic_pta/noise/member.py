@@ -136,15 +136,7 @@ def pulsar_noise(pulsar: Pulsar, values: NoiseValues, layout: Layout) -> PulsarN
     values.pass_over(pulsar.name, *filter(_NOT_ITS_NOISE.fullmatch, values.names()))
     fixed, notes = FixedSignals(pulsar), _data_notes(pulsar)
     sampled, kinds = _add_model(fixed, values, layout, notes)
-    if settings.wideband and not fixed.has_timing_model:
-        notes += add_dm_measurements(fixed, values)
-    elif not fixed.is_wideband:
-        values.pass_over(*filter(is_wideband_key, values.names()))
-    if not fixed.is_wideband and len(pulsar.toas) <= pulsar.Mmat.shape[1]:
-        raise InputError(
-            f"{pulsar.label}: without their DM measurements, its {len(pulsar.toas)} wideband TOAs only fix "
-            f"its {pulsar.Mmat.shape[1]} timing parameters. Exclude it"
-        )
+    notes += add_dm_measurements(fixed, values, layout.chosen.wideband)
     for kind in kinds:
         sampled += _add_process(kind, fixed, values, layout, notes)
     for dip in dips(pulsar, values) if settings.dips else []:

@@ -49,6 +49,8 @@ class FixedSignals:
     has_timing_model: bool = False
     """Whether one of `processes` takes the place of the pulsar's design matrix."""
     is_wideband: bool = False
+    names_timing_model: bool = False
+    """Whether any signal is a timing model, if only the plain one."""
     names: Counter[str] = field(default_factory=Counter)
 
     @property
@@ -57,6 +59,7 @@ class FixedSignals:
 
     def add(self, signal: Any, values: Mapping[str, Any]) -> None:
         """`signal` is made on this pulsar, and `values` has each of its parameters."""
+        self.names_timing_model |= signal.signal_name.endswith("timing model")
         if _is_plain_timing_model(signal):
             return
         self.names["ECORR" if _is_ecorr(signal) else name_of(signal)] += 1

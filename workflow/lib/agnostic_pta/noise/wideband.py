@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agnostic_pta.data.dictionaries import is_wideband_key
+from agnostic_pta.data.notes import aside, unmarked
 from agnostic_pta.data.pulsar import WIDEBAND_IGNORED, Pulsar
 from agnostic_pta.data.wideband import dm_groups, dm_obstacle, is_wideband
 from agnostic_pta.noise.signals import FixedSignals
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.noise.white import EFAC_RANGE
+from agnostic_pta.support.errors import InputError
 
 # Each term's flag (None for the backend), its value where none is given, and its bounds. DMs are in pc/cm³.
 _TERMS = {
@@ -19,13 +22,32 @@ _TERMS = {
 }
 
 
-def add_dm_measurements(fixed: FixedSignals, values: NoiseValues) -> list[str]:
-    """Let them constrain the timing model, if the pulsar has any. Returns the warnings."""
+def add_dm_measurements(fixed: FixedSignals, values: NoiseValues, is_wanted: bool | None) -> list[str]:
+    """Let them constrain the timing model, if the pulsar has any. Returns the warnings.
+
+    Where `is_wanted` is None they do, unless the user's enterprise model has a timing model without them.
+    """
     pulsar = fixed.pulsar
-    if not is_wideband(pulsar):
+    if not is_wideband(pulsar) or fixed.is_wideband:
         return []
-    if obstacle := dm_obstacle(pulsar):
-        return [f"{WIDEBAND_IGNORED}, as {obstacle}"]
+    if is_wanted is False:
+        note = aside(f"{WIDEBAND_IGNORED}, as noise.wideband is false")
+    elif fixed.has_timing_model or (fixed.names_timing_model and not is_wanted):
+        note = f"{WIDEBAND_IGNORED}, as the enterprise model has a timing model without them"
+    elif obstacle := dm_obstacle(pulsar):
+        note = f"{WIDEBAND_IGNORED}, as {obstacle}"
+    else:
+        return _add(fixed, values)
+    if len(pulsar.toas) <= pulsar.Mmat.shape[1]:
+        raise InputError(
+            f"{pulsar.label}: its TOAs only fix its timing model, and {unmarked(note)}. Exclude it"
+        )
+    values.pass_over(*filter(is_wideband_key, values.names()))
+    return [note]
+
+
+def _add(fixed: FixedSignals, values: NoiseValues) -> list[str]:
+    pulsar = fixed.pulsar
     # A dictionary of the TOAs' noise alone leaves these to the par file.
     sources = [values, NoiseValues(pulsar.noisedict, pulsar.name, pulsar.label)]
     found, lacking = {}, set()

@@ -92,7 +92,7 @@ class NoiseModel(Settings):
     dips: bool | None = None
     """Subtract the exponential dips that the dictionary describes. Default: no."""
     wideband: bool | None = None
-    """Let the DM measurements of wideband TOAs constrain DMX. Default: yes."""
+    """Let wideband DM measurements constrain DMX. Default: yes, unless `model` has a timing model."""
     ephemeris: str | None = Field(None, pattern=EPHEMERIS_NAME)
     """The ephemeris that the noise values were fitted with, by name: the default of `timing.ephemeris`."""
     common_frequencies: Count | None = None
@@ -151,7 +151,6 @@ DEFAULT_MODEL = NoiseModel.model_validate(
         "dm": _PROCESS_DEFAULTS | {"index": 2, "stored_as": ("dm_gp",)},
         "chromatic": _PROCESS_DEFAULTS | {"index": 4, "stored_as": ("chrom_gp", "cn_4.0_gp")},
         "dips": False,
-        "wideband": True,
         "fit": "missing",
         "common_frequencies": DEFAULT_CUTOFF,
     }

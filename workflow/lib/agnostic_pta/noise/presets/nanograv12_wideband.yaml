@@ -2,8 +2,6 @@
 # Source: the T2EFAC, T2EQUAD, DMEFAC and DMJUMP lines of the release's par files, and its README.
 # Unconfirmed: the red noise, the common process and the ephemeris are those of the narrowband set's analyses.
 
-wideband: true
-
 ephemeris: DE438
 
 red:
