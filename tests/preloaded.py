@@ -4,10 +4,10 @@ from importlib import import_module
 
 from agnostic_pta.orchestration.sources import WORKFLOW, code_hash
 
-# Snakemake's plugins import these, and look at the environment too, so each run imports those itself.
-PLUGINS_NEEDS = ("pandas", "nbformat", "smart_open")
-
-for module in ("snakemake.cli", "agnostic_pta.cli.main", *PLUGINS_NEEDS):
+# Not Snakemake's executors, which look at the environment: each run imports those itself.
+for module in ("snakemake.cli", "snakemake.report.html_reporter", "agnostic_pta.cli.main"):
     import_module(module)
+for needed_by_snakemake in ("nbformat", "pandas", "smart_open", "yte"):
+    import_module(needed_by_snakemake)
 for script in (WORKFLOW / "workflow" / "scripts").glob("*.py"):
     code_hash(script)

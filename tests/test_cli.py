@@ -7,9 +7,19 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from drawing import skip_drawing
 from running import TEST_CONFIG, command, jobs_in
 
-from agnostic_pta import load_pulsars, load_result, save_pulsars, search
+from agnostic_pta import (
+    InputError,
+    Verdict,
+    judge,
+    load_pulsars,
+    load_result,
+    load_verdict,
+    save_pulsars,
+    search,
+)
 from agnostic_pta.cli.arguments import configuration, parser
 from agnostic_pta.cli.main import main
 from agnostic_pta.orchestration.configuration import load_config
@@ -24,15 +34,62 @@ SMALL = [
     "leave_one_out=never",
     "noise.fit=never",
 ]
-SEARCH = ["search", FOLDER, "--cores", 1, "--seed", 3, *(f"--set={text}" for text in SMALL)]
+FLAGS = [FOLDER, "--cores", 2, "--seed", 3, *(f"--set={text}" for text in SMALL)]
+
+
+def files(folder):
+    paths = (path.relative_to(folder) for path in folder.rglob("[!.]*") if path.is_file())
+    return {path for path in paths if path.parts[0] != "logs"}
+
+
+def assert_same_files(ours, theirs):
+    assert files(ours) == files(theirs)
+    with_times_or_paths = ("run.json", "summary.json", "verdict.json", "limits.json", "index.html")
+    for file in files(theirs):
+        if file.name not in with_times_or_paths and file.suffix not in (".pdf", ".png"):
+            assert (ours / file).read_bytes() == (theirs / file).read_bytes(), file
+
+
+def findings(verdict):
+    incidental = ("cpu_seconds", "settings", "input_hashes")
+    return {key: value for key, value in verdict.items() if key not in incidental}
+
+
+def rules_run(output):
+    return sorted(re.findall(r"_: (\w+) \.\.\.$", output, re.M))
 
 
 @pytest.fixture(scope="module")
-def searched(tmp_path_factory, small_folder):
-    folder = tmp_path_factory.mktemp("search")
+def judged(tmp_path_factory, small_folder):
+    folder = tmp_path_factory.mktemp("judge")
     first, *others = load_pulsars(small_folder)
     save_pulsars([replace(first, name=PULSAR, noisedict={}), *others], folder / FOLDER)
-    return folder, command(folder, *SEARCH).ends()
+    return folder, command(folder, "judge", *FLAGS).ends()
+
+
+@pytest.fixture(scope="module")
+def searched(tmp_path_factory, judged):
+    """A search after that `judge`. Its pulsars stay where they are, since their path is a setting."""
+    folder = shutil.copytree(judged[0], tmp_path_factory.mktemp("search") / "copy")
+    shutil.rmtree(folder / FOLDER)
+    (folder / FOLDER).symlink_to(judged[0] / FOLDER)
+    return folder, command(folder, "search", *FLAGS).ends()
+
+
+def test_judge_ends_with_the_verdict_and_runs_no_sampler(judged):
+    folder, output = judged[0] / RESULTS, judged[1]
+    verdict, page = load_verdict(folder), html.unescape((folder / "index.html").read_text(encoding="utf-8"))
+    assert rules_run(output).count("verdict") == 1 and "sample" not in rules_run(output)
+    assert f"_: {verdict.reason}\n" in output and "ln source odds" in output and "paper's model" not in output
+    assert verdict.reason in page and "upper limits on a circular binary" in page
+    assert "The paper's model" not in page
+    assert not (folder / "agnostic").exists() and not (folder / "checkpoints").exists()
+    with pytest.raises(InputError, match="load_verdict reads its verdict"):
+        load_result(folder)
+
+
+def test_a_search_after_judge_keeps_its_verdict(searched):
+    assert rules_run(searched[1]) == ["page", "products", "sample", "summarise"]
 
 
 def test_a_search_ends_with_its_result(searched):
@@ -49,21 +106,16 @@ def test_a_search_ends_with_its_result(searched):
     assert [(output.count(text), page.count(text)) for text in summary["warnings"]] == [(1, 1)]
 
 
-def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path, monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
-    theirs, small = searched[0] / RESULTS, {"cutoffs": {"common": 4, "signal": 6}, "leave_one_out": "never"}
-    small["noise"] = {"fit": "never"}
-    result = search(searched[0] / FOLDER, seed=3, min_ess=5000, max_sweeps=50, output=tmp_path, **small)
+def test_a_script_on_one_core_gets_the_files_of_the_commands_on_two(judged, searched, tmp_path, monkeypatch):
+    skip_drawing(monkeypatch)
+    small = {"cutoffs": {"common": 4, "signal": 6}, "noise": {"fit": "never"}, "output": tmp_path}
+    small |= {"seed": 3, "min_ess": 5000, "max_sweeps": 50}
+    verdict = judge(judged[0] / FOLDER, **small)
+    assert isinstance(verdict, Verdict) and findings(verdict) == findings(load_verdict(judged[0] / RESULTS))
+    assert_same_files(tmp_path, judged[0] / RESULTS)
 
-    def files(folder):
-        paths = (path.relative_to(folder) for path in folder.rglob("[!.]*") if path.is_file())
-        return {path for path in paths if path.parts[0] != "logs"}
-
-    assert files(tmp_path) == files(theirs)
-    with_times_or_paths = ("run.json", "summary.json", "verdict.json", "index.html")
-    for file in files(theirs):
-        if file.name not in with_times_or_paths and file.suffix not in (".pdf", ".png"):
-            assert (tmp_path / file).read_bytes() == (theirs / file).read_bytes(), file
+    result, theirs = search(judged[0] / FOLDER, leave_one_out="never", **small), searched[0] / RESULTS
+    assert_same_files(tmp_path, theirs)
     expected = load_result(theirs)
     assert (
         load_result(tmp_path).summary == result.summary and result.summary.keys() == expected.summary.keys()
@@ -73,13 +125,14 @@ def test_a_script_gets_the_commands_samples_and_files(searched, tmp_path, monkey
     assert "convergence" in {warning.kind for warning in result.warnings}
 
 
-def test_a_warning_of_the_data_check_is_given_once_and_recalled_at_the_end(searched):
-    folder, output = searched
+def test_a_warning_of_the_data_check_is_given_once_and_recalled_at_the_end(judged, searched):
+    folder, output = judged
     lines = (folder / RESULTS / "check/check.txt").read_text(encoding="utf-8").splitlines()
     warnings = [line.removeprefix("warning: ") for line in lines if line.startswith("warning: ")]
     assert any("EFAC" in line for line in warnings)
     assert [output.count(line) for line in warnings] == [1] * len(warnings)
-    assert f"data check's warnings ({len(warnings)})" in output.splitlines()[-1]
+    for ending in (output, searched[1]):
+        assert f"data check's warnings ({len(warnings)})" in ending.splitlines()[-1]
 
 
 def test_names_stay_text(searched):
@@ -93,7 +146,7 @@ def test_names_stay_text(searched):
 
 def test_the_same_search_and_its_check_run_no_job(searched):
     folder, first = searched
-    assert first.endswith(command(folder, *SEARCH).ends())
+    assert first.endswith(command(folder, "search", *FLAGS).ends())
     output = command(folder, "check", FOLDER, f"--set={SMALL[0]}", f"--set={SMALL[-1]}").ends()
     assert output.startswith("pulsar") and PULSAR in output
 

@@ -16,38 +16,68 @@ from agnostic_pta.orchestration.sources import PACKAGE
 SCRIPTS = generated.scripts_by_environment()
 
 
-def import_without(hidden, modules):
-    for name in list(sys.modules):  # This file's own imports have loaded some.
-        if name.partition(".")[0] in {*hidden, "agnostic_pta"}:
+def packages_of(name):
+    return set(re.findall(r"- ([\w-]+)=", (ROOT / f"envs/{name}.yaml").read_text()))
+
+
+def chains():
+    """The environments, in lists along which each has all the packages of the one before."""
+    found = []
+    for name in sorted(SCRIPTS.keys() - {"tempo2"}, key=lambda name: (len(packages_of(name)), name)):
+        fitting = [chain for chain in found if packages_of(chain[-1]) <= packages_of(name)]
+        if fitting:
+            max(fitting, key=lambda chain: len(packages_of(chain[-1]))).append(name)
+        else:
+            found.append([name])
+    return found
+
+
+def forget(packages):
+    for name in list(sys.modules):
+        if name.partition(".")[0] in packages:
             del sys.modules[name]
+
+
+def import_without(hidden, modules):
+    forget(hidden)  # This file's own imports have loaded some.
     sys.modules.update(dict.fromkeys(hidden))  # None makes a module missing
     for module in modules:
         importlib.import_module(module)
+    forget(hidden)
 
 
-def import_in(name, without=()):
-    """In a new Python, what the scripts import at any time, and the packages that those import in turn."""
-    listed = set(re.findall(r"- ([\w-]+)=", (ROOT / f"envs/{name}.yaml").read_text())) - set(without)
-    hidden = {
+def hidden_modules(listed):
+    return {
         module
         for module, owners in generated.distributions().items()
         if not {*listed, "agnostic-pta"} & set(map(canonicalize_name, owners))
     }
+
+
+def modules_used(name):
+    """What the scripts import at any time."""
     files = {
         file for script in SCRIPTS[name] for file in generated.files_run(script) if PACKAGE in file.parents
     }
     ours = {".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts) for file in files}
     modules = sorted({module.removesuffix(".__init__") for module in ours})
-    modules += sorted(set().union(*map(generated.modules_imported, SCRIPTS[name])))
+    return modules + sorted(set().union(*map(generated.modules_imported, SCRIPTS[name])))
+
+
+def import_in(chain, without=()):
+    """In one new Python, since a package that imports in one environment does so in a larger one too."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        pool.submit(import_without, hidden, modules).result()
+        pool.submit(forget, {"agnostic_pta"}).result()
+        for name in chain:
+            hidden = hidden_modules(packages_of(name) - set(without))
+            pool.submit(import_without, hidden, modules_used(name)).result()
 
 
-@pytest.mark.parametrize("name", sorted(SCRIPTS.keys() - {"tempo2"}))  # It is `load` and a program.
-def test_an_environment_is_complete(name):
-    import_in(name)
+@pytest.mark.parametrize("chain", chains(), ids=" ".join)  # `tempo2` is `load` and a program.
+def test_environments_are_complete(chain):
+    import_in(chain)
 
 
 def test_a_missing_package_would_be_noticed():
     with pytest.raises(ModuleNotFoundError, match="markupsafe"):
-        import_in("report", without=["markupsafe"])
+        import_in(["report"], without=["markupsafe"])

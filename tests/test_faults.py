@@ -89,7 +89,7 @@ def test_a_second_run_is_refused_while_the_first_replaces_a_corrupt_checkpoint(u
     assert same_posterior(folder, unbroken)
 
 
-def test_a_full_disk_leaves_no_file_and_says_so(unbroken, before_sampling):
+def test_a_full_disk_leaves_no_file_and_an_unwritable_cache_folder_is_replaced(unbroken, before_sampling):
     folder, array = before_sampling, "results/mine/compressed.npz"
     # A limit on file sizes fails a write as a full disk does.
     full = {"file_size": (folder / array).stat().st_size - 100}
@@ -97,16 +97,11 @@ def test_a_full_disk_leaves_no_file_and_says_so(unbroken, before_sampling):
     output = snakemake(folder, array, *CONFIG, **full).ends(1)
     assert "compress failed: [Errno 27] File too large" in output
     assert not [*folder.glob("results/mine/*compressed*")]
-    snakemake(folder, array, *CONFIG).ends()
-    assert (folder / array).read_bytes() == (unbroken / array).read_bytes()
 
-
-def test_an_unwritable_cache_folder_is_replaced(unbroken, tmp_path):
-    folder, array = shutil.copytree(unbroken, tmp_path / "copy"), "results/mine/compressed.npz"
-    (folder / array).unlink()
     below_a_file = {"XDG_CACHE_HOME": str(folder / "config.json/cache")}  # Not even root can write there.
     output = snakemake(folder, array, *CONFIG, environment=below_a_file).ends()
-    assert output.count("cannot write to the cache folder") == 1 and (folder / array).exists()
+    assert output.count("cannot write to the cache folder") == 1
+    assert (folder / array).read_bytes() == (unbroken / array).read_bytes()
 
 
 def test_a_replaced_input_is_noticed_even_with_an_older_date(unbroken, tmp_path):

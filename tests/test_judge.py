@@ -1,14 +1,14 @@
-"""`judge` and its command: beside each other, beside `search`, and after it in one folder."""
+"""`judge`, beside `search` and after it in one folder. test_cli.py compares both with their commands."""
 
 import html
-import re
 import shutil
 
 import pandas as pd
 import pytest
+from drawing import skip_drawing
 from running import command, jobs_in
 
-from agnostic_pta import InputError, Verdict, judge, load_result, load_verdict, search
+from agnostic_pta import InputError, judge, load_result, load_verdict, search
 from agnostic_pta.orchestration import in_process
 from agnostic_pta.stages import verdict as verdict_stage
 from agnostic_pta.support.ownership import contents
@@ -38,47 +38,21 @@ def page(folder):
 
 
 @pytest.fixture(scope="module")
-def by_command(tmp_path_factory, small_folder):
-    folder = tmp_path_factory.mktemp("command")
-    return folder, command(folder, "judge", small_folder, *FLAGS).ends()
-
-
-@pytest.fixture(scope="module")
 def by_python(tmp_path_factory, small_folder):
     folder = tmp_path_factory.mktemp("python")
     for name in USERS_FILES:
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text("mine")
-    return folder, judge(small_folder, output=folder, **SMALL)
+    with pytest.MonkeyPatch.context() as patch:
+        skip_drawing(patch)
+        return folder, judge(small_folder, output=folder, **SMALL)
 
 
 @pytest.fixture
 def judged(by_python, tmp_path, monkeypatch):
-    """A copy of that folder, for runs that need not draw the paper's model."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.write_bytes(b"drawn"))
+    """A copy of that folder."""
+    skip_drawing(monkeypatch)
     return shutil.copytree(by_python[0], tmp_path / "copy")
-
-
-def test_the_command_ends_with_the_verdict_and_runs_no_sampler(by_command):
-    folder, output = by_command[0] / "results/x", by_command[1]
-    verdict = load_verdict(folder)
-    jobs = re.findall(r"^x: (\w+) \.\.\.$", output, re.M)
-    assert jobs.count("verdict") == 1 and "sample" not in jobs
-    assert f"x: {verdict.reason}\n" in output and "ln source odds" in output and "paper's model" not in output
-    assert verdict.reason in page(folder) and "upper limits on a circular binary" in page(folder)
-    assert "The paper's model" not in page(folder)
-    assert not (folder / "agnostic").exists() and not (folder / "checkpoints").exists()
-    with pytest.raises(InputError, match="load_verdict reads its verdict"):
-        load_result(folder)
-
-
-def test_a_script_gets_the_commands_verdict_and_files(by_command, by_python):
-    theirs, (ours, verdict) = by_command[0] / "results/x", by_python
-    assert isinstance(verdict, Verdict) and findings(verdict) == findings(load_verdict(theirs))
-    assert files(ours) == files(theirs) | set(USERS_FILES)
-    for name in files(theirs):
-        if name.endswith((".tsv", ".feather", ".npz", ".fits")):
-            assert (ours / name).read_bytes() == (theirs / name).read_bytes(), name
 
 
 def test_a_judged_folder_is_read_back_whole(by_python):
@@ -136,8 +110,10 @@ def test_an_interrupted_verdict_keeps_its_checkpoint(small_folder, tmp_path, mon
 
 
 @pytest.mark.slow
-def test_the_commands_share_a_folder_and_redo_only_the_page(by_command, small_folder, tmp_path):
-    folder = shutil.copytree(by_command[0], tmp_path / "copy")
+def test_the_commands_share_a_folder_and_redo_only_the_page(small_folder, tmp_path):
+    folder = tmp_path
+    command(folder, "judge", small_folder, *FLAGS).ends()
+    first = load_verdict(folder / "results/x")
 
     def rules_run(word, *more):
         output = command(folder, word, small_folder, *FLAGS, *more, "--", "--nocolor").ends()
@@ -145,9 +121,7 @@ def test_the_commands_share_a_folder_and_redo_only_the_page(by_command, small_fo
 
     assert rules_run("search") == {"sample", "summarise", "products", "page"}
     assert "The paper's model" in page(folder / "results/x")
-    assert findings(load_result(folder / "results/x").verdict) == findings(
-        load_verdict(by_command[0] / "results/x")
-    )
+    assert findings(load_result(folder / "results/x").verdict) == findings(first)
     assert rules_run("judge") == {"page"} and "The paper's model" not in page(folder / "results/x")
     assert rules_run("search") == {"page"}
     assert "sample" not in rules_run("judge", "--exclude=P03")

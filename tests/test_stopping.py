@@ -77,13 +77,13 @@ def test_the_job_of_a_killed_command_ends_at_a_checkpoint(sampling, tmp_path):
     assert STOPPED in sampler_log(tmp_path)
 
 
-@pytest.mark.parametrize("lines", [[], [b"x: load ...\n"]], ids=["| true", "| head -1"])
-def test_a_command_ends_when_nobody_reads_its_output(small_folder, tmp_path, lines):
+def test_a_command_ends_when_nobody_reads_its_output(small_folder, tmp_path):
+    """As in `agnostic-pta check FOLDER 2>&1 | head -1`."""
     words = [sys.executable, "-m", "agnostic_pta", "check", small_folder, "--name=x", "--cores=1"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     process = subprocess.Popen(words, cwd=tmp_path, start_new_session=True, **pipes)
     try:
-        assert [process.stdout.readline() for _ in lines] == lines
+        assert process.stdout.readline() == b"x: load ...\n"
         process.stdout.close()
         assert process.wait(PATIENCE) == 128 + signal.SIGPIPE
     finally:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from drawing import skip_drawing
 from running import command, jobs_in, snakemake
 
 from agnostic_pta import AgnosticModel, InputError, load_pulsars, load_result, load_verdict
@@ -59,6 +60,7 @@ def test_a_script_written_for_the_release_runs(tmp_path, monkeypatch):
 
 
 def test_a_script_written_for_0_2_runs_again_into_the_folder_that_it_wrote(tmp_path, monkeypatch):
+    skip_drawing(monkeypatch)
     release = RELEASE.with_name("0.2")
     for part in ("search", "verdict", "page"):
         shutil.copytree(release / part, tmp_path, dirs_exist_ok=True)

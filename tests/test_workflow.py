@@ -77,15 +77,15 @@ def test_a_second_run_does_nothing(paper):
     assert files == {file: file.stat().st_mtime_ns for file in paper.glob("results/**/*")}
 
 
-def test_results_do_not_depend_on_the_cores(paper, tmp_path):
-    agnostic, template = (
-        "results/BURST/agnostic/posterior.feather",
-        "results/BURST/template/posterior.feather",
-    )
-    words = (agnostic, template, "--cores", 2, "--configfile", TEST_CONFIG)
-    snakemake(tmp_path, *words).ends()
-    for file in (agnostic, template):
-        assert (tmp_path / file).read_bytes() == (paper / file).read_bytes()
+def test_a_template_search_is_the_same_in_another_process_with_more_cores(paper, tmp_path):
+    """test_cli.py shows the same of the other stages."""
+    posterior = "results/BURST/template/posterior.feather"
+    for name in ("results/BURST", ".snakemake"):
+        shutil.copytree(paper / name, tmp_path / name)
+    (tmp_path / posterior).unlink()
+    run = snakemake(tmp_path, posterior, "--cores", 2, "--configfile", TEST_CONFIG)
+    assert jobs_in(run.ends()) == {"template BURST"}
+    assert (tmp_path / posterior).read_bytes() == (paper / posterior).read_bytes()
 
 
 def test_a_changed_dataset_reruns_alone(paper):
