@@ -10,10 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from agnostic_pta.figures.labels import plain_log_ticks
 from agnostic_pta.figures.signal import draw_waveform_table
 from agnostic_pta.figures.sky import draw_sky
-from agnostic_pta.figures.style import BLUE, GREY, PAGE, RED, Target, figure_file, plain
+from agnostic_pta.figures.style import BLUE, GREY, PAGE, RED, Target, figure_file, plain, plain_log_ticks
 from agnostic_pta.products.skymap import position, sky_map
 from agnostic_pta.results import outputs
 from agnostic_pta.results.verdict import Verdict

@@ -3,9 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
-
 from agnostic_pta.core.parameters import Parameter
 from agnostic_pta.figures.style import plain
 from agnostic_pta.model.recipes import shared_parameters
@@ -41,10 +38,3 @@ def injected_frequency(truth: Mapping[str, Any] | None) -> Frequency | None:
         return Frequency("injected frequency", 10 ** signal["parameters"]["log10_f"], is_sinc)
     shared = {transient["log10_f"] for transient in truth["transients"].values()}
     return Frequency("frequency of the transients", 10 ** shared.pop()) if len(shared) == 1 else None
-
-
-def plain_log_ticks(axis: Axis) -> None:
-    """1, 2, 5, 10 on a logarithmic axis."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_locator(NullLocator())

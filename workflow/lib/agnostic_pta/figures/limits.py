@@ -4,9 +4,8 @@ import textwrap
 
 import numpy as np
 
-from agnostic_pta.figures.labels import plain_log_ticks
 from agnostic_pta.figures.sky import mollweide, show
-from agnostic_pta.figures.style import ORANGE, PAGE, RED, Target, figure_file
+from agnostic_pta.figures.style import ORANGE, PAGE, RED, Target, figure_file, plain_log_ticks
 from agnostic_pta.results.limits import Limits
 
 LINE_HEIGHT = 0.14

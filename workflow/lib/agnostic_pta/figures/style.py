@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from agnostic_pta.support.storage import PathLike, atomic
 
@@ -51,6 +53,13 @@ def plain(name: str, longest: int = 40) -> str:
     if len(name) > longest:
         name = f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
     return "".join(letter if letter.isprintable() else " " for letter in name).replace("$", r"\$")
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """1, 2, 5, 10 on a logarithmic axis."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
 
 
 def journal_style() -> AbstractContextManager[None]:
