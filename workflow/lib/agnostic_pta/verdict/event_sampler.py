@@ -155,7 +155,7 @@ def _anchors(
         own = weights[start : (stop := start + len(batch.cube))]
         drawn = chosen[(chosen >= start) & (chosen < stop)] - start
         if own.any():
-            yield batch, drawn if len(drawn) else own.argmax(keepdims=True)
+            yield batch, drawn if len(drawn) else np.array([own.argmax()])
         start = stop
 
 

@@ -1,0 +1,71 @@
+"""Mock arrays with the unevenness of real ones, and the faults that their white noise can have."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from agnostic_pta.core.physics import DAY, YEAR, Array, fourier_basis, hellings_downs, power_law
+from agnostic_pta.data import Pulsar
+
+PULSARS, YEARS, CADENCE, START = 20, 15, 21 * DAY, 53000 * DAY
+LATEST_START = 9 * YEAR
+LOG10_BACKGROUND = np.log10(2.4e-15)
+PERIOD = 4 * YEARS * YEAR
+"""Of the red noise, which is thus not periodic in the span."""
+FREQUENCIES = np.arange(1, 161) / PERIOD
+GALACTIC_CENTRE, CROWDING = np.array([-0.055, -0.873, -0.484]), 0.8
+
+WhiteNoise = Callable[[np.random.Generator, int], Array]
+"""Draws so many errors of one pulsar, in units of its error bars."""
+WHITE_NOISES: dict[str, WhiteNoise] = {
+    "clean": lambda rng, n: rng.standard_normal(n),
+    "outliers": lambda rng, n: rng.standard_normal(n) * np.where(rng.random(n) < 0.01, 6, 1),
+    "heavy tails": lambda rng, n: rng.standard_t(4, n),
+    "small error bars": lambda rng, n: rng.standard_normal(n) * rng.uniform(1, 1.4),
+    "all three": lambda rng, n: (
+        rng.standard_t(4, n) * np.where(rng.random(n) < 0.01, 6, 1) * rng.uniform(1, 1.4)
+    ),
+}
+
+
+def _design(toas: Array) -> Array:
+    """Spin, position, proper motion and parallax."""
+    time, phase = (toas - toas.mean()) / np.ptp(toas), 2 * np.pi * toas / YEAR
+    yearly = [wave(phase) * time**power for wave in (np.sin, np.cos) for power in (0, 1)]
+    return np.column_stack([time**0, time, time**2, *yearly, np.cos(2 * phase)])
+
+
+def _rms(log10_amplitude: float, gamma: float) -> Array:
+    return np.sqrt(power_law(FREQUENCIES, PERIOD, log10_amplitude, gamma)).repeat(2)
+
+
+def realistic_array(seed: int, white_noise: str = "clean") -> Sequence[Pulsar]:
+    """One seed has the same array and red noise with every kind of white noise."""
+    rng, white = np.random.default_rng([seed, 22]).spawn(2)
+    positions = rng.standard_normal((PULSARS, 3)) + CROWDING * GALACTIC_CENTRE
+    positions /= np.linalg.norm(positions, axis=1, keepdims=True)
+    mixing = np.linalg.cholesky(hellings_downs(positions))
+    background = (
+        mixing @ rng.standard_normal((PULSARS, 2 * len(FREQUENCIES))) * _rms(LOG10_BACKGROUND, 13 / 3)
+    )
+    pulsars = []
+    for a, error in enumerate(rng.permutation(np.geomspace(1e-7, 3e-6, PULSARS))):
+        dates = np.arange(rng.uniform(0, LATEST_START) * (a % 3 > 0), YEARS * YEAR, CADENCE)
+        toas = START + dates + CADENCE * rng.uniform(0, 0.7, len(dates))
+        errors, name = error * rng.lognormal(0, 0.3, len(toas)), f"P{a:02d}"
+        own = _rms(rng.uniform(-14.8, -13.3), rng.uniform(2, 4.5)) * (a % 2)
+        red = fourier_basis(toas - START, FREQUENCIES) @ (background[a] + own * rng.standard_normal(len(own)))
+        quiet = Pulsar(
+            name=name,
+            toas=toas,
+            toaerrs=errors,
+            residuals=red,
+            freqs=np.full(len(toas), 1400.0),
+            backend_flags=np.full(len(toas), "sim"),
+            Mmat=_design(toas),
+            pos=positions[a],
+            noisedict={f"{name}_sim_efac": 1.0},
+        )
+        pulsars.append(replace(quiet, residuals=red + errors * WHITE_NOISES[white_noise](white, len(toas))))
+    return pulsars
