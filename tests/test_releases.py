@@ -58,6 +58,7 @@ def test_pulsars_are_found_among_strays_and_used_once(tmp_path):
         write_pulsar(tmp_path / f"par/{name}_v3.gls.par", tmp_path / f"tim/{name}_v3.tim", name)
     write_pulsar(tmp_path / "new.par", None, B)
     write_flat(tmp_path / "excluded", C)
+    (tmp_path / "chain.h5").touch()
     choice = choose(tmp_path)
     assert {name: files[1].name for name, files in choice.files.items()} == {
         A: f"{A}_all.tim",
@@ -95,7 +96,8 @@ def test_a_version_is_not_one_whose_name_holds_it_and_brings_its_own_files(tmp_p
         assert {files[0].parents[1].name for files in choice.files.values()} == {version}
         assert [path.parent.name for path in choice.release.noise] == [version]
         assert {path.parent.name for path in choice.release.clocks} == {version, "clocks"}
-    assert f"{C} is LEFT OUT" in choose(tmp_path, version="DR2").release.notes[0]
+    alone = choose(tmp_path, [A, B], version="DR2")
+    assert not alone.files and f"{C} is LEFT OUT" in alone.release.notes[0]
 
 
 def test_a_par_files_copy_for_tempo2_is_no_other_version(tmp_path):

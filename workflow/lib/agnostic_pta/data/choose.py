@@ -38,9 +38,10 @@ def find_pulsars(
     with collecting(choice.faults):
         wanted = select(list(versions), pulsars, exclude)
     refuse([] if wanted else choice.faults or [f"{source}: too few pulsars: none is left"])
+    everything = [list(found) for found in versions.values()]
     versions = {name: versions[name] for name in sorted(wanted)}
     _drop_telescopes(versions, choice)
-    _keep_version(versions, timing.version, choice)
+    _keep_version(versions, everything, timing.version, choice)
     uses_tempo2 = timing.reader == "tempo2" or (timing.reader == "auto" and installation() is not None)
     for name, found in versions.items():
         versions[name] = suited = for_reader(found, uses_tempo2)
@@ -61,11 +62,16 @@ def _read_name(files: Files) -> str:
     return (feather if len(files) == 1 else par_lines).read_name(files[0])
 
 
-def _keep_version(versions: dict[str, list[Files]], version: str | None, choice: Choice) -> None:
-    """Drop the other versions' pulsars, clock files and noise files."""
+def _keep_version(
+    versions: dict[str, list[Files]], everything: list[list[Files]], version: str | None, choice: Choice
+) -> None:
+    """Drop the other versions' pulsars, clock files and noise files.
+
+    `everything` has the pulsars that were not asked for too, as they also show which folders are versions.
+    """
     release = choice.release
-    several = [found for found in versions.values() if len(found) > 1]
-    telling = [path for found in several for files in found for path in files]
+    several = [found for found in everything if len(found) > 1]
+    telling = [path for found in several or everything for files in found for path in files]
     is_chosen = version_test(version, telling)
     other_folders = {
         label

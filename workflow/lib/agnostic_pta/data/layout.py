@@ -40,10 +40,10 @@ def find_release(source: Source) -> Release:
         near = paths + [
             path for folder in visible(root) if _is_kind_folder(folder) for path in _walk(folder, 0)
         ]
-        if not _singles(paths) or ending(near, ".tim"):
+        if not ending(paths, ".feather") or ending(near, ".tim"):
             paths = [path for path in _walk(root, MAX_DEPTH) if not _singles([path]) or path in near]
         # Beside other pulsars, an HDF5 file is a copy of one or holds something else.
-        if ending(paths, ".feather") or (ending(paths, ".par") and ending(near, ".tim")):
+        if ending(paths, ".feather") or (ending(paths, ".par") and ending(paths, ".tim")):
             paths = [path for path in paths if not ending([path], *HDF5_SUFFIXES)]
     else:
         given = [source] if isinstance(source, str | os.PathLike) else source
