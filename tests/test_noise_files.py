@@ -12,10 +12,13 @@ from realistic import BACKENDS, make_array, make_pulsar, rows, with_values
 
 from agnostic_pta.data.files import input_files
 from agnostic_pta.data.text import read_mapping
-from agnostic_pta.figures.data_check import draw_data_check
+from agnostic_pta.figures.data_check import draw_stored_check
 from agnostic_pta.noise import array_noise, compress
 from agnostic_pta.noise.check import check_data, write_check
+from agnostic_pta.reweighting.files import write_weights
+from agnostic_pta.reweighting.weights import reweight
 from agnostic_pta.settings.noise import PRESET_FOLDER, NoiseSettings
+from agnostic_pta.settings.verdict import VerdictSettings
 from agnostic_pta.support.errors import InputError
 
 PULSARS = make_array()
@@ -212,8 +215,9 @@ def test_the_data_check_flags_wrong_errors_and_outliers_only(tmp_path):
     assert f"MJD {pulsars[3].toas[100] / 86400:.2f}" in check.warnings[-1]
     assert ["!" in line for line in check.lines()[1:4]] == [False, True, True]
 
-    write_check(check, tmp_path)
-    table = pd.read_csv(tmp_path / "check.tsv", sep="\t")
+    write_check(check, tmp_path / "check")
+    table = pd.read_csv(tmp_path / "check/check.tsv", sep="\t")
     assert table["unused_keys"].tolist() == [f"{pulsar.name}_stray" for pulsar in pulsars]
-    draw_data_check(check, tmp_path / "check")
-    assert (tmp_path / "check.png").read_bytes().startswith(b"\x89PNG")
+    write_weights(reweight(array_noise(pulsars), VerdictSettings()), tmp_path)
+    draw_stored_check(tmp_path / "check")
+    assert (tmp_path / "check/residuals.png").read_bytes().startswith(b"\x89PNG")

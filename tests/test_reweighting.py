@@ -15,6 +15,7 @@ from agnostic_pta.reweighting.units import Units
 from agnostic_pta.reweighting.weights import reweight
 from agnostic_pta.settings.config import Analysis
 from agnostic_pta.settings.mock import MockSettings
+from agnostic_pta.settings.verdict import VerdictSettings
 from agnostic_pta.simulate.mock import simulate
 
 ERROR = 5e-7
@@ -27,7 +28,7 @@ def quiet():
 
 def weights_of(pulsars, more=lambda pulsar: 0, **options):
     changed = [replace(pulsar, residuals=pulsar.residuals + more(pulsar)) for pulsar in pulsars]
-    return reweight(array_noise(changed), **options)
+    return reweight(array_noise(changed), VerdictSettings(**options))
 
 
 def spike(name, row, size):
@@ -109,7 +110,7 @@ def test_a_wild_toa_is_named_and_loses_its_weight(row, size):
 
 
 def test_a_setting_keeps_outliers_and_still_lists_them():
-    weights = weights_of(quiet(), spike("P02", 100, 3e-3), with_outliers=False, with_levels=False)
+    weights = weights_of(quiet(), spike("P02", 100, 3e-3), reweight_outliers=False, correct_white_noise=False)
     assert not any(added.any() for added in weights.added.values())
     assert weights.outliers.set_index("pulsar").loc[["P02"], "weight"].tolist() == [1]
 

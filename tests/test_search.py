@@ -72,7 +72,7 @@ def test_an_interrupted_search_goes_on_and_cores_change_nothing(result, small_fo
         search(small_folder, output=tmp_path, cores=2, **QUICK)
     assert [path.name for path in tmp_path.iterdir()] == ["checkpoints"]
     monkeypatch.delattr(moves, "sweep")
-    for slow in ("draw_search", "draw_data_check", "write_search_page"):
+    for slow in ("draw_search", "draw_stored_check", "write_search_page"):
         monkeypatch.setattr(in_process, slow, lambda *_: None)
     products = search(small_folder, output=tmp_path, cores=3, **QUICK).products
     for name in ("reconstruction", "upper_limits", "waveform"):

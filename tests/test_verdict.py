@@ -159,10 +159,27 @@ def test_a_dip_that_depends_on_radio_frequency_is_its_pulsars_own():
     days, sick = pulsars[1].toas / DAY - 55000, pulsars[1]
     dip = -2e-6 * np.exp(-np.abs(days) / 100) * (days > 0) * (1400 / sick.freqs) ** 2
     pulsars[1] = replace(sick, residuals=sick.residuals + dip)
-    verdict = judged(pulsars)
+    verdict = judged(pulsars, with_maps=True)
     [found] = verdict.transients
     assert not verdict.events and (found["pulsar"], found["chromatic_index"]) == ("P01", 2)
     assert found["mjd"] == pytest.approx(55000, abs=60)
+    assert verdict.reason.startswith("No source: the pulsars share no event. At a typical date")
+
+    shown = verdict.tables["transients"]
+    put_in = dip[np.searchsorted(sick.toas / DAY, shown["mjd"] - 0.01)]
+    assert np.linalg.norm(shown["glitch_s"] - put_in) < 0.35 * np.linalg.norm(put_in)
+    assert 0.4 < np.mean(((shown["residual_s"] - put_in) / shown["error_s"]) ** 2) < 2
+    assert len(verdict.figure("transients").axes) == 1
+
+
+def test_a_toa_that_is_a_pulse_period_off_is_named_and_hides_no_source():
+    pulsars = mock(SOURCE)[0]
+    pulsars[5].residuals[40] += 3e-3
+    verdict, without = judged(pulsars), of_the_source()
+    assert (verdict.verdict, len(verdict.events), verdict.transients) == ("source", 1, [])
+    assert verdict.events[0]["snr"] == pytest.approx(without.events[0]["snr"], abs=2)
+    worst = verdict["white_noise"]["worst_outliers"][0]
+    assert (worst["pulsar"], worst["mjd"]) == ("P05", pytest.approx(pulsars[5].toas[40] / DAY))
 
 
 def test_three_pulsars_cannot_tell():

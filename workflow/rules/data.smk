@@ -75,11 +75,39 @@ rule check:
         "../scripts/check.py"
 
 
+rule reweight:
+    """Find the outliers and correct the white noise, for the verdict and its limits."""
+    input:
+        pulsars="results/{dataset}/pulsars",
+    output:
+        outliers="results/{dataset}/check/outliers.tsv",
+        levels="results/{dataset}/check/white_noise.tsv",
+        weights="results/{dataset}/check/weights.feather",
+    log:
+        "results/{dataset}/logs/reweight.log",
+    priority: 5
+    conda:
+        "../../envs/reweight.yaml"
+    threads: search_threads
+    resources:
+        mem_mb=growing(1500, per_input_mb=10),
+        runtime=growing(10, per_input_mb=0.1),
+    params:
+        settings=settings(
+            "noise", "model.cutoffs", "verdict", without=["verdict.enabled", "verdict.max_events"]
+        ),
+        files=user_files,
+        code=code("reweight.py"),
+    script:
+        "../scripts/reweight.py"
+
+
 rule check_figure:
     """Draw the sky and the residuals. Sampling waits for the check, so its figure is a job apart."""
     input:
         summary="results/{dataset}/check/check.json",
         residuals="results/{dataset}/check/residuals.tsv",
+        outliers="results/{dataset}/check/outliers.tsv",
     output:
         figures("results/{dataset}/check", outputs.CHECK_FIGURE, "Searches", "{dataset}"),
     log:

@@ -22,7 +22,7 @@ rule summarise:
         runtime=growing(20, per_input_mb=7),
     params:
         settings=settings(
-            *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "inject", "trials"),
+            *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "cuts", "inject", "trials"),
             *("noise", "model", "sampler", "scrambles", "leave_one_out", "seed"),
             without=["sampler.checkpoint_seconds"],
         ),

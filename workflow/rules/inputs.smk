@@ -12,7 +12,7 @@ def may_use_tempo2(wildcards):
 
 def load_settings(wildcards):
     """Only trials are drawn from the seed, so without them a new seed reads no file again."""
-    keys = ("folder", "pulsars", "exclude", "timing", "noise", "model.cutoffs", "inject", "trials")
+    keys = ("folder", "pulsars", "exclude", "timing", "cuts", "noise", "model.cutoffs", "inject", "trials")
     return settings(*keys, *["seed"] * bool(DATASETS[wildcards.dataset].trials))(wildcards)
 
 
@@ -20,6 +20,13 @@ def data_check(wildcards):
     """An input of the long jobs, so that real data are checked before them."""
     # Not ancient(): while the job behind such an input must rerun, Snakemake overlooks this job's own reasons.
     return [] if DATASETS[wildcards.dataset].mock else f"results/{wildcards.dataset}/check/check.json"
+
+
+def found_weights(wildcards):
+    """A mock has no data check, and its weights take less time to find than a job does to start."""
+    return (
+        [] if DATASETS[wildcards.dataset].mock else expand(rules.reweight.output, dataset=wildcards.dataset)
+    )
 
 
 def uses_ptmcmc(wildcards):
@@ -52,7 +59,8 @@ def searches(name):
 
 
 def check_files(name):
-    return expand([*rules.check.output, "results/{dataset}/check/residuals.png"], dataset=name)
+    files = [*rules.check.output, *rules.reweight.output, "results/{dataset}/check/residuals.png"]
+    return expand(files, dataset=name)
 
 
 def stage_files(name):

@@ -4,6 +4,8 @@
 rule limits:
     """Limit a sinusoid's strain and a circular binary's h0, with the noise marginalised."""
     input:
+        pulsars="results/{dataset}/pulsars",
+        weights=found_weights,
         array="results/{dataset}/compressed.npz",
         verdict="results/{dataset}/verdict.json",
     output:
@@ -17,12 +19,12 @@ rule limits:
         "../../envs/limits.yaml"
     threads: search_threads
     resources:
-        mem_mb=growing(2000, per_input_mb=50),
-        runtime=growing(15, per_input_mb=2),
+        mem_mb=growing(2000, per_input_mb=10),
+        runtime=growing(15, per_input_mb=0.5),
     params:
         # The page shows all of these, as what produced it.
         settings=settings(
-            *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "inject", "trials"),
+            *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "cuts", "inject", "trials"),
             *("noise", "model", "verdict", "seed", "sampler.min_ess", "sampler.max_sweeps"),
         ),
         files=user_files,

@@ -10,6 +10,7 @@ rule verdict:
         pulsars="results/{dataset}/pulsars",
         truth="results/{dataset}/truth.json",
         array="results/{dataset}/compressed.npz",
+        weights=found_weights,
         check=data_check,
     output:
         verdict="results/{dataset}/verdict.json",

@@ -2,6 +2,7 @@ from harness import Job
 
 from agnostic_pta.noise.check import load_checked
 from agnostic_pta.results import outputs
+from agnostic_pta.settings.cuts import Cut
 from agnostic_pta.settings.mock import InjectionSettings, TrialSettings
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
@@ -19,6 +20,7 @@ pulsars = load_checked(
     TimingSettings(**job.settings["timing"]),
     job.threads,
     cache=job.folder / outputs.READING_CACHE,  # no output, so that a rerun finds it
+    cuts=[Cut(**cut) for cut in job.settings["cuts"]],
 )
 injection = InjectionSettings(**job.settings["inject"]) if job.settings["inject"] else None
 trials = [TrialSettings(**trial) for trial in job.settings["trials"]]

@@ -78,6 +78,7 @@ def search(
     envelope: str = "lorentzian",
     priors: Priors = None,
     cutoffs: Mapping[str, float] | None = None,
+    cuts: Iterable[Mapping[str, Any]] = (),
     inject: Mapping[str, Any] | None = None,
     trials: Iterable[Mapping[str, Any]] = (),
     verdict: bool | Mapping[str, Any] = True,
@@ -94,6 +95,7 @@ def search(
 
     pulsars: a folder of feather files or of par and tim files, or a list of enterprise pulsars.
     noise, background, envelope, priors, cutoffs: as for `AgnosticModel`.
+    cuts: TOAs to leave out, such as `[{"pulsars": "J1713+0747", "mjd": [59320, 60000]}]`.
     inject: a signal to add first, such as `{"waveform": "sinc", "snr": 10}`. Your pulsars are not changed.
     trials: sources and impostors to add as well, such as `[{"name": "clock", "snr": 20}]`.
     verdict: whether to look for events and judge them; or its settings, such as `{"max_events": 5}`.
@@ -116,6 +118,7 @@ def search(
         noise=noise,
         model=_given(background=background, envelope=envelope, priors=priors, cutoffs=cutoffs),
         sampler=dict(sampler or {}) | sampler_keys,
+        cuts=[cuts] if isinstance(cuts, Mapping) else list(cuts),
         verdict=verdict,
         scrambles=scrambles,
         leave_one_out=leave_one_out,
@@ -132,6 +135,7 @@ def judge(
     envelope: str = "lorentzian",
     priors: Priors = None,
     cutoffs: Mapping[str, float] | None = None,
+    cuts: Iterable[Mapping[str, Any]] = (),
     inject: Mapping[str, Any] | None = None,
     trials: Iterable[Mapping[str, Any]] = (),
     verdict: bool | Mapping[str, Any] = True,
@@ -161,6 +165,7 @@ def judge(
         noise=noise,
         model=_given(background=background, envelope=envelope, priors=priors, cutoffs=cutoffs),
         sampler=dict(sampler or {}) | sampler_keys,
+        cuts=[cuts] if isinstance(cuts, Mapping) else list(cuts),
         verdict=verdict,
         paper_model=False,
         seed=seed,

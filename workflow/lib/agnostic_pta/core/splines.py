@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
 
 from agnostic_pta.core.physics import DAY, SIGNAL_PERIOD_IN_SPANS, Array
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
 
 CHROMATIC_INDICES = (0, 2, 4)
 """A pulsar with several radio frequencies ν has the splines times ν^-index for each of these."""
@@ -36,7 +39,9 @@ class Knots:
         """The σ of a Gaussian of this many spans, once the splines have smoothed it."""
         return np.hypot(duration, 1 / (math.sqrt(3) * self.intervals)) * self.span / DAY
 
-    def splines(self) -> BSpline:
+    def splines(self) -> "BSpline":
         """B, as a function of the time in s."""
+        from scipy.interpolate import BSpline  # It is slow to import, and most jobs need no spline.
+
         edges = self.start + self.span * np.arange(-3, self.intervals + 4) / self.intervals
         return BSpline(edges, np.eye(self.intervals + 3), 3)

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyarrow import feather
 
 from agnostic_pta.data.pulsar import (
+    CUT_BACKENDS,
     EXTRA_METADATA,
     EXTRA_PER_TOA,
     NOISE_FIT,
@@ -72,7 +73,9 @@ def read_feather(path: Path) -> Pulsar:
             notes=tuple(map(str, metadata.get("agnostic_pta_notes", ()))),
             columns=table.select(extra),
             metadata={
-                key: metadata[key] for key in (*EXTRA_METADATA, "reading", NOISE_FIT) if key in metadata
+                key: metadata[key]
+                for key in (*EXTRA_METADATA, "reading", NOISE_FIT, CUT_BACKENDS)
+                if key in metadata
             },
         )
     except InputError:

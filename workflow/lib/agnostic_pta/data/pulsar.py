@@ -25,6 +25,8 @@ EXTRA_PER_TOA = ("stoas", "telescope", "pos_t", "sunssb", "planetssb")
 EXTRA_METADATA = ("pdist", "dm", "dmx", "fitpars", "setpars")
 NOISE_FIT = "noise_fit"
 """The key of `metadata` under which a pulsar keeps the fit of its noise."""
+CUT_BACKENDS = "cut_backends"
+"""The key of `metadata` for the backends that cuts have taken from it."""
 WIDEBAND_IGNORED = "the DM measurements of the wideband TOAs are IGNORED"
 """Release 0.2 stored this among the notes of every wideband pulsar."""
 

@@ -2,40 +2,33 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from agnostic_pta.figures.style import BLUE, GREY, PAGE, RED, figure_file, plain
+from agnostic_pta.figures.style import BLUE, GREY, ORANGE, PAGE, RED, figure_file, plain
 from agnostic_pta.results import outputs
-from agnostic_pta.support.damage import require_whole_table
+from agnostic_pta.results.tables import read_tsv
 from agnostic_pta.support.storage import PathLike, read_json
-
-if TYPE_CHECKING:
-    from agnostic_pta.noise.check import DataCheck
 
 COLUMNS = 3
 # In inches.
 SKY_HEIGHT, ROW_HEIGHT, FOOT_HEIGHT = 3.7, 0.72, 0.45
 
 
-def draw_data_check(check: "DataCheck", stem: PathLike) -> None:
-    draw_tables(check.table, check.daily, stem)
-
-
 def draw_stored_check(folder: Path) -> None:
     """Draw the figure of the check whose tables are in `folder`."""
     table = pd.DataFrame(read_json(folder.parent / outputs.CHECK_SUMMARY)["pulsars"])
-    require_whole_table(folder / outputs.CHECK_RESIDUALS)
-    daily = pd.read_csv(
-        folder / outputs.CHECK_RESIDUALS, sep="\t", dtype={"pulsar": str}, keep_default_na=False
-    )
-    draw_tables(table, daily, folder.joinpath(*outputs.CHECK_FIGURE))
+    daily = read_tsv(folder / outputs.CHECK_RESIDUALS)
+    outliers = read_tsv(folder.parent / outputs.OUTLIERS)
+    likely = outliers[outliers["probability"] > 0.5]
+    days = pd.MultiIndex.from_arrays([likely["pulsar"], np.floor(likely["mjd"].astype(float))])
+    daily["has_outlier"] = daily.set_index(["pulsar", "mjd"]).index.isin(days)
+    _draw_tables(table, daily, folder.joinpath(*outputs.CHECK_FIGURE))
 
 
-def draw_tables(table: pd.DataFrame, daily: pd.DataFrame, stem: PathLike) -> None:
+def _draw_tables(table: pd.DataFrame, daily: pd.DataFrame, stem: PathLike) -> None:
     """Write `stem`.pdf and `stem`.png. Pulsars whose noise model does not fit are red."""
     n_rows = math.ceil(len(table) / COLUMNS)
     height = SKY_HEIGHT + n_rows * ROW_HEIGHT + FOOT_HEIGHT
@@ -89,6 +82,9 @@ def _draw_residuals(axes: Axes, daily: pd.DataFrame, colour: str) -> None:
     ends = np.column_stack([means - bars, means + bars, np.full(len(days), np.nan)])  # one line draws faster
     axes.plot(days.repeat(3), ends.ravel(), color=colour, alpha=0.35, linewidth=0.4, solid_capstyle="butt")
     axes.plot(days, means, ".", color=colour, markersize=1.6, markeredgewidth=0)
-    limit = 1.1 * max(np.abs(means).max(), np.median(bars))
+    is_marked = daily["has_outlier"].to_numpy()
+    limit = 1.1 * np.abs(means).max(initial=np.median(bars), where=~is_marked)
+    marks = days[is_marked], means[is_marked].clip(-limit, limit)
+    axes.plot(*marks, "x", color=ORANGE, markersize=3, markeredgewidth=0.7, clip_on=False)
     axes.set_ylim(-limit, limit)
     axes.locator_params(nbins=4)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from agnostic_pta.figures.glitches import draw_glitches
 from agnostic_pta.figures.signal import draw_waveform_table
 from agnostic_pta.figures.sky import draw_sky
 from agnostic_pta.figures.style import BLUE, GREY, PAGE, RED, Target, figure_file, plain, plain_log_ticks
@@ -131,6 +132,8 @@ def verdict_figures(verdict: Verdict, truth: Record | None) -> dict[str, Callabl
             figures[f"{name}_skymap"] = partial(draw_sky, sky, positions, true, converged)
             waveform = tables[f"{name}_waveform"], event["absorbed_terms"], converged
             figures[f"{name}_waveform"] = partial(draw_waveform_table, *waveform)
+    if outputs.TRANSIENTS in tables:
+        figures[outputs.TRANSIENTS] = partial(draw_glitches, tables[outputs.TRANSIENTS], verdict.transients)
     return figures | {
         outputs.BURST_LIMITS: partial(_draw_burst_limits, verdict),
         outputs.TIME_FREQUENCY: partial(_draw_time_frequency, verdict),

@@ -1,7 +1,7 @@
 """The data check: what each pulsar holds, which noise terms it gets, and whether they fit."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -14,6 +14,7 @@ from scipy.constants import day
 from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.physics import YEAR
 from agnostic_pta.data.choose import find_pulsars
+from agnostic_pta.data.cuts import apply_cuts
 from agnostic_pta.data.faults import collecting
 from agnostic_pta.data.layout import Source
 from agnostic_pta.data.load import DEFAULT_TIMING, read_choice
@@ -25,6 +26,7 @@ from agnostic_pta.noise.fit import PulsarFit, fit_noise, is_acceptable, p_value
 from agnostic_pta.noise.sources import read_dictionary, resolve
 from agnostic_pta.noise.white import check_equad_convention
 from agnostic_pta.results.outputs import CHECK_RESIDUALS, FITTED_NOISE
+from agnostic_pta.settings.cuts import Cut
 from agnostic_pta.settings.model import Cutoffs
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
 from agnostic_pta.support.progress import in_forks
@@ -70,6 +72,7 @@ def load_checked(
     timing: TimingSettings = DEFAULT_TIMING,
     cores: int = 1,
     cache: PathLike | None = None,
+    cuts: Sequence[Cut] = (),
 ) -> list[Pulsar]:
     """`load_pulsars`, refusing as well what does not suit the noise settings: if possible, before reading.
 
@@ -82,10 +85,8 @@ def load_checked(
         timing = timing.model_copy(update={"ephemeris": timing.ephemeris or resolved.settings.ephemeris})
         for values in read_dictionary(resolved, choice.files) if resolved.dictionary else []:
             check_equad_convention(values, resolved.settings)
-    return [
-        member.pulsar
-        for member in array_noise(read_choice(choice, timing, cores, cache), noise, cutoffs).pulsars
-    ]
+    kept = apply_cuts(read_choice(choice, timing, cores, cache), cuts)
+    return [member.pulsar for member in array_noise(kept, noise, cutoffs).pulsars]
 
 
 def check_data(

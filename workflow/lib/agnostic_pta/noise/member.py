@@ -12,7 +12,7 @@ from agnostic_pta.core.array import CompressedPulsar, Process
 from agnostic_pta.core.physics import Array, fourier_basis
 from agnostic_pta.data.dictionaries import NOTES_ON_VALUES, is_wideband_key
 from agnostic_pta.data.position import corrected_position
-from agnostic_pta.data.pulsar import WIDEBAND_IGNORED, Pulsar
+from agnostic_pta.data.pulsar import CUT_BACKENDS, WIDEBAND_IGNORED, Pulsar
 from agnostic_pta.noise.covariance import Covariance
 from agnostic_pta.noise.enterprise_internals import all_parameters
 from agnostic_pta.noise.enterprise_model import (
@@ -131,9 +131,16 @@ class Layout:
     n_flat: int
 
 
+def _is_only_of(key: str, prefixes: tuple[str, ...], pulsar: Pulsar) -> bool:
+    """One backend's name may start with another's."""
+    return key.startswith(prefixes) and not key.startswith(tuple(f"{name}_" for name in pulsar.backends))
+
+
 def pulsar_noise(pulsar: Pulsar, values: NoiseValues, layout: Layout) -> PulsarNoise:
     values, settings, common = values.changed({}), layout.settings, layout.common
     values.pass_over(pulsar.name, *filter(_NOT_ITS_NOISE.fullmatch, values.names()))
+    of_cut_backends = tuple(f"{backend}_" for backend in pulsar.metadata.get(CUT_BACKENDS, ()))
+    values.pass_over(*(key for key in values.names() if _is_only_of(key, of_cut_backends, pulsar)))
     fixed, notes = FixedSignals(pulsar), _data_notes(pulsar)
     sampled, kinds = _add_model(fixed, values, layout, notes)
     notes += add_dm_measurements(fixed, values, layout.chosen.wideband)

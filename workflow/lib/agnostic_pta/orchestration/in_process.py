@@ -14,9 +14,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from agnostic_pta.core.array import CompressedArray
+from agnostic_pta.data.cuts import apply_cuts
 from agnostic_pta.data.files import input_files
+from agnostic_pta.data.pulsar import as_pulsar
 from agnostic_pta.data.validate import check_count
-from agnostic_pta.figures.data_check import draw_data_check
+from agnostic_pta.figures.data_check import draw_stored_check
 from agnostic_pta.figures.search import draw_search
 from agnostic_pta.figures.verdict import draw_judged_limits, draw_verdict
 from agnostic_pta.model.array_io import array_hash, save_compressed
@@ -36,6 +38,8 @@ from agnostic_pta.results.folder import checkpoint_folder, drop_superseded, writ
 from agnostic_pta.results.limits import write_limits
 from agnostic_pta.results.result import Result, write_result
 from agnostic_pta.results.verdict import Verdict
+from agnostic_pta.reweighting.files import write_weights
+from agnostic_pta.reweighting.weights import Weights, reweight
 from agnostic_pta.sampling.methods import sample
 from agnostic_pta.stages.inject import with_injections
 from agnostic_pta.stages.limits import find_limits
@@ -57,6 +61,7 @@ class Prepared:
     noise: ArrayNoise
     array: CompressedArray
     check: DataCheck
+    weights: Weights
     truth: dict[str, Any]
     origin: dict[str, Any]
     """The provenance keys of its results."""
@@ -101,7 +106,7 @@ def run_judge(request: Request) -> Verdict:
         verdict = _verdict(request, data, until_the_end)
 
         _announce("limits")
-        limits = find_limits(data.array, verdict, request.settings)
+        limits = find_limits(data.noise, data.weights, verdict, request.settings)
         _warn(limits.warnings, verdict)
         if output:
             _write_data_and_verdict(data, verdict, output)
@@ -137,8 +142,10 @@ def _prepare(request: Request) -> Prepared:
     noise, cutoffs = settings.noise, settings.model.cutoffs
     _announce("load")
     if folder is not None:
-        pulsars = load_checked(folder, noise=noise, cutoffs=cutoffs)
+        pulsars = load_checked(folder, noise=noise, cutoffs=cutoffs, cuts=settings.cuts)
         check_count(len(pulsars), folder)
+    elif settings.cuts:
+        pulsars = apply_cuts([as_pulsar(pulsar) for pulsar in pulsars], settings.cuts)
     hashes = file_hashes(input_files(folder, noise))
     pulsars, truth = with_injections(
         pulsars, request.injection, request.trials, noise, cutoffs, settings.seed
@@ -156,7 +163,7 @@ def _prepare(request: Request) -> Prepared:
     if request.output:
         hashes[str(request.output / outputs.ARRAY)] = array_hash(array)
         key = verdict_key(model, settings, [truth, sorted(hashes.values()), origin["versions"]])
-    return Prepared(model, array, check, truth, origin, key)
+    return Prepared(model, array, check, reweight(model, settings.verdict), truth, origin, key)
 
 
 def _verdict(request: Request, data: Prepared, until_the_end: ExitStack) -> Verdict:
@@ -165,7 +172,7 @@ def _verdict(request: Request, data: Prepared, until_the_end: ExitStack) -> Verd
         return replace(stored, truth=data.truth)
     _announce("verdict")
     checkpoints = _checkpoints(request.output, "verdict", until_the_end)
-    verdict = find_verdict(data.noise, request.settings, data.truth, checkpoints)
+    verdict = find_verdict(data.noise, data.weights, request.settings, data.truth, checkpoints)
     return replace(verdict, record=verdict.record | data.origin, truth=data.truth)
 
 
@@ -174,7 +181,8 @@ def _write_data_and_verdict(data: Prepared, verdict: Verdict | None, output: Pat
     write_pulsars(data.check.pulsars, data.truth, output)
     save_compressed(data.array, output / outputs.ARRAY)
     write_check(data.check, output / outputs.CHECK)
-    draw_data_check(data.check, output.joinpath(outputs.CHECK, *outputs.CHECK_FIGURE))
+    write_weights(data.weights, output)
+    draw_stored_check(output / outputs.CHECK)
     if verdict is None:
         for part in (outputs.VERDICT, outputs.EVENTS, outputs.EVENT_FIGURES):
             remove_own(output / part)

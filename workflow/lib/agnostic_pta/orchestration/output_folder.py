@@ -14,6 +14,7 @@ def _names(settings: Analysis) -> list[str]:
     in_check = [outputs.CHECK_RESIDUALS, *outputs.figure_files(outputs.CHECK_FIGURE)]
     names = [outputs.PULSARS, outputs.TRUTH, outputs.ARRAY, outputs.PAGE]
     names += [outputs.CHECK_TABLE, outputs.CHECK_SUMMARY, outputs.CHECK_TEXT]
+    names += [outputs.OUTLIERS, outputs.WHITE_NOISE, outputs.WEIGHTS]
     names += [f"{outputs.CHECK}/{name}" for name in in_check]
     if settings.verdict.enabled:
         names += [outputs.VERDICT, outputs.EVENTS, outputs.EVENT_FIGURES, outputs.VERDICT_KEY]

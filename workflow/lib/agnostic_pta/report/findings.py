@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agnostic_pta.report.sentences import event_line
+from agnostic_pta.report.sentences import event_line, white_noise_line
 from agnostic_pta.results import outputs
 from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.results.caveats import Caveat, caveats_in
@@ -41,7 +41,11 @@ def worth_saying(caveats: Collection[Caveat], verdict: Summary) -> list[Caveat]:
 
 
 def _verdict_lines(verdict: Summary, limits: Summary) -> dict[str, str]:
-    lines = {f"event {number}": event_line(event) for number, event in enumerate(verdict["events"], 1)}
+    lines = {}
+    for number, event in enumerate(verdict["events"], 1):
+        lines[f"event {number}"] = event_line(event)
+        if event.get("context"):
+            lines[f"at event {number}"] = "; ".join(event["context"])
     if has_no_source(verdict):
         wave, burst = limits["lowest"], verdict["burst_limits"]["median_over_time"]
         lines["95% upper limit"] = (
@@ -59,6 +63,8 @@ def _verdict_lines(verdict: Summary, limits: Summary) -> dict[str, str]:
         lines[f"own transient {number}"] = event_line(transient)
     if len(verdict["transients"]) > MOST_TRANSIENTS_SHOWN:
         lines["own transients"] = f"{len(verdict['transients'])} in all; the page lists them"
+    if line := white_noise_line(verdict.get("white_noise", {})):
+        lines["white noise"] = line
     (_, highest), (shortest, longest) = verdict["searched"]["band_nhz"], verdict["searched"]["duration_days"]
     return lines | {
         "ln source odds": f"{verdict['ln_source_odds']:.1f} ± {verdict['ln_source_odds_error']:.1f}, "

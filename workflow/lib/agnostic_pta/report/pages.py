@@ -17,7 +17,7 @@ from agnostic_pta.support.storage import PathLike, atomic, read_json
 
 
 def _verdict_captions(folder: Path, verdict: Summary, limits: Path) -> dict[Path, str]:
-    """The events' figures, then the maps. Without a source, the limits come before the maps."""
+    """The events' figures, the maps and the glitches. Without a source, the limits come before the maps."""
     drawn, captions = folder / outputs.EVENT_FIGURES, {}
     for number, event in enumerate(verdict["events"], 1):
         for part in list(outputs.EVENT_CAPTIONS)[: None if event["kind"] == "source" else 1]:
@@ -25,10 +25,12 @@ def _verdict_captions(folder: Path, verdict: Summary, limits: Path) -> dict[Path
                 f"Event {number}: {outputs.EVENT_CAPTIONS[part]}"
             )
     maps = {drawn / stem: text for stem, text in outputs.MAP_CAPTIONS.items()}
+    has_glitches = (folder / outputs.EVENTS / f"{outputs.TRANSIENTS}.tsv").exists()
+    glitches = {drawn / outputs.TRANSIENTS: outputs.TRANSIENTS_CAPTION} if has_glitches else {}
     if has_no_source(verdict):
-        return captions | {limits: outputs.SEARCH_FIGURES["upper_limits"]} | maps
+        return captions | {limits: outputs.SEARCH_FIGURES["upper_limits"]} | maps | glitches
     del maps[drawn / outputs.BURST_LIMITS]
-    return captions | maps
+    return captions | maps | glitches
 
 
 def write_search_page(path: Path, current: Collection[Path]) -> None:

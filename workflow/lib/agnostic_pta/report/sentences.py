@@ -36,16 +36,31 @@ def odds(ln_odds: float) -> str:
     return f"{text} to 1" if ln_odds >= 0 else f"1 to {text}"
 
 
+def _burst_limit(record: Record) -> str:
+    """A sentence with a space before it, if the limits on bursts were found and the data set them."""
+    limit = record.get("burst_limits", {}).get("median_over_time")
+    if not limit or limit["prior_bound"]:
+        return ""
+    pulse = f"a pulse of {limit['duration_days']:.0f} days"
+    return f" At a typical date, {pulse} has a strain under {limit['strain_limit']:.1e} (95%)."
+
+
+def _only_glitches(record: Record) -> str:
+    first, pulsars = record["transients"][0], {own["pulsar"] for own in record["transients"]}
+    more = f", and {_count(len(pulsars) - 1, 'other pulsar')} too" if len(pulsars) > 1 else ""
+    glitches = f"{first['pulsar']} has {_what(first)} of its own{more}"
+    return f"No source: the pulsars share no event.{_burst_limit(record)} {glitches}."
+
+
 def _noise(record: Record) -> str:
-    if not record["events"] and not record["transients"]:
+    if not record["events"]:
         chances = odds(record["ln_unlisted_odds"])
         return f"something shared has odds of {chances}, but weak transients of single pulsars explain it too"
-    if not record["events"]:
-        first, others = record["transients"][0], {own["pulsar"] for own in record["transients"]}
-        more = f", and {_count(len(others) - 1, 'other pulsar')} too" if len(others) > 1 else ""
-        return f"the pulsars share nothing, but {first['pulsar']} has {_what(first)} of its own{more}"
     event = record["events"][0]
     count = _count(len(event["pulsars"]), "pulsar") + (" share" if len(event["pulsars"]) > 1 else " carries")
+    if event["kind"] == "noise" and event["envelope"] == "step" and len(event["pulsars"]) > 1:
+        steps = f"{_count(len(event['pulsars']), 'pulsar')} each have {_what(event, 'a step')}"
+        return f"{steps} whose sizes fit no direction, as from a change of instrument"
     pattern = "dipole" if event["kind"] == "ephemeris" else event["hypothesis"]
     return _PATTERNS[pattern].format(_what(event), count=count)
 
@@ -75,7 +90,10 @@ def _undecided(record: Record) -> str:
 def reason(verdict: str, record: Record) -> str:
     if verdict == "nothing":
         highest, needed = record["searched"]["band_nhz"][1], record["threshold_odds"]
-        return f"Nothing found: no event up to {highest:.0f} nHz reaches odds of {needed:g} to 1."
+        found = f"Nothing found: no event up to {highest:.0f} nHz reaches odds of {needed:g} to 1."
+        return found + _burst_limit(record)
+    if verdict == "noise" and record["transients"] and not record["events"]:
+        return _only_glitches(record)
     if verdict == "noise":
         return f"Noise, not a source: {_noise(record)}."
     return _source(record) if verdict == "source" else _undecided(record)
@@ -99,3 +117,16 @@ def event_line(event: Record) -> str:
         else f"{event['kind']} ({event['hypothesis']})"
     )
     return f"{name}: {', '.join(facts)}"
+
+
+def white_noise_line(summary: Record) -> str:
+    """Empty if the white noise was as given."""
+    parts = []
+    if summary.get("outliers"):
+        worst, fate = summary["worst_outliers"][0], summary["outliers_are_reweighted"]
+        named = f"{worst['pulsar']} at MJD {worst['mjd']:.2f} with {worst['sigmas']:.0f}σ"
+        counted = f"{_count(summary['outliers'], 'outlier')} {'weighed down' if fate else 'KEPT'}"
+        parts.append(f"{counted}, the worst {named}")
+    if summary.get("corrected_backends"):
+        parts.append(f"the errors of {_count(summary['corrected_backends'], 'backend')} corrected")
+    return "; ".join(parts)

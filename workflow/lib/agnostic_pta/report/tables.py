@@ -70,6 +70,7 @@ def transient_row(own: Summary) -> Row:
         "chromatic index": own["chromatic_index"],
         "S/N": f"{own['snr']:.1f}",
         "ln odds": f"{own['ln_odds']:.1f} ± {own['ln_odds_error']:.1f}",
+        "at that time": "; ".join(line.partition(": ")[2] for line in own.get("context", ())),
     }
 
 

@@ -28,10 +28,23 @@ MAP_CAPTIONS = {
     BURST_LIMITS: "95% upper limits on the peak strain of a burst, against its time and duration.",
     TIME_FREQUENCY: "Rough evidence for a wave packet that the pulsars share, by time and frequency.",
 }
+TRANSIENTS = "transients"
+TRANSIENTS_CAPTION = (
+    "The strongest of the pulsars' own transients, on daily means of the residuals without the events and "
+    "the fitted noise."
+)
 CHECK = "check"
 CHECK_TABLE, CHECK_SUMMARY, CHECK_TEXT = (f"{CHECK}/check.{suffix}" for suffix in ("tsv", "json", "txt"))
 CHECK_RESIDUALS, FITTED_NOISE = "residuals.tsv", "fitted_noise.json"
-CHECK_FIGURE = {"residuals": "The data check: the pulsars on the sky, and each one's post-fit residuals."}
+CHECK_FIGURE = {
+    "residuals": "The data check: the pulsars on the sky, and each one's post-fit residuals. "
+    "A cross marks the day of an outlier."
+}
+OUTLIERS, WHITE_NOISE, WEIGHTS = (
+    f"{CHECK}/outliers.tsv",
+    f"{CHECK}/white_noise.tsv",
+    f"{CHECK}/weights.feather",
+)
 LIMITS = "limits"
 LIMITS_SUMMARY = f"{LIMITS}/limits.json"
 LIMIT_TABLES = {name: f"{LIMITS}/{name}.tsv" for name in ("upper_limits", "upper_limits_sky")}

@@ -1,6 +1,7 @@
 """The weights that follow from a fit of the white noise, and the tables that explain them."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,11 @@ from agnostic_pta.noise.array import ArrayNoise
 from agnostic_pta.reweighting.fit import WhiteFit, fit_white_noise
 from agnostic_pta.reweighting.outliers import Judged
 from agnostic_pta.reweighting.units import Units
+from agnostic_pta.settings.verdict import VerdictSettings
 
-LISTED_PROBABILITY = 0.1
+LISTED, LIKELY, SURE = 0.1, 0.5, 0.9
+"""The probabilities from which an outlier is listed and counted, and a backend counts as corrected."""
+WORST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,8 @@ class Weights:
     """By pulsar: the variance in s² that each of its `Units` gains."""
     outliers: pd.DataFrame
     levels: pd.DataFrame
-    """docs/outputs.md has the columns of both."""
+    summary: dict[str, Any]
+    """For verdict.json. docs/outputs.md has its keys, and the columns of both tables."""
 
     def applied(self, model: ArrayNoise) -> ArrayNoise:
         """The model that they were found for, with its white noise corrected."""
@@ -45,7 +50,7 @@ def _outlier_table(fit: WhiteFit, judged: Judged, further: Array) -> pd.DataFram
             "weight": misses.own / (misses.own + further),
         }
     )
-    return table[table["probability"] > LISTED_PROBABILITY].sort_values("mjd")
+    return table[table["probability"] > LISTED].sort_values("mjd")
 
 
 def _level_table(fit: WhiteFit) -> pd.DataFrame:
@@ -62,13 +67,25 @@ def _level_table(fit: WhiteFit) -> pd.DataFrame:
     )
 
 
-def reweight(model: ArrayNoise, with_outliers: bool = True, with_levels: bool = True) -> Weights:
+def _summary(outliers: pd.DataFrame, levels: pd.DataFrame, settings: VerdictSettings) -> dict[str, Any]:
+    likely = outliers[outliers["probability"] > LIKELY].sort_values("sigmas", ascending=False)
+    is_wrong = levels[["error_factor_probability", "epoch_scatter_probability"]].max(axis=1) > SURE
+    return {
+        "outliers": len(likely),
+        "worst_outliers": likely[["pulsar", "mjd", "sigmas"]].head(WORST_NAMED).to_dict("records"),
+        "outliers_are_reweighted": settings.reweight_outliers,
+        "corrected_backends": int(is_wrong.sum()),
+    }
+
+
+def reweight(model: ArrayNoise, settings: VerdictSettings) -> Weights:
     """Outliers are listed even if they are to keep their full weight."""
     added, outliers, levels = {}, [], []
-    for fit in fit_white_noise(model, with_levels):
+    for fit in fit_white_noise(model, settings.correct_white_noise):
         judged = fit.judged()
-        further = judged.variances * with_outliers
+        further = judged.variances * settings.reweight_outliers
         added[fit.noise.name] = fit.added + further
         outliers.append(_outlier_table(fit, judged, further))
         levels.append(_level_table(fit))
-    return Weights(added, pd.concat(outliers, ignore_index=True), pd.concat(levels, ignore_index=True))
+    tables = pd.concat(outliers, ignore_index=True), pd.concat(levels, ignore_index=True)
+    return Weights(added, *tables, _summary(*tables, settings))

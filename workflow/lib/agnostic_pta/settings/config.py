@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from agnostic_pta.settings.base import Settings, Whole
+from agnostic_pta.settings.cuts import Cut
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings, TrialSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
@@ -53,6 +54,8 @@ class Analysis(Settings):
     """Each pulsar's noise. Default: the paper's, which has no intrinsic red noise."""
     timing: TimingSettings = TimingSettings()
     """How par and tim files are read."""
+    cuts: tuple[Cut, ...] = ()
+    """TOAs to leave out of a folder's pulsars, as in `[{mjd: [40000, 53500]}, {backends: "*ASP"}]`."""
     model: ModelSettings = ModelSettings()
     """The paper's model. The verdict shares its cut-offs and its priors of the noise."""
     sampler: SamplerSettings = SamplerSettings()
@@ -106,6 +109,8 @@ class Dataset(Analysis):
             raise ValueError("inject is for a folder; a mock's signal goes in mock.signal")
         if self.mock and self.trials:
             raise ValueError("trials is for a folder; a mock's go in mock.trials")
+        if self.mock and self.cuts:
+            raise ValueError("cuts are for a folder, so give them to its dataset and not in defaults")
         if self.mock and (self.pulsars or self.exclude):
             raise ValueError("pulsars and exclude are for a folder; a mock has mock.n_pulsars")
         return self

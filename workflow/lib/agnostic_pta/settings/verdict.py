@@ -11,12 +11,16 @@ VERDICT_EFFORT = ("min_ess", "max_sweeps")
 
 
 class VerdictSettings(Settings):
-    """A bare true or false stands for `enabled`."""
+    """A bare true or false stands for `enabled`. The limits of `judge` have the same white noise."""
 
     enabled: bool = True
     """Without it, a search gives the paper's model alone."""
     max_events: Whole = Field(3, ge=1, le=10)
     """How many events that several pulsars share are looked for. Their own transients do not count."""
+    reweight_outliers: bool = True
+    """Weigh each TOA and epoch by its probability of being an outlier. Otherwise they are only listed."""
+    correct_white_noise: bool = True
+    """Let the data correct each backend's errors, and add scatter from one epoch to the next."""
 
     @model_validator(mode="before")
     @classmethod

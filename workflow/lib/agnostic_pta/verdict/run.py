@@ -30,12 +30,14 @@ from agnostic_pta.results import outputs
 from agnostic_pta.results.caveats import Caveat, caveat_keys
 from agnostic_pta.results.tables import write_tsv
 from agnostic_pta.results.verdict import Verdict
+from agnostic_pta.reweighting.weights import Weights, reweight
 from agnostic_pta.settings.config import Analysis
 from agnostic_pta.support.progress import bar
 from agnostic_pta.support.storage import FORMAT_VERSION, atomic_folder, write_json
 from agnostic_pta.verdict import describe, maps
 from agnostic_pta.verdict.catalogue import Catalogue
 from agnostic_pta.verdict.checkpoint import Checkpoint
+from agnostic_pta.verdict.context import context
 from agnostic_pta.verdict.decide import (
     LN_THRESHOLD,
     Decision,
@@ -46,6 +48,7 @@ from agnostic_pta.verdict.envelopes import Envelopes
 from agnostic_pta.verdict.features import Feature
 from agnostic_pta.verdict.find import find
 from agnostic_pta.verdict.findings import Findings
+from agnostic_pta.verdict.glitch_residuals import glitch_residuals
 from agnostic_pta.verdict.records import Event, Measured, Position
 from agnostic_pta.verdict.weigh import Weighing, products_under
 
@@ -129,10 +132,9 @@ def _checkpoint_key(array: CompressedArray, catalogue: Catalogue, *settings: obj
     return digest.hexdigest()
 
 
-def _find(
-    array: CompressedArray, catalogue: Catalogue, settings: Analysis, checkpoint: Path | None
-) -> Findings:
+def _find(array: CompressedArray, settings: Analysis, checkpoint: Path | None) -> Findings:
     """`find`, with a progress bar and any checkpoint."""
+    catalogue = Catalogue.of(array, settings.model)
     arguments = Effort.of(settings.sampler), settings.verdict.max_events, settings.seed
     stored = checkpoint and Checkpoint(checkpoint, _checkpoint_key(array, catalogue, *arguments))
     with bar("verdict", "weighings") as progress:
@@ -151,24 +153,41 @@ def make_verdict(
     truth: Mapping[str, Any] | None = None,
     with_maps: bool = True,
     checkpoint: Path | None = None,
+    weights: Weights | None = None,
 ) -> Verdict:
-    """Find the events in an array, and say what they are. `truth` only adds the injection to a waveform."""
+    """Find the events in an array, and say what they are. `truth` only adds the injection to a waveform.
+
+    `weights` save time, if they are known already.
+    """
     check_count(len(noise.pulsars), "the array")
-    began = time.process_time()
-    verdict = verdict_of(compress_on_splines(noise), settings, truth, with_maps, checkpoint)
-    return replace(verdict, record=verdict.record | {"cpu_seconds": time.process_time() - began})
+    began, weights = time.process_time(), weights or reweight(noise, settings.verdict)
+    noise = weights.applied(noise)
+    array = compress_on_splines(noise)
+    found = _find(array, settings, checkpoint)
+    verdict = _described(array, found, settings, truth, with_maps)
+
+    pulsars = [member.pulsar for member in noise.pulsars]
+    for listed in (*verdict.events, *verdict.transients, verdict["candidate"]):
+        listed["context"] = context(listed, pulsars)
+    if with_maps and verdict.transients:
+        verdict.tables[outputs.TRANSIENTS] = glitch_residuals(noise, found, verdict.transients)
+    more = {"white_noise": weights.summary, "cpu_seconds": time.process_time() - began}
+    return replace(verdict, record=verdict.record | more)
 
 
-def verdict_of(
+def verdict_of(array: CompressedArray, settings: Analysis, with_maps: bool = True) -> Verdict:
+    """The same for an array that is compressed on splines, without the parts that need its TOAs."""
+    return _described(array, _find(array, settings, None), settings, None, with_maps)
+
+
+def _described(
     array: CompressedArray,
+    found: Findings,
     settings: Analysis,
-    truth: Mapping[str, Any] | None = None,
-    with_maps: bool = True,
-    checkpoint: Path | None = None,
+    truth: Mapping[str, Any] | None,
+    with_maps: bool,
 ) -> Verdict:
-    """The same for an array that is compressed on splines."""
     catalogue, rng = Catalogue.of(array, settings.model), np.random.default_rng([settings.seed, 4])
-    found = _find(array, catalogue, settings, checkpoint)
     decision, envelopes = found.decision, Envelopes(array, catalogue.families)
     noise = products_under(found.without_glitches.minus(found.signal), found.noise.typical(array))
 
