@@ -1,6 +1,6 @@
-"""Whether the verdict holds: from seed to seed, for loud bursts, and for events that overlap.
+"""Whether the verdict holds: from seed to seed, for loud bursts and overlapping events, and in faulty noise.
 
-    python benchmarks/verdict_reliability.py seeds loud overlap
+    python benchmarks/verdict_reliability.py seeds loud overlap noise
     python benchmarks/verdict_reliability.py arrays --array NAME FOLDER NOISE [NOISE] [--array ...]
 
 Each verdict is kept in --store, so several commands can share the work, and a later one adds to it.
@@ -8,7 +8,6 @@ Each verdict is kept in --store, so several commands can share the work, and a l
 
 import argparse
 import json
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -17,18 +16,19 @@ from typing import Any
 
 import common
 import numpy as np
+from realistic import CADENCE, START, YEARS, realistic_array
 
-from agnostic_pta import load_pulsars
-from agnostic_pta.core.array import CompressedArray
-from agnostic_pta.noise import array_noise
-from agnostic_pta.noise.splines import compress_on_splines
+from agnostic_pta.core.physics import YEAR
+from agnostic_pta.noise import ArrayNoise, array_noise
+from agnostic_pta.noise.check import load_checked
 from agnostic_pta.settings.config import Analysis
-from agnostic_pta.settings.mock import MockSettings
+from agnostic_pta.settings.mock import InjectionSettings, MockSettings, TrialSettings
+from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.mock import simulate
-from agnostic_pta.verdict.run import verdict_of
+from agnostic_pta.verdict.run import make_verdict
 
 Record = dict[str, Any]
-Judge = Callable[[str, Callable[[], CompressedArray], int], Record | None]
+Judge = Callable[[str, Callable[[], ArrayNoise], int], Record | None]
 
 FIRST_SEED = 1000
 """Lower seeds are for tuning."""
@@ -49,18 +49,41 @@ UNEVEN = {
 }
 LOUD_ARRAYS = {"8 equal pulsars": ({"n_pulsars": 8}, {}), "20 uneven pulsars": (UNEVEN, common.RED_NOISE)}
 SAME_MONTH = [{"name": "packet", "snr": 25, "mjd": 55000}, {"name": "clock", "snr": 25, "mjd": 55015}]
+SHORT_BURST, BUMP = "a burst of two cadences at S/N 30", {"log10_f": -9.0, "phase": np.pi / 2}
+FAULTY_NOISE = [
+    *((white_noise, None) for white_noise in ("clean", "outliers", "heavy tails", "small error bars")),
+    ("all three", "a packet at S/N 15"),
+    ("clean", SHORT_BURST),
+]
 
 
-def mock(seed: int, noise: Record | None = None, **settings: Any) -> CompressedArray:
+def mock(seed: int, noise: Record | None = None, **settings: Any) -> ArrayNoise:
     pulsars = simulate(MockSettings(**settings), seed)[0]
-    return compress_on_splines(array_noise(pulsars, Analysis(noise=noise or {}).noise))
+    return array_noise(pulsars, Analysis(noise=noise or {}).noise)
 
 
-def real(folder: str, noise: list[str]) -> CompressedArray:
-    return compress_on_splines(array_noise(load_pulsars(folder), Analysis(noise=noise).noise))
+def real(folder: str, noise: list[str]) -> ArrayNoise:
+    settings = Analysis(noise=noise).noise
+    return array_noise(load_checked(folder, noise=settings), settings)
 
 
-def stored_verdict(store: Path, label: str, array: Callable[[], CompressedArray], seed: int) -> Record | None:
+def realistic(seed: int, white_noise: str, signal: str | None) -> ArrayNoise:
+    pulsars, settings = realistic_array(seed, white_noise), Analysis(noise="standard").noise
+    if signal == SHORT_BURST:
+        pulsars = inject(pulsars, short_burst(np.random.default_rng(seed)), settings)[0]
+    elif signal:
+        pulsars = inject(pulsars, None, settings, trials=[TrialSettings(name="packet", snr=15)], seed=seed)[0]
+    return array_noise(pulsars, settings)
+
+
+def short_burst(rng: np.random.Generator) -> InjectionSettings:
+    """A bump in the residuals whose width at half its height is a cadence, and at a sixteenth two."""
+    shape = {"t0": START + rng.uniform(0.25, 0.75) * YEARS * YEAR, "log10_width": np.log10(0.6 * CADENCE)}
+    sky = {"cos_theta": rng.uniform(-1, 1), "phi": rng.uniform(0, 2 * np.pi), "psi": rng.uniform(0, np.pi)}
+    return InjectionSettings(waveform="sine_gaussian", snr=30, parameters=shape | BUMP, **sky)
+
+
+def stored_verdict(store: Path, label: str, array: Callable[[], ArrayNoise], seed: int) -> Record | None:
     """None while another command is working on it."""
     file = store / f"{label.replace('/', '')} {seed}.json"
     try:
@@ -68,20 +91,16 @@ def stored_verdict(store: Path, label: str, array: Callable[[], CompressedArray]
     except FileExistsError:
         return json.loads(file.read_text() or "null")
     try:
-        compressed, began = array(), time.process_time()
-        record = dict(verdict_of(compressed, Analysis(seed=seed), with_maps=False))
+        record = dict(make_verdict(array(), Analysis(seed=seed), with_maps=False))
     except BaseException:
         file.unlink()
         raise
-    record["cpu_seconds"] = time.process_time() - began
     file.write_text(json.dumps(record))
     print(label, seed, record["reason"], flush=True)
     return record
 
 
-def seed_rows(
-    judge: Judge, arrays: dict[str, Callable[[], CompressedArray]], count: int
-) -> Iterator[list[str]]:
+def seed_rows(judge: Judge, arrays: dict[str, Callable[[], ArrayNoise]], count: int) -> Iterator[list[str]]:
     yield [
         "Array",
         "Verdicts",
@@ -133,11 +152,30 @@ def overlap_rows(judge: Judge, count: int) -> Iterator[list[str]]:
     yield list(map(str, (len(found), sum(one["verdict"] == "source" for one in found), right)))
 
 
+def noise_rows(judge: Judge, count: int) -> Iterator[list[str]]:
+    words = "nothing", "noise", "undecided", "source"
+    yield ["White noise", "Signal", *(f"`{word}`" for word in words), "With a shared event", "CPU (s)"]
+    for white_noise, signal in FAULTY_NOISE:
+        arrays = {
+            FIRST_SEED + n: partial(realistic, FIRST_SEED + n, white_noise, signal) for n in range(count)
+        }
+        label = f"{white_noise} with {signal}"
+        found = [one for seed, array in arrays.items() if (one := judge(label, array, seed))]
+        counts = [sum(one["verdict"] == word for one in found) for word in words]
+        counts += [
+            sum(bool(one["events"]) for one in found),
+            round(np.median([one["cpu_seconds"] for one in found])),
+        ]
+        yield [white_noise, signal or "none", *map(str, counts)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tables", nargs="+", choices=("seeds", "arrays", "loud", "overlap"))
+    parser.add_argument("tables", nargs="+", choices=("seeds", "arrays", "loud", "overlap", "noise"))
     parser.add_argument("--array", nargs="+", action="append", default=[], metavar="WORD")
-    parser.add_argument("--count", type=int, help="of seeds or realisations (default: 5 for arrays, or 20)")
+    parser.add_argument(
+        "--count", type=int, help="of seeds or realisations (default: 5 for arrays, 40 for noise, or 20)"
+    )
     parser.add_argument("--store", type=Path, default=Path("results", "benchmarks", "verdict"))
     arguments = parser.parse_args()
     arguments.store.mkdir(parents=True, exist_ok=True)
@@ -149,6 +187,7 @@ def main() -> None:
         "arrays": seed_rows(judge, dict(arrays), count or 5),
         "loud": loud_rows(judge, count or 20),
         "overlap": overlap_rows(judge, count or 20),
+        "noise": noise_rows(judge, count or 40),
     }
     for name in arguments.tables:
         common.publish(f"verdict {name}", list(tables[name]), "is-it-real.md")

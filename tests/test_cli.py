@@ -206,7 +206,7 @@ def test_a_flag_is_a_config_entry(tmp_path, small_folder):
         ("search data --set seed=[", "not valid YAML"),
         (
             "search data --set mjd=55000",
-            "data.mjd: unknown key here; it belongs in an item of the list trials",
+            "data.mjd: unknown key here; it belongs in an item of the list cuts, or in an",
         ),
         ("search data --set min_ess=30", "data.min_ess: unknown key here; it belongs in sampler\n"),
         ("search data --set sampler.envelope=flat", "it belongs in datasets.data.model\n"),

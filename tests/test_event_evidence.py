@@ -329,3 +329,21 @@ def test_noise_that_is_added_to_a_pulsar_equals_a_term_of_its_own():
     added = direct.ln_likelihood(array.with_noise({2: functions}), case.noise, case.values)
     assert added == pytest.approx(case.ln_likelihood(EventAt(np.zeros((0, N)), np.eye(N)[2], functions)))
     assert abs(added - case.ln_likelihood()) > 0.5
+
+
+def test_what_the_others_predict_of_an_event_leaves_each_pulsar_its_joint_residual():
+    """C⁻¹r and the blocks of C⁻¹ with the event in the noise."""
+    rng = np.random.default_rng(8)
+    bases, roots = rng.standard_normal((N, 9, 6)), rng.standard_normal((3, N, 5))
+    noise = InnerProducts([basis.T @ basis for basis in bases])
+    mean, spread = noise.predictions(roots, 3)
+    whitened = noise.whiten(roots).reshape(3, -1).astype(float)
+    joint = np.linalg.inv(np.eye(5 * N) + whitened.T @ whitened).reshape(N, 5, N, 5)
+    for a in range(N):
+        own = noise.whiten(spread)[:, a].astype(float)
+        alone = np.linalg.inv(np.eye(5) + own.T @ own)
+        assert alone == pytest.approx(joint[a, :, a], abs=1e-4)
+        expected = np.tensordot(joint[a], noise.residuals, 2)
+        assert alone @ (noise.residuals - noise.whiten(mean))[a] == pytest.approx(expected, abs=1e-4)
+    both = noise.predictions(roots, 2)[0] + noise.predictions(roots[::-1], 1)[0]
+    assert both == pytest.approx(mean, abs=1e-5)

@@ -167,8 +167,9 @@ def test_a_dip_that_depends_on_radio_frequency_is_its_pulsars_own():
 
     shown = verdict.tables["transients"]
     put_in = dip[np.searchsorted(sick.toas / DAY, shown["mjd"] - 0.01)]
-    assert np.linalg.norm(shown["glitch_s"] - put_in) < 0.35 * np.linalg.norm(put_in)
-    assert 0.4 < np.mean(((shown["residual_s"] - put_in) / shown["error_s"]) ** 2) < 2
+    assert np.corrcoef(shown["glitch_s"], put_in)[0, 1] > 0.9
+    assert np.linalg.norm(shown["glitch_s"] / shown["error_s"]) == pytest.approx(found["snr"], rel=0.2)
+    assert 0.4 < np.mean(((shown["residual_s"] - shown["glitch_s"]) / shown["error_s"]) ** 2) < 2
     assert len(verdict.figure("transients").axes) == 1
 
 

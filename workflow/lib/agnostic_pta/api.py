@@ -78,6 +78,7 @@ def search(
     envelope: str = "lorentzian",
     priors: Priors = None,
     cutoffs: Mapping[str, float] | None = None,
+    timing: Mapping[str, Any] | None = None,
     cuts: Iterable[Mapping[str, Any]] = (),
     inject: Mapping[str, Any] | None = None,
     trials: Iterable[Mapping[str, Any]] = (),
@@ -95,6 +96,7 @@ def search(
 
     pulsars: a folder of feather files or of par and tim files, or a list of enterprise pulsars.
     noise, background, envelope, priors, cutoffs: as for `AgnosticModel`.
+    timing: how a folder's par and tim files are read, such as `{"version": "DR2new"}`.
     cuts: TOAs to leave out, such as `[{"pulsars": "J1713+0747", "mjd": [59320, 60000]}]`.
     inject: a signal to add first, such as `{"waveform": "sinc", "snr": 10}`. Your pulsars are not changed.
     trials: sources and impostors to add as well, such as `[{"name": "clock", "snr": 20}]`.
@@ -118,6 +120,7 @@ def search(
         noise=noise,
         model=_given(background=background, envelope=envelope, priors=priors, cutoffs=cutoffs),
         sampler=dict(sampler or {}) | sampler_keys,
+        timing=timing,
         cuts=[cuts] if isinstance(cuts, Mapping) else list(cuts),
         verdict=verdict,
         scrambles=scrambles,
@@ -135,6 +138,7 @@ def judge(
     envelope: str = "lorentzian",
     priors: Priors = None,
     cutoffs: Mapping[str, float] | None = None,
+    timing: Mapping[str, Any] | None = None,
     cuts: Iterable[Mapping[str, Any]] = (),
     inject: Mapping[str, Any] | None = None,
     trials: Iterable[Mapping[str, Any]] = (),
@@ -165,6 +169,7 @@ def judge(
         noise=noise,
         model=_given(background=background, envelope=envelope, priors=priors, cutoffs=cutoffs),
         sampler=dict(sampler or {}) | sampler_keys,
+        timing=timing,
         cuts=[cuts] if isinstance(cuts, Mapping) else list(cuts),
         verdict=verdict,
         paper_model=False,

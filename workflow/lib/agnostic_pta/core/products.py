@@ -108,6 +108,18 @@ class InnerProducts:
         spread = solve_triangular(fit.factor, flat, lower=True, check_finite=False).reshape(roots.shape)
         return np.tensordot(fit.explained, spread, 1), spread
 
+    def predictions(self, roots: Array, count: int) -> tuple[Array, Array]:
+        """As `posterior`, for the first `count` signals, but each pulsar's part is given the others alone."""
+        whitened = self.whiten(roots).astype(float)
+        inner = np.einsum("iak,jak->aij", whitened, whitened)
+        cross = np.einsum("iak,ak->ai", whitened, self.residuals)
+        covariances = np.linalg.inv(np.eye(len(roots)) + inner.sum(axis=0) - inner)[:, :count]
+        means = np.einsum("aij,aj->ai", covariances, cross.sum(axis=0) - cross)
+        factors = np.linalg.cholesky(covariances[..., :count])
+        return np.einsum("ai,iak->ak", means, roots[:count]), np.einsum(
+            "aij,iak->jak", factors, roots[:count]
+        )
+
 
 def correlated_columns(array: CompressedArray, own: Sequence[Array], common: Array) -> int:
     """The number of the common process's columns, from the first, whose correlations matter."""

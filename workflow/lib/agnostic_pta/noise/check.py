@@ -22,6 +22,7 @@ from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.validate import MIN_PULSARS
 from agnostic_pta.noise.array import PAPER_CUTOFFS, PAPER_NOISE, PulsarNoise, array_noise
 from agnostic_pta.noise.compression import compress_model
+from agnostic_pta.noise.covariance import Covariance
 from agnostic_pta.noise.fit import PulsarFit, fit_noise, is_acceptable, p_value
 from agnostic_pta.noise.sources import read_dictionary, resolve
 from agnostic_pta.noise.white import check_equad_convention
@@ -205,7 +206,9 @@ def _daily_means(noise: PulsarNoise) -> pd.DataFrame:
     days, which = np.unique(np.floor(noise.pulsar.toas / day), return_inverse=True)
     weights = noise.pulsar.toaerrs**-2
     total = np.bincount(which, weights)
-    means = np.bincount(which, weights * noise.post_fit(noise.residuals)) / total
+    # Wideband DMs move the DMX columns into the noise, and a timing fit takes those out too.
+    fit = Covariance(noise.pulsar, noise.white, noise.basis[:, :0]) if noise.fixed.is_wideband else noise
+    means = np.bincount(which, weights * fit.post_fit(noise.residuals)) / total
     return pd.DataFrame({"pulsar": noise.name, "mjd": days, "residual": means, "error": total**-0.5})
 
 

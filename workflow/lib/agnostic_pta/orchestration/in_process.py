@@ -142,11 +142,13 @@ def _prepare(request: Request) -> Prepared:
     noise, cutoffs = settings.noise, settings.model.cutoffs
     _announce("load")
     if folder is not None:
-        pulsars = load_checked(folder, noise=noise, cutoffs=cutoffs, cuts=settings.cuts)
+        pulsars = load_checked(
+            folder, noise=noise, cutoffs=cutoffs, timing=settings.timing, cuts=settings.cuts
+        )
         check_count(len(pulsars), folder)
     elif settings.cuts:
         pulsars = apply_cuts([as_pulsar(pulsar) for pulsar in pulsars], settings.cuts)
-    hashes = file_hashes(input_files(folder, noise))
+    hashes = file_hashes(input_files(folder, noise, settings.timing))
     pulsars, truth = with_injections(
         pulsars, request.injection, request.trials, noise, cutoffs, settings.seed
     )

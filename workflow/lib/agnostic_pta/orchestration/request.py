@@ -46,6 +46,8 @@ def checked_request(
     check_prior_names(settings.model)
     injection = None if inject is None else parse(InjectionSettings, inject, "inject")
     added = [parse(TrialSettings, trial, "trials") for trial in trials]
+    if "timing" in keys and not isinstance(pulsars, str | os.PathLike):
+        raise InputError("timing: says how a folder is read, but these pulsars are loaded already")
     if not isinstance(cores, int) or cores < 1:
         raise InputError(f"cores: give a whole number above 0 (got {cores!r})")
     return Request(

@@ -30,8 +30,8 @@ MAP_CAPTIONS = {
 }
 TRANSIENTS = "transients"
 TRANSIENTS_CAPTION = (
-    "The strongest of the pulsars' own transients, on daily means of the residuals without the events and "
-    "the fitted noise."
+    "The strongest of the pulsars' own transients, on daily means of the residuals. Both are what a fit of "
+    "the timing model and the noise leaves."
 )
 CHECK = "check"
 CHECK_TABLE, CHECK_SUMMARY, CHECK_TEXT = (f"{CHECK}/check.{suffix}" for suffix in ("tsv", "json", "txt"))

@@ -12,8 +12,8 @@ CARRIERS = 3
 """Only so many of an event's pulsars count, from the strongest."""
 EDGE_SHARE = 0.04
 """Of a pulsar's span. So near its ends, red noise that the model cannot bend to looks like a burst."""
-LONGEST_REACH = 30.0
-"""In days. A longer burst still has to be centred this near to a date, within its error."""
+LONGEST_REACH = 60.0
+"""In days. However long or ill dated a burst is, its middle must lie this near to a date."""
 CONJUNCTION_DEGREES, CONJUNCTION_DAYS = 15.0, 60.0
 """The solar wind matters within the first of the Sun, and makes no burst longer than the second."""
 
@@ -45,7 +45,7 @@ def _changes(pulsar: Pulsar) -> Iterator[tuple[str, float]]:
 
 
 def _coincidences(pulsar: Pulsar, mjd: float, error: float, duration: float) -> Iterator[str]:
-    reach = 2 * error + min(duration, LONGEST_REACH)
+    reach = min(2 * error + duration, LONGEST_REACH)
     first, last = pulsar.toas.min() / DAY, pulsar.toas.max() / DAY
     for end, day in (("start", first), ("end", last)):
         if abs(mjd - day) < max(reach, EDGE_SHARE * (last - first)):

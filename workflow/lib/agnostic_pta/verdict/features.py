@@ -12,7 +12,7 @@ from agnostic_pta.verdict.place import Evidence, Place
 
 CARRIER_SNR = 2.5
 """A pulsar carries an event if it sees it with this S/N."""
-LEAST_SNR_WITH_PARTS = 14.0
+LOUD_SNR = 14.0
 """An envelope misses up to 30% of a waveform. Of a fainter event, that is less than any event's S/N."""
 LN_NO_SOURCE = -4.0
 """A glitch whose ln odds of being a source are lower is not weighed again for that alone."""
@@ -63,9 +63,12 @@ class Feature:
         return [other for other in others if other.is_sure or not self.is_sure]
 
     @property
+    def is_loud(self) -> bool:
+        return bool(np.linalg.norm(self.snrs) > LOUD_SNR)
+
+    @property
     def may_have_parts(self) -> bool:
-        is_shared = self.is_event and len(self.held.shared) > 0
-        return is_shared and bool(np.linalg.norm(self.snrs) > LEAST_SNR_WITH_PARTS)
+        return self.is_event and len(self.held.shared) > 0 and self.is_loud
 
     @property
     def explanation(self) -> str | list[int]:

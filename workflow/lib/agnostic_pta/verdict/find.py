@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agnostic_pta.core.array import CompressedArray
-from agnostic_pta.core.physics import Array
 from agnostic_pta.inference.noise_posterior import Variances, fit_noise_posterior, noise_prior
+from agnostic_pta.verdict.beside import beside
 from agnostic_pta.verdict.catalogue import Catalogue
 from agnostic_pta.verdict.chromatic import chromatic_glitches
 from agnostic_pta.verdict.decide import LN_THRESHOLD
@@ -70,22 +70,13 @@ class _Search:
         """These are in the noise of `array`."""
         self.noise = noise_prior(array, steps.catalogue.noise_priors, steps.rng())
 
-    def beside(self, features: Sequence[Feature]) -> tuple[CompressedArray, Array, Array]:
-        """The array beside these features, the roots of their shared terms, and the mean of those terms."""
-        array = with_own_terms(self.achromatic, (feature.held for feature in features))
-        roots = np.concatenate([array.no_signals(), *(feature.held.shared for feature in features)])
-        if not len(roots):
-            return array, roots, array.no_signal()
-        mean = products_under(array, features[-1].left).posterior(roots)[0]
-        return array.minus(mean), roots, mean
-
     def goal(self, instead_of: Feature | None = None) -> Goal:
         """For the place of a feature, or for the rest."""
         ln_odds = (feature.place.ln_source_odds[0] for feature in self.features if feature is not instead_of)
         return Goal(self.steps.effort, tuple(ln_odds), loudest=self.loudest)
 
     def weigh_beside(self, features: Sequence[Feature], again: Feature | None = None) -> Sight:
-        (array, roots, _), catalogue = self.beside(features), self.steps.catalogue
+        (array, roots, *_), catalogue = beside(self.achromatic, features), self.steps.catalogue
         shared = (feature for feature in (*self.removed, *features) if feature.may_have_parts)
         parts = (catalogue.part_of(str(event.number), event.best_sample[0]) for event in shared)
         catalogue = replace(catalogue, hypotheses=(*catalogue.hypotheses, *parts))
@@ -154,11 +145,11 @@ class _Search:
         members, found = [a for a in members if len(self.array.chromatic_indices(a)) > 1], list[Feature]()
         if not members:
             return found
-        quiet, _, mean = self.beside(self.features)
+        quiet, _, mean, terms = beside(self.achromatic, self.features)
         self.noise = fit_noise_posterior(quiet, self.noise, quiet.no_signal()[None], self.steps.rng())
         for a in members:
             alone = self.array.select([a]).minus(mean[[a]])
-            for held in (feature.held for feature in self.features if a in feature.held.own):
+            for held in (term for term in terms if a in term.own):
                 alone = alone.with_noise({0: held.own[a]})
             found += chromatic_glitches(a, alone, self.noise.of_one_pulsar(quiet, a), self.steps)
         for glitch in found:
@@ -256,6 +247,6 @@ def find(
     )
     without_glitches = with_own_terms(search.achromatic, glitches).minus(-subtracted)
     features = [*loud, *search.features, *search.chromatic]
-    left, *_ = search.beside(search.features)
-    surely_left, *_ = search.beside([feature for feature in search.features if feature.is_sure])
+    left = beside(search.achromatic, search.features).array
+    surely_left = beside(search.achromatic, [one for one in search.features if one.is_sure]).array
     return Findings(features, rest, left, search.noise, without_glitches, surely_left)

@@ -30,12 +30,13 @@ def _glitches(found: Findings, a: int, splines: Array, radio: Array) -> Array:
 
 
 def _daily_means(noise: PulsarNoise, variances: Array, shared: Array, glitches: Array) -> pd.DataFrame:
-    """By day and radio band: the glitches, and the residuals less the events and the fit of all else."""
+    """By day and radio band: what a fit of the timing model and the noise leaves of the residuals, and of
+    the glitches. The residuals have lost the shared events."""
     pulsar, epochs = noise.pulsar, ecorr_epochs(noise.pulsar, noise.white)
     diagonal = white_variances(pulsar, noise.white)
     jitter = epoch_matrix([rows for rows, _ in epochs], len(diagonal)) * np.sqrt([v for _, v in epochs])
-    solved = covariance_with(noise, variances).solve(noise.residuals - shared - glitches)
-    white = diagonal * solved + jitter @ (jitter.T @ solved)
+    solved = covariance_with(noise, variances).solve(np.column_stack([noise.residuals - shared, glitches]))
+    residuals, glitches = (diagonal[:, None] * solved + jitter @ (jitter.T @ solved)).T
 
     bands = np.nan_to_num(np.floor(BANDS_PER_OCTAVE * np.log2(np.maximum(pulsar.freqs, 1))))
     group = np.unique([np.floor(pulsar.toas / DAY), bands], axis=1, return_inverse=True)[1]
@@ -45,7 +46,7 @@ def _daily_means(noise: PulsarNoise, variances: Array, shared: Array, glitches: 
         {
             "mjd": means @ pulsar.toas / DAY,
             "frequency_mhz": means @ pulsar.freqs,
-            "residual_s": means @ (glitches + white),
+            "residual_s": means @ residuals,
             "error_s": np.sqrt(means.power(2) @ diagonal + (means @ jitter).power(2).sum(axis=1)),
             "glitch_s": means @ glitches,
         }
