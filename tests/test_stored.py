@@ -17,13 +17,17 @@ from agnostic_pta.figures.events import verdict_figures
 from agnostic_pta.figures.limits import draw_limits
 from agnostic_pta.model.array_io import load_compressed
 from agnostic_pta.model.likelihood import Likelihood
+from agnostic_pta.noise import array_noise
 from agnostic_pta.results.likelihood import load_likelihood
 from agnostic_pta.results.limits import read_limits
 from agnostic_pta.results.verdict import Verdict
+from agnostic_pta.reweighting.files import read_weights
 from agnostic_pta.sampling import search
 from agnostic_pta.sampling.methods import sample
+from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.studies.batches import read_batches
 from agnostic_pta.support.ownership import Ledger, contents
 from agnostic_pta.support.storage import read_json
@@ -96,6 +100,14 @@ def test_stored_limits_open_with_their_figure_and_their_ledger():
     draw_limits(drawn.append, limits)
     assert len(limits.upper_limits_sky) == 768 and len(drawn[0].axes) == 3
     assert Ledger(folder).own(folder / "limits") == contents(folder / "limits")
+
+
+def test_stored_weights_open_and_fit_their_array():
+    weights = read_weights(RELEASE.with_name("0.3") / "reweighted")
+    model = array_noise(simulate(MockSettings(n_pulsars=3, cadence_days=100), 0)[0])
+    [outlier] = weights.outliers[weights.outliers["probability"] > 0.5].to_dict("records")
+    assert outlier["pulsar"] == weights.summary["worst_outliers"][0]["pulsar"] == "P01"
+    assert weights.applied(model).pulsars[1].white.variances.argmax() == 20 and len(weights.levels) == 3
 
 
 def test_a_stored_search_gives_its_products_its_warnings_and_a_figure():
