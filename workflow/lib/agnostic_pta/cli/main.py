@@ -83,7 +83,7 @@ def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     folder, dataset = Path("results", name), config.datasets[name]
     if arguments.command == "check":
         print((folder / outputs.CHECK_TEXT).read_text(encoding="utf-8"), end="")
-        print(f"The full table and the figure are in {folder / outputs.CHECK}.")
+        print(f"The full table, the outliers and the figure are in {folder / outputs.CHECK}.")
     else:
         print(*terminal_lines(folder, current_summaries(folder, dataset)), sep="\n")
     return 0

@@ -1,6 +1,5 @@
 """Fit the outliers, levels and scatters of an array, by turns."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,21 +38,19 @@ class WhiteFit:
 
     @classmethod
     def start(cls, noise: PulsarNoise) -> "WhiteFit":
+        """With the given white noise, and no misses yet."""
         units = Units.of(noise)
         none, nothing = np.zeros(len(units.backends)), np.zeros(len(units.is_toa))
-        found = misses(noise, units.white_noise(nothing), units.members)
         shares = np.tile(outliers.USUAL_SHARES, (len(nothing), 1))
         quiet = np.tile(SIGNAL_VARIANCES == 0, (len(nothing), 1)).astype(float)
         given = Correction(none + 1, none), Correction(none, none)
-        return cls(noise, units, *given, found, nothing, shares, quiet)
+        return cls(noise, units, *given, Misses(nothing, nothing, nothing), nothing, shares, quiet)
 
     @property
     def added(self) -> Array:
         """What the levels and scatters add to each unit's variance."""
-        units, backend = self.units, self.units.backend
-        return (self.level.values[backend] - 1) * units.scalable + self.scatter.values[
-            backend
-        ] * units.is_epoch
+        level, scatter = (correction.values[self.units.backend] for correction in (self.level, self.scatter))
+        return (level - 1) * self.units.scalable + scatter * self.units.is_epoch
 
     @property
     def misses(self) -> Misses:
@@ -97,8 +94,9 @@ class WhiteFit:
         return outliers.judged(self.misses, self.shares, SIGNAL_VARIANCES, self.of_signals)
 
 
-def _for_each(task: Callable[[WhiteFit], object], fits: list[WhiteFit]) -> Iterator:
-    return in_forks(lambda a: task(fits[a]), range(len(fits)))
+def _renew_misses(fits: list[WhiteFit]) -> None:
+    for fit, found in zip(fits, in_forks(lambda a: fits[a].new_misses(), range(len(fits))), strict=True):
+        fit.found, fit.found_with = found, fit.added
 
 
 def _correct_levels(fits: list[WhiteFit]) -> None:
@@ -136,13 +134,13 @@ def _learn_shares(fits: list[WhiteFit]) -> None:
 def fit_white_noise(model: ArrayNoise, with_levels: bool = True) -> list[WhiteFit]:
     """It takes no random numbers."""
     fits = [WhiteFit.start(noise) for noise in model.pulsars]
+    _renew_misses(fits)
     for turn in range(MOST_TURNS):
         # The levels come first, or a chain would stay active wherever the errors are too small.
         if with_levels:
             _correct_levels(fits)
         changed = [fit for fit in fits if fit.has_changed]
-        for fit, found in zip(changed, _for_each(WhiteFit.new_misses, changed), strict=True):
-            fit.found, fit.found_with = found, fit.added
+        _renew_misses(changed)
         _find_activity(fits)
         _learn_shares(fits)
         if turn and not changed:
