@@ -47,12 +47,11 @@ def publish(name: str, rows: Iterable[Sequence[str]], page_name: str = "performa
     lines.insert(1, "|---" * (lines[0].count("|") - 1) + "|\n")
     print(*lines, sep="", flush=True)
     page, mark = ROOT / "docs" / page_name, f"<!-- benchmark: {name} -->\n\n"
-    text, found = re.subn(
-        f"{mark}(\\|.*\n)*", lambda _: mark + "".join(lines), page.read_text(encoding="utf-8")
-    )
+    table = "".join([mark, *lines, "\n"])
+    text, found = re.subn(f"{mark}(\\|.*\n)*\n?", lambda _: table, page.read_text(encoding="utf-8"))
     if not found:
         raise LookupError(f"{page} lacks the line {mark}")
-    page.write_text(text, encoding="utf-8")
+    page.write_text(text.rstrip("\n") + "\n", encoding="utf-8")
 
 
 def make_mock(name: str, seed: int = 0, **changes: Any) -> list[Pulsar]:

@@ -4,11 +4,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pytest
+from scipy import integrate, stats
 
 from agnostic_pta.inference.importance import GROUPS, replicated
 from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.verdict.catalogue import GLITCH_RATE_PRIOR, Catalogue
 from agnostic_pta.verdict.effort import Effort, Goal
-from agnostic_pta.verdict.features import Feature
+from agnostic_pta.verdict.features import Feature, count_glitching
 from agnostic_pta.verdict.place import Evidence, GlitchEvidence, Place
 
 PULSARS = 3
@@ -46,3 +49,28 @@ def test_rough_odds_are_refined_once_no_sure_source_stands_beside_them():
     assert beside_a_source.is_met(rough) and not beside_a_source.has_outgrown(rough)
     assert beside_a_doubt.has_outgrown(rough) and not beside_a_doubt.has_outgrown(precise)
     assert not beside_a_doubt.has_outgrown(replace(rough, is_precise=False)), "its budget is spent"
+
+
+def glitch(number, pulsar, ln_odds):
+    ln_weights = np.where(np.arange(PULSARS) == pulsar, ln_odds, -9.0) * np.ones((GROUPS + 1, 1, 1))
+    place = Place([], GlitchEvidence(None, ln_weights, None, np.zeros(PULSARS)), rounds=2)
+    return Feature(number, place, None, place.glitching, None, None)
+
+
+def test_pulsars_count_towards_the_rate_once_and_only_with_a_sure_glitch():
+    parts, doubtful, other = [glitch(0, 0, 50), glitch(1, 0, 9)], glitch(2, 1, 3), glitch(3, 2, 6)
+    assert count_glitching([*parts, doubtful, event(4, 20)]) == 1
+    assert count_glitching([*parts, doubtful, other]) == 2
+
+
+@pytest.mark.parametrize(("glitching", "pulsars"), [(0, 20), (0, 67), (12, 30)])
+def test_the_odds_of_a_glitch_are_the_posterior_mean_of_the_rate(glitching, pulsars):
+    prior = stats.gamma(GLITCH_RATE_PRIOR["shape"], scale=1 / GLITCH_RATE_PRIOR["rate"])
+
+    def moment(power):
+        return integrate.quad(
+            lambda r: r**power * prior.pdf(r) * stats.poisson.pmf(glitching, r * pulsars), 0, 3
+        )[0]
+
+    learnt = Catalogue((), (), {}).having_seen(glitching, pulsars)
+    assert learnt.glitch_odds == pytest.approx(moment(1) / moment(0), rel=1e-4)

@@ -77,6 +77,8 @@ HYPOTHESES = (
 )
 GLITCH = "own transient"
 """What verdict.json calls a burst in one pulsar alone."""
+GLITCH_RATE_PRIOR = {"shape": 2.5, "rate": 5.0}
+"""Of the gamma distribution of glitches per pulsar. It is worth five pulsars, of which half have one."""
 
 
 def _listed(priors: Priors) -> dict[str, list[float]]:
@@ -104,7 +106,13 @@ class Catalogue:
         """The standard one, with the noise priors, envelope and background of the paper's model."""
         families = *BURSTS, TONE, Family("stationary", get_envelope(model.envelope), STATIONARY_SHARE)
         chosen = cls(HYPOTHESES, families, priors_of(paper_model(array, model).without_events().parameters))
+        chosen = chosen.having_seen(0, len(array.pulsars))
         return replace(chosen, correlation_probability=1.0) if model.background == "hd" else chosen
+
+    def having_seen(self, glitching: int, pulsars: int) -> Self:
+        """With the odds of a glitch at the posterior mean of their rate, once so many pulsars have one."""
+        shape, rate = GLITCH_RATE_PRIOR.values()
+        return replace(self, glitch_odds=(shape + glitching) / (rate + pulsars))
 
     def snr(self, quantile: Array) -> Array:
         """The expected S/N at these quantiles of its prior."""
@@ -134,6 +142,7 @@ class Catalogue:
             "hellings_downs_probability": self.correlation_probability,
             "priors": {
                 "snr": {"bounds": list(self.snr_range), "power": -2},
+                "glitch_rate": GLITCH_RATE_PRIOR,
                 "patterns": {h.name: _listed(priors_of(event_parameters(h.terms))) for h in self.hypotheses},
                 "envelopes": {
                     family.name: _listed(priors_of(family.parameters(array))) for family in self.families

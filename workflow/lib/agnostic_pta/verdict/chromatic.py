@@ -78,4 +78,5 @@ def chromatic_glitches(
             held._replace(own={a: held.own[0]}),
             weighing.left,
             chromatic_index=index,
+            glitch_odds=steps.catalogue.glitch_odds,
         )

@@ -93,7 +93,10 @@ def event_record(
     )
 
 
-def glitch_records(feature: Feature, envelopes: Envelopes, noise: InnerProducts) -> list[Transient]:
+def glitch_records(
+    feature: Feature, glitch_odds: float, envelopes: Envelopes, noise: InnerProducts
+) -> list[Transient]:
+    """Under these prior odds, so that their odds do not depend on the order in which they were found."""
     glitches, records = feature.place.glitches, []
     for column, a in zip(feature.place.glitching, feature.pulsars, strict=True):
         samples = envelope_table(
@@ -106,7 +109,7 @@ def glitch_records(feature: Feature, envelopes: Envelopes, noise: InnerProducts)
             _peak_frequency(envelopes, noise, signal),
         )
         shape = _shape(samples, normalised(glitches.ln_weights[0, :, column]), snr, frequency)
-        ln_odds = Measured.of(glitches.ln_odds[:, column])
+        ln_odds = Measured.of(glitches.ln_odds[:, column] + np.log(glitch_odds / feature.glitch_odds))
         records.append(Transient(envelopes.array.names[a], feature.chromatic_index, ln_odds, shape))
     return records
 

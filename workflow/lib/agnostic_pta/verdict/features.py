@@ -1,5 +1,6 @@
 """What one weighing has found: an event, a further part of one, or the glitches of some pulsars."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,8 @@ class Feature:
     """Unless this is 0, it is one glitch, and its place is that of its pulsar alone."""
     scale: float = 1.0
     """By which the residuals were multiplied for its weighing."""
+    glitch_odds: float = 1.0
+    """The prior odds of a glitch in that weighing."""
 
     @property
     def part_of(self) -> int | None:
@@ -54,7 +57,12 @@ class Feature:
         """Whether its odds against nothing are so far above the threshold that any seed would find it."""
         if self.best:
             return bool(self.place.ln_plain_odds(self.place.evidences)[0] > LN_SURE)
-        return bool(self.place.glitches.ln_odds[0].max() > LN_SURE)
+        return bool(self.surely_glitching)
+
+    @property
+    def surely_glitching(self) -> list[int]:
+        ln_odds = self.place.glitches.ln_odds[0, self.place.glitching]
+        return [a for a, own in zip(self.pulsars, ln_odds, strict=True) if own > LN_SURE]
 
     def heeded(self, features: list["Feature"]) -> list["Feature"]:
         """Those beside which it is weighed. A sure one ignores the doubtful, or its odds would jump as one of
@@ -111,3 +119,8 @@ class Feature:
             return True
         rivals = (other for other in later if other.best or not self.is_sure)
         return any(other.snrs[self.pulsars].max() > CARRIER_SNR for other in rivals)
+
+
+def count_glitching(features: Iterable[Feature]) -> int:
+    """The pulsars that surely have a glitch. Glitches are not counted, since a loud one comes in parts."""
+    return len({a for feature in features if not feature.best for a in feature.surely_glitching})

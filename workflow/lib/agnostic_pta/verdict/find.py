@@ -20,7 +20,7 @@ from agnostic_pta.verdict.chromatic import chromatic_glitches
 from agnostic_pta.verdict.decide import LN_THRESHOLD
 from agnostic_pta.verdict.effort import Effort, Goal
 from agnostic_pta.verdict.envelopes import Envelopes
-from agnostic_pta.verdict.features import CARRIER_SNR, Feature
+from agnostic_pta.verdict.features import CARRIER_SNR, Feature, count_glitching
 from agnostic_pta.verdict.findings import Findings
 from agnostic_pta.verdict.held import hold_event, hold_glitches, with_own_terms
 from agnostic_pta.verdict.loud import COARSENED_SNR, LOUDEST_SNR, without_loud
@@ -75,8 +75,12 @@ class _Search:
         ln_odds = (feature.place.ln_source_odds[0] for feature in self.features if feature is not instead_of)
         return Goal(self.steps.effort, tuple(ln_odds), loudest=self.loudest)
 
+    def catalogue_beside(self, features: Sequence[Feature]) -> Catalogue:
+        glitching = count_glitching([*self.removed, *self.chromatic, *features])
+        return self.steps.catalogue.having_seen(glitching, len(self.array.pulsars))
+
     def weigh_beside(self, features: Sequence[Feature], again: Feature | None = None) -> Sight:
-        (array, roots, *_), catalogue = beside(self.achromatic, features), self.steps.catalogue
+        (array, roots, *_), catalogue = beside(self.achromatic, features), self.catalogue_beside(features)
         shared = (feature for feature in (*self.removed, *features) if feature.may_have_parts)
         parts = (catalogue.part_of(str(event.number), event.best_sample[0]) for event in shared)
         catalogue = replace(catalogue, hypotheses=(*catalogue.hypotheses, *parts))
@@ -97,7 +101,8 @@ class _Search:
         else:
             held = hold_glitches(place.glitches, place.glitching, self.envelopes, self.steps.rng())
         numbers = frozenset(feature.number for feature in sight.beside)
-        return Feature(self.steps.number(), place, best, place.glitching, held, sight.left, numbers)
+        found = Feature(self.steps.number(), place, best, place.glitching, held, sight.left, numbers)
+        return replace(found, glitch_odds=self.catalogue_beside(sight.beside).glitch_odds)
 
     def found_in(self, sight: Sight) -> Feature | None:
         if not sight.place.holds_something:
@@ -151,7 +156,8 @@ class _Search:
             alone = self.array.select([a]).minus(mean[[a]])
             for held in (term for term in terms if a in term.own):
                 alone = alone.with_noise({0: held.own[a]})
-            found += chromatic_glitches(a, alone, self.noise.of_one_pulsar(quiet, a), self.steps)
+            steps = replace(self.steps, catalogue=self.catalogue_beside([*self.features, *found]))
+            found += chromatic_glitches(a, alone, self.noise.of_one_pulsar(quiet, a), steps)
         for glitch in found:
             self.array = self.array.with_noise(glitch.held.own, glitch.chromatic_index)
         self.achromatic, self.chromatic = self.array.channel(0), self.chromatic + found

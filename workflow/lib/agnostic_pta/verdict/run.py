@@ -45,7 +45,7 @@ from agnostic_pta.verdict.decide import (
 )
 from agnostic_pta.verdict.effort import PRECISION_SCALE, Effort
 from agnostic_pta.verdict.envelopes import Envelopes
-from agnostic_pta.verdict.features import Feature
+from agnostic_pta.verdict.features import Feature, count_glitching
 from agnostic_pta.verdict.find import find
 from agnostic_pta.verdict.findings import Findings
 from agnostic_pta.verdict.glitch_residuals import glitch_residuals
@@ -175,11 +175,6 @@ def make_verdict(
     return replace(verdict, record=verdict.record | more)
 
 
-def verdict_of(array: CompressedArray, settings: Analysis, with_maps: bool = True) -> Verdict:
-    """The same for an array that is compressed on splines, without the parts that need its TOAs."""
-    return _described(array, _find(array, settings, None), settings, None, with_maps)
-
-
 def _described(
     array: CompressedArray,
     found: Findings,
@@ -206,12 +201,11 @@ def _described(
         for name, table in own.items()
     }
     tables[outputs.UNSEEN_SOURCE] = describe.source_samples(found.rest, envelopes, rng)[0]
-    glitches = [
-        one
-        for feature in found.features
-        if not feature.best
-        for one in describe.glitch_records(feature, envelopes, noise)
-    ]
+    glitches = []
+    for feature in (feature for feature in found.features if not feature.best):
+        others = count_glitching(other for other in found.features if other is not feature)
+        odds = catalogue.having_seen(others, len(array.pulsars)).glitch_odds
+        glitches += describe.glitch_records(feature, odds, envelopes, noise)
     likeliest = max(found.places, key=lambda place: place.ln_source_odds[0])
     scale = next((feature.scale for feature in found.features if feature.place is likeliest), 1.0)
     source = likeliest.best_of("source")
@@ -230,7 +224,7 @@ def _described(
         **Measured.of(found.rest.ln_plain_odds(found.rest.evidences)).keys("ln_unlisted_odds"),
         **correlations.keys("ln_hellings_downs_bayes_factor"),
         "threshold_odds": round(math.exp(LN_THRESHOLD), 6),
-        **catalogue.record(array),
+        **catalogue.having_seen(count_glitching(found.features), len(array.pulsars)).record(array),
         "searched": _searched(array, catalogue),
         "pulsar_positions": {pulsar.name: pulsar.position.tolist() for pulsar in array.pulsars},
         **caveat_keys(_caveats(found, decision)),
