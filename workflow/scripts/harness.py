@@ -5,6 +5,7 @@ A script imports this before the library, since it sets the process up for the i
 
 import atexit
 import fcntl
+import gc
 import hashlib
 import logging
 import os
@@ -22,7 +23,7 @@ from agnostic_pta.results.folder import checkpoint_folder, writing_in
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.lifeline import JobEnding
 from agnostic_pta.support.ownership import PARTIAL
-from agnostic_pta.support.process import ONE_THREAD, spare_collector
+from agnostic_pta.support.process import ONE_THREAD, keep_freed_memory, spare_collector
 from agnostic_pta.support.progress import CORES
 from agnostic_pta.support.provenance import provenance
 
@@ -50,6 +51,8 @@ _HIDDEN = [package for package in UNNEEDED_PACKAGES if package not in sys.module
 sys.modules.update(dict.fromkeys(_HIDDEN))  # type: ignore[arg-type]  # None makes an import fail at once.
 os.environ.update(ONE_THREAD)
 spare_collector()
+keep_freed_memory()
+gc.disable()  # Imports make no garbage, so the collector waits for the job.
 
 
 class Job:
@@ -61,6 +64,8 @@ class Job:
         """The settings that the rule declared, as plain data."""
         for package in _HIDDEN:
             sys.modules.pop(package, None)
+        gc.freeze()
+        gc.enable()
         CORES.set(self.threads)
         self._start_log()
         sys.excepthook = self._report_failure

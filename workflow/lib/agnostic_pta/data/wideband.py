@@ -2,8 +2,8 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.constants import day
 
+from agnostic_pta.core.physics import DAY
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.data.text import is_number
 
@@ -40,7 +40,7 @@ def dm_obstacle(pulsar: Pulsar) -> str | None:
         return "not every DMX is fitted"
     if others := pulsar.metadata.get("reading", {}).get("other_dm_terms") or {"DM"}.intersection(fitted):
         return f"its timing model has {', '.join(others)} beside DMX"
-    dates = pulsar.stoas[:, None] / day
+    dates = pulsar.stoas[:, None] / DAY
     starts, ends = (np.array([window[key] for window in windows.values()]) for key in ("DMXR1", "DMXR2"))
     inside = (starts <= dates) & (dates < ends)
     if not (inside.sum(axis=1) == 1).all() or not inside.any(axis=0).all():

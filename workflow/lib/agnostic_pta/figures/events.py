@@ -62,6 +62,22 @@ def _draw_weights(table: pd.DataFrame, event: Record, converged: bool, stem: Tar
         figure.legend(loc="outside upper center", ncols=3)
 
 
+def _draw_split(table: pd.DataFrame, stem: Target) -> None:
+    groupings = list(table.groupby("by", sort=False))
+    height = 1.0 + 0.2 * max(len(rows) for _, rows in groupings)
+    with figure_file(stem, (PAGE, height)) as figure:
+        for number, (by, rows) in enumerate(groupings, 1):
+            axes = figure.add_subplot(1, len(groupings), number)
+            places, p_value = np.arange(len(rows)), rows["p_value"].iloc[0]
+            axes.axvline(0, color=GREY, linewidth=0.4)
+            axes.axvline(1, color=RED)
+            axes.errorbar(rows["size"], places, xerr=rows["error"], fmt="o", color=BLUE, markersize=3)
+            axes.set_yticks(places, [plain(str(name), 20) for name in rows["part"]])
+            axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="size, where the event's is 1")
+            test = "no difference can be measured" if np.isnan(p_value) else f"p = {p_value:.2g} for one size"
+            axes.set_title(f"by {by}: {test}")
+
+
 def _mesh(figure: Figure, table: pd.DataFrame, y: str, value: str, label: str, **style: Any) -> Axes:
     grid, axes = table.pivot(index=y, columns="mjd", values=value), figure.subplots()
     edges = np.arange(-0.5, len(grid)) / max(len(grid) - 1, 1)
@@ -127,6 +143,8 @@ def verdict_figures(verdict: Verdict, truth: Record | None) -> dict[str, Callabl
     for number, event in enumerate(verdict.events, 1):
         name = outputs.event_stem(number)
         figures[f"{name}_weights"] = partial(_draw_weights, tables[f"{name}_weights"], event, converged)
+        if f"{name}_split" in tables:
+            figures[f"{name}_split"] = partial(_draw_split, tables[f"{name}_split"])
         if event["kind"] == "source":
             sky, true = sky_map(tables[f"{name}_posterior"]), _true_position(event, truth)
             figures[f"{name}_skymap"] = partial(draw_sky, sky, positions, true, converged)

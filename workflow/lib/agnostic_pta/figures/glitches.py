@@ -27,7 +27,7 @@ def _draw_one(axes: Axes, rows: pd.DataFrame, glitch: Mapping[str, Any]) -> None
     if len(rows):
         reach = 1.2 * max(fitted.abs().max() + 2 * error.quantile(0.25), 3 * error.median())
         axes.set_ylim(-reach, reach)
-    colour = rf", $\nu^{{-{glitch['chromatic_index']}}}$" * bool(glitch["chromatic_index"])
+    colour = rf", $\nu^{{{-glitch['chromatic_index']:g}}}$" * bool(glitch["chromatic_index"])
     axes.set_title(f"{plain(glitch['pulsar'], 14)}, S/N {glitch['snr']:.0f}{colour}", size=8)
     axes.set_xlabel(f"days from MJD {glitch['mjd']:.0f}", size=7)
     axes.tick_params(labelsize=6)

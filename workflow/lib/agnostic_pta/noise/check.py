@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.constants import day
 
 from agnostic_pta.core.array import CompressedArray
-from agnostic_pta.core.physics import YEAR
+from agnostic_pta.core.physics import DAY, YEAR
 from agnostic_pta.data.choose import find_pulsars
 from agnostic_pta.data.cuts import apply_cuts
 from agnostic_pta.data.faults import collecting
@@ -166,7 +165,7 @@ def _description(noise: PulsarNoise) -> dict[str, Any]:
     pulsar = noise.pulsar
     return {
         "pulsar": pulsar.name,
-        "first_mjd": float(pulsar.toas.min() / day),
+        "first_mjd": float(pulsar.toas.min() / DAY),
         "span_years": pulsar.span / YEAR,
         "toas": len(pulsar.toas),
         "median_error_us": float(np.median(pulsar.toaerrs) * 1e6),
@@ -197,13 +196,13 @@ def _goodness_of_fit(noise: PulsarNoise, fit: PulsarFit, values: dict[str, float
         "reduced_chi_squared": chi_squared / freedom,
         "p_value": p_value(chi_squared, freedom),
         "worst_toa_sigmas": float(whitened.max()),
-        "worst_toa_mjd": float(noise.pulsar.toas[whitened.argmax()] / day),
+        "worst_toa_mjd": float(noise.pulsar.toas[whitened.argmax()] / DAY),
     }
 
 
 def _daily_means(noise: PulsarNoise) -> pd.DataFrame:
     """Weighted with the errors of the files: no EFAC, EQUAD or ECORR."""
-    days, which = np.unique(np.floor(noise.pulsar.toas / day), return_inverse=True)
+    days, which = np.unique(np.floor(noise.pulsar.toas / DAY), return_inverse=True)
     weights = noise.pulsar.toaerrs**-2
     total = np.bincount(which, weights)
     # Wideband DMs move the DMX columns into the noise, and a timing fit takes those out too.

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.constants import day
 
 from agnostic_pta.core.array import Process
-from agnostic_pta.core.physics import Array
+from agnostic_pta.core.physics import DAY, Array
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.noise.white import LOG10_SECONDS_RANGE
@@ -121,7 +120,7 @@ def _count(kind: str, settings: ProcessSettings, name: str, values: NoiseValues,
 
 
 def _up_to_period(kind: str, period: str, span: float, label: str) -> int:
-    count = max(1, int(span / day / float(period.removesuffix("d"))))
+    count = max(1, int(span / DAY / float(period.removesuffix("d"))))
     if count > MAX_FREQUENCIES:
         raise InputError(f"{label}: {kind}.frequencies: {period} gives {count}, above {MAX_FREQUENCIES}")
     return count

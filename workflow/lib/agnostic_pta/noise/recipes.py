@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.constants import day
 
-from agnostic_pta.core.physics import YEAR, Array, fourier_basis
+from agnostic_pta.core.physics import DAY, YEAR, Array, fourier_basis
 from agnostic_pta.data.enterprise_parts import (
     deterministic_signals,
     gp_bases,
@@ -32,7 +31,7 @@ fourier, chromatic = gp_bases.createfourierdesignmatrix_red, gp_bases.createfour
 
 def ppta_dr3(pulsar: Pulsar, values: NoiseValues) -> list[Any]:
     def up_to(days: float, span: float = pulsar.span) -> int:
-        return max(1, int(span / day / days))
+        return max(1, int(span / DAY / days))
 
     radio, is_uwl = pulsar.freqs, np.char.find(pulsar.backend_flags, "UWL") >= 0
     bands = {
@@ -52,7 +51,7 @@ def ppta_dr3(pulsar: Pulsar, values: NoiseValues) -> list[Any]:
             )
     for name in _named(values, r"group_noise_(.+)_log10_A"):
         if (rows := _group(pulsar, name)).sum() > 1:
-            basis = fourier(nmodes=up_to(30, np.ptp(pulsar.toas[rows])), fmax=1 / (30 * day))
+            basis = fourier(nmodes=up_to(30, np.ptp(pulsar.toas[rows])), fmax=1 / (30 * DAY))
             signals += _process(values, f"group_noise_{name}", basis, rows)
     for name, rows in {"low": radio <= 960, "mid_mid": bands["20CM"], "high_high": radio >= 2048}.items():
         signals += _process(values, f"band_noise_{name}", fourier(nmodes=up_to(60)), rows)
@@ -137,7 +136,7 @@ def _dm_gaussian(
     toas: Array, freqs: Array, log10_Amp: float = 0, epoch: float = 0, log10_sigma: float = 0
 ) -> Array:
     """Its epoch and σ are in days."""
-    shape = np.exp(-0.5 * ((toas / day - epoch) / 10**log10_sigma) ** 2)
+    shape = np.exp(-0.5 * ((toas / DAY - epoch) / 10**log10_sigma) ** 2)
     return 10**log10_Amp * shape * (REFERENCE_MHZ / freqs) ** 2
 
 

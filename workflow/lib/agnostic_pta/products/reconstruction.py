@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.constants import day
 
 from agnostic_pta.core.array import CompressedArray
-from agnostic_pta.core.physics import Array
+from agnostic_pta.core.physics import DAY, Array
 from agnostic_pta.noise import PulsarNoise
 from agnostic_pta.noise.covariance import white_variances
 from agnostic_pta.products.draws import SignalDraws, band
@@ -37,7 +36,7 @@ class PostFit:
 def post_fit(array: CompressedArray, noise: PulsarNoise, truth: Mapping[str, Any]) -> PostFit:
     fit, pulsar = replace(noise).post_fit, noise.pulsar  # a copy, so that its large matrices are let go
     toas, weights = pulsar.toas, 1 / white_variances(pulsar, noise.white)
-    days = np.unique(toas // day, return_inverse=True)[1]
+    days = np.unique(toas // DAY, return_inverse=True)[1]
     daily_weight = np.bincount(days, weights)
 
     def daily(values: Array) -> Array:
@@ -48,7 +47,7 @@ def post_fit(array: CompressedArray, noise: PulsarNoise, truth: Mapping[str, Any
 
     table = {
         "pulsar": pulsar.name,
-        "mjd": daily(toas / day),
+        "mjd": daily(toas / DAY),
         "residual": daily(fit(noise.residuals)),
         "error": daily_weight**-0.5,
         "injected_signal": daily(fit(injected_signal(truth, pulsar.pos, toas, pulsar.name))),

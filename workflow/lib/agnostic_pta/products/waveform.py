@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.constants import day
 
 from agnostic_pta.core.array import CompressedArray
-from agnostic_pta.core.physics import YEAR, Array, fourier_basis
+from agnostic_pta.core.physics import DAY, YEAR, Array, fourier_basis
 from agnostic_pta.core.splines import Knots
 from agnostic_pta.products.draws import POLARISATIONS, band
 from agnostic_pta.simulate.truth import injected_polarisations
@@ -49,7 +48,7 @@ def _waveform_table(
         "absorbed_residual": absorbed,
         "absorbed_strain": absorbed_rate,
     }
-    waveform = {"mjd": times / day}
+    waveform = {"mjd": times / DAY}
     for polarisation, draws in zip(POLARISATIONS, coefficients.swapaxes(0, 1), strict=True):
         for part, columns in parts.items():
             waveform |= band(draws @ columns.T, f"{polarisation}_{part}_")

@@ -20,10 +20,10 @@ def _verdict_captions(folder: Path, verdict: Summary, limits: Path) -> dict[Path
     """The events' figures, the maps and the glitches. Without a source, the limits come before the maps."""
     drawn, captions = folder / outputs.EVENT_FIGURES, {}
     for number, event in enumerate(verdict["events"], 1):
-        for part in list(outputs.EVENT_CAPTIONS)[: None if event["kind"] == "source" else 1]:
-            captions[drawn / f"{outputs.event_stem(number)}_{part}"] = (
-                f"Event {number}: {outputs.EVENT_CAPTIONS[part]}"
-            )
+        stem = outputs.event_stem(number)
+        is_split = (folder / outputs.EVENTS / f"{stem}_split.tsv").exists()
+        for part in ["weights", *["split"] * is_split, *["skymap", "waveform"] * (event["kind"] == "source")]:
+            captions[drawn / f"{stem}_{part}"] = f"Event {number}: {outputs.EVENT_CAPTIONS[part]}"
     maps = {drawn / stem: text for stem, text in outputs.MAP_CAPTIONS.items()}
     has_glitches = (folder / outputs.EVENTS / f"{outputs.TRANSIENTS}.tsv").exists()
     glitches = {drawn / outputs.TRANSIENTS: outputs.TRANSIENTS_CAPTION} if has_glitches else {}

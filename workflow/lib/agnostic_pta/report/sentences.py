@@ -12,6 +12,9 @@ _PATTERNS = {
     "dipole": "the pulsars share {} with a dipole pattern, as from an error in the ephemeris",
     "free": "{count} {} whose pattern fits no direction",
     "incoherent": "{count} {} with no common waveform",
+    "instrument's clock": "{instrument} has {} in all its pulsars alike, as from an error in its clock",
+    "instrument's offsets": "{instrument} has {}, of another size in each of its pulsars",
+    "solar wind": "{} follows the radio frequency and the angle from the Sun, as the solar wind does",
 }
 
 
@@ -58,11 +61,13 @@ def _noise(record: Record) -> str:
         return f"something shared has odds of {chances}, but weak transients of single pulsars explain it too"
     event = record["events"][0]
     count = _count(len(event["pulsars"]), "pulsar") + (" share" if len(event["pulsars"]) > 1 else " carries")
-    if event["kind"] == "noise" and event["envelope"] == "step" and len(event["pulsars"]) > 1:
+    is_step, is_patternless = event["envelope"] == "step", event["hypothesis"] in ("free", "incoherent")
+    if is_step and is_patternless and len(event["pulsars"]) > 1:
         steps = f"{_count(len(event['pulsars']), 'pulsar')} each have {_what(event, 'a step')}"
         return f"{steps} whose sizes fit no direction, as from a change of instrument"
     pattern = "dipole" if event["kind"] == "ephemeris" else event["hypothesis"]
-    return _PATTERNS[pattern].format(_what(event), count=count)
+    what = _what(event, "a step" if is_step and event["instrument"] else "a transient")
+    return _PATTERNS[pattern].format(what, count=count, instrument=event["instrument"])
 
 
 def _source(record: Record) -> str:
@@ -99,6 +104,13 @@ def reason(verdict: str, record: Record) -> str:
     return _source(record) if verdict == "source" else _undecided(record)
 
 
+def _colour(glitch: Record) -> str:
+    """With a comma before it, unless the glitch is alike in all the TOAs."""
+    if glitch.get("only_in"):
+        return f", only in {glitch['only_in']}"
+    return f", as ν^{-glitch['chromatic_index']:g}" * bool(glitch["chromatic_index"])
+
+
 def event_line(event: Record) -> str:
     facts = [f"S/N {event['snr']:.1f}", f"{event['frequency_nhz']:.0f} nHz"]
     if event["mjd"] is not None:
@@ -109,13 +121,9 @@ def event_line(event: Record) -> str:
         facts.append(f"{_where(event)} (90% within {event['area_90_deg2']:.0f} deg²)")
     facts.append(f"ln odds {event['ln_odds']:.1f} ± {event['ln_odds_error']:.1f} against nothing")
     if "pulsar" in event:
-        colour = f", as ν^-{event['chromatic_index']}" * bool(event["chromatic_index"])
-        return f"{event['pulsar']}{colour}: {', '.join(facts)}"
-    name = (
-        event["hypothesis"]
-        if event["kind"] in event["hypothesis"]
-        else f"{event['kind']} ({event['hypothesis']})"
-    )
+        return f"{event['pulsar']}{_colour(event)}: {', '.join(facts)}"
+    hypothesis = ": ".join(filter(None, [event["hypothesis"], event.get("instrument")]))
+    name = hypothesis if event["kind"] in event["hypothesis"] else f"{event['kind']} ({hypothesis})"
     return f"{name}: {', '.join(facts)}"
 
 

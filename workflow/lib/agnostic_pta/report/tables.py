@@ -62,12 +62,15 @@ def hypothesis_rows(verdict: Summary) -> list[Row]:
 
 
 def transient_row(own: Summary) -> Row:
+    is_fitted = own.get("fitted_index") is not None
     return {
         "pulsar": own["pulsar"],
         "MJD": f"{own['mjd']:.0f} ± {own['mjd_error']:.0f}",
         "days": f"{own['duration_days']:.0f}",
         "shape": own["envelope"],
         "chromatic index": own["chromatic_index"],
+        "fitted index": f"{own['fitted_index']:.2f} ± {own['fitted_index_error']:.2f}" if is_fitted else "",
+        "only in": own.get("only_in") or "",
         "S/N": f"{own['snr']:.1f}",
         "ln odds": f"{own['ln_odds']:.1f} ± {own['ln_odds_error']:.1f}",
         "at that time": "; ".join(line.partition(": ")[2] for line in own.get("context", ())),

@@ -20,10 +20,12 @@ VERDICT, EVENTS, EVENT_FIGURES = "verdict.json", "events", "event_figures"
 TIME_FREQUENCY, BURST_LIMITS, UNSEEN_SOURCE = "time_frequency", "burst_limits", "unseen_source_posterior"
 EVENT_CAPTIONS = {
     "weights": "its measured weight in each pulsar, beside that of the source which fits it best.",
+    "split": "its size at each telescope and in each radio band. A wave's is the same in all.",
     "skymap": "probability of its position, with the other events taken out.",
     "waveform": "both polarisations as residual and as strain, with the other events taken out.",
 }
-"""Each event's, as `event1_weights`. Only a source has the last two."""
+"""Each event's, as `event1_weights`. An array of one telescope and band has no split, and only a source has
+the last two."""
 MAP_CAPTIONS = {
     BURST_LIMITS: "95% upper limits on the peak strain of a burst, against its time and duration.",
     TIME_FREQUENCY: "Rough evidence for a wave packet that the pulsars share, by time and frequency.",

@@ -4,10 +4,9 @@ from dataclasses import replace
 from math import log10
 
 import numpy as np
-from scipy.constants import day
 from scipy.sparse.linalg import LinearOperator, cg
 
-from agnostic_pta.core.physics import Array, fourier_basis, hellings_downs, power_law
+from agnostic_pta.core.physics import DAY, Array, fourier_basis, hellings_downs, power_law
 from agnostic_pta.data import Pulsar
 from agnostic_pta.settings.mock import BackgroundSettings, MockSettings, TransientSettings
 from agnostic_pta.simulate.trials import draw_trials
@@ -67,7 +66,7 @@ def _observe(mock: MockSettings, number: int, position: Array, rng: np.random.Ge
     """One pulsar's TOAs, errors and timing model, with residuals of zero."""
     missed = int(rng.random() * mock.late_start * mock.n_toas) if number else 0
     visits = np.arange(missed, mock.n_toas) + mock.cadence_jitter * rng.random(mock.n_toas - missed)
-    toas = (mock.start_mjd + mock.cadence_days * visits) * day
+    toas = (mock.start_mjd + mock.cadence_days * visits) * DAY
     scatter = mock.error_scatter * (rng.normal() + rng.normal(size=len(toas)))
     name = f"P{number:0{max(2, len(str(mock.n_pulsars - 1)))}d}"
     return Pulsar(

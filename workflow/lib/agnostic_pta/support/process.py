@@ -1,22 +1,32 @@
 """How a job's own process is set up."""
 
 import atexit
+import ctypes
 import gc
 import os
 import signal
 from collections.abc import Callable
+from contextlib import suppress
 
 # A sum in BLAS depends on how many threads share it, and results must not depend on --cores.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")} | {
     "VECLIB_MAXIMUM_THREADS": "1"
 }
 CHECK_SECONDS = 0.2
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 def spare_collector() -> None:
     """Collecting garbage among the many objects of the imports, and again at exit, is much of a short run."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, whose page faults then take a tenth of a job."""
+    with suppress(AttributeError):  # Other C libraries have no such settings.
+        for option, size in ((M_MMAP_THRESHOLD, 32 << 20), (M_TRIM_THRESHOLD, 256 << 20)):
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 def keep_checking(check: Callable[[], None]) -> None:

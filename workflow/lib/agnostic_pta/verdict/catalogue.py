@@ -12,6 +12,7 @@ from agnostic_pta.core.envelopes import Envelope, Localised, get_envelope
 from agnostic_pta.core.events import EventTerm, FreelyWeighted, Own, Shared, event_parameters
 from agnostic_pta.core.parameters import Bounds, Parameter, Priors, priors_of
 from agnostic_pta.core.physics import Array
+from agnostic_pta.inference.importance import ln_sum
 from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.settings.model import ModelSettings
 
@@ -75,10 +76,20 @@ HYPOTHESES = (
     Hypothesis("free", "noise", 0.25, (FreelyWeighted(),)),
     Hypothesis("incoherent", "noise", 0.25, (Own(patterns.CLOCK, presence=(0.15, 1.0)),)),
 )
+INSTRUMENT_CLOCK, INSTRUMENT_OFFSETS, SOLAR_WIND = "instrument's clock", "instrument's offsets", "solar wind"
+FAULT_ODDS = {INSTRUMENT_CLOCK: 0.3, INSTRUMENT_OFFSETS: 0.3, SOLAR_WIND: 0.25}
+"""The first two are for each telescope and backend. Where one has all the TOAs, it is suspected first."""
 GLITCH = "own transient"
 """What verdict.json calls a burst in one pulsar alone."""
 GLITCH_RATE_PRIOR = {"shape": 2.5, "rate": 5.0}
 """Of the gamma distribution of glitches per pulsar. It is worth five pulsars, of which half have one."""
+FREE_INDICES = (-4.0, 6.0)
+"""The bounds of the uniform prior of a glitch's chromatic index, where that is free."""
+INDEX_SHARES = {0: 0.25, 2: 0.15, 4: 0.05}
+FREE_INDEX_SHARE, CONFINED_SHARE = 0.35, 0.2
+"""A glitch has the index of a spin change, of dispersion or of scattering; or any; or lies in one backend or
+band alone."""
+SNR_NODES = 64
 
 
 def _listed(priors: Priors) -> dict[str, list[float]]:
@@ -119,6 +130,19 @@ class Catalogue:
         low, high = self.snr_range
         return 1 / (1 / low - quantile * (1 / low - 1 / high))
 
+    def ln_bayes_factors(self, powers: Array, overlaps: Array) -> Array:
+        """Of signals with known orthogonal shapes s, whose amplitudes are normal with one variance.
+
+        `powers` and `overlaps` are <s|s> and <s|r>, with the shapes on the last axis.
+        """
+        edges = np.geomspace(*self.snr_range, SNR_NODES + 1)
+        masses = np.diff(1 / edges) / (1 / edges[-1] - 1 / edges[0])
+        shares = powers / np.maximum(powers.sum(axis=-1, keepdims=True), 1e-300)
+        expected = (edges[1:] * edges[:-1])[:, None] * shares[..., None, :]
+        measured = (overlaps**2 / np.maximum(powers, 1e-300))[..., None, :]
+        ln_ratios = np.sum(measured * expected / (1 + expected) - np.log1p(expected), axis=-1) / 2
+        return ln_sum(ln_ratios + np.log(masses), axis=-1)
+
     def shares(self, only: tuple[Family, ...] = ()) -> Array:
         """The prior probability of each family, if only some are allowed."""
         shares = np.array([family.share * (not only or family in only) for family in self.families])
@@ -137,12 +161,18 @@ class Catalogue:
         """The keys of verdict.json that hold the priors."""
         return {
             "prior_odds": {hypothesis.name: hypothesis.odds for hypothesis in self.hypotheses}
+            | FAULT_ODDS
             | {GLITCH: self.glitch_odds, "further part of an event": self.part_odds},
             "envelope_shares": {family.name: family.share for family in self.families},
             "hellings_downs_probability": self.correlation_probability,
             "priors": {
                 "snr": {"bounds": list(self.snr_range), "power": -2},
                 "glitch_rate": GLITCH_RATE_PRIOR,
+                "glitch_colour": {
+                    "index_shares": {str(index): share for index, share in INDEX_SHARES.items()},
+                    "free_index": {"bounds": list(FREE_INDICES), "share": FREE_INDEX_SHARE},
+                    "one_backend_or_band": CONFINED_SHARE,
+                },
                 "patterns": {h.name: _listed(priors_of(event_parameters(h.terms))) for h in self.hypotheses},
                 "envelopes": {
                     family.name: _listed(priors_of(family.parameters(array))) for family in self.families

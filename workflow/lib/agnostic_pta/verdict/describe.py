@@ -1,6 +1,5 @@
 """From findings to records in physical units, and to tables of an event's posterior."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +13,9 @@ from agnostic_pta.support.weights import resample
 from agnostic_pta.verdict.envelopes import Envelopes
 from agnostic_pta.verdict.features import CARRIER_SNR, Feature
 from agnostic_pta.verdict.place import Evidence, Place
-from agnostic_pta.verdict.records import Event, Measured, Shape, Transient
+from agnostic_pta.verdict.records import Event, Measured, Shape
 
 SOURCE_SAMPLES = 600
-SAME_GLITCH = 2.0
-"""Two glitches of one pulsar are parts of one if they lie within this many of the longer one's durations."""
 
 
 def envelope_table(envelopes: Envelopes, families: Indices, cube: Array) -> pd.DataFrame:
@@ -37,7 +34,7 @@ def envelope_table(envelopes: Envelopes, families: Indices, cube: Array) -> pd.D
     )
 
 
-def _peak_frequency(envelopes: Envelopes, noise: InnerProducts, signal: Array) -> float:
+def peak_frequency(envelopes: Envelopes, noise: InnerProducts, signal: Array) -> float:
     """In nHz, of the sinusoid that the signal resembles most in each pulsar, as the noise weighs it."""
     knots = envelopes.array.knots
     harmonics = np.arange(1, knots.n_frequencies + 1) / SIGNAL_PERIOD_IN_SPANS
@@ -48,7 +45,7 @@ def _peak_frequency(envelopes: Envelopes, noise: InnerProducts, signal: Array) -
     return float(1e9 * harmonics[power.argmax()] / knots.span)
 
 
-def _shape(samples: pd.DataFrame, weights: Array, snr: float, frequency_nhz: float) -> Shape:
+def shape_of(samples: pd.DataFrame, weights: Array, snr: float, frequency_nhz: float) -> Shape:
     """From an `envelope_table` with these weights."""
     envelope = str(pd.Series(weights).groupby(samples["envelope"]).sum().idxmax())
     is_localised = samples["mjd"].notna().to_numpy()
@@ -76,14 +73,14 @@ def event_record(
 ) -> Event:
     """Of one explanation of a place. The `signal` includes any further parts of it."""
     samples = envelope_table(envelopes, best.samples.families, best.samples.envelopes)
-    frequency, names = _peak_frequency(envelopes, noise, signal), envelopes.array.names
+    frequency, names = peak_frequency(envelopes, noise, signal), envelopes.array.names
     snrs = noise.snrs(signal)
     return Event(
         kind=best.kind,
         hypothesis=best.name,
         ln_odds=Measured.of(place.ln_plain_odds(place.of_kinds(best.kind))),
         ln_source_odds=Measured.of(place.ln_source_odds),
-        shape=_shape(samples, place.weights(best), float(np.linalg.norm(snrs)), frequency),
+        shape=shape_of(samples, place.weights(best), float(np.linalg.norm(snrs)), frequency),
         pulsars=[names[a] for a in np.argsort(-snrs) if snrs[a] >= min(CARRIER_SNR, snrs.max())],
         ln_bayes_factors={
             e.name: Measured.of(e.ln_bayes_factor) for e in place.evidences if e.kind != "part"
@@ -93,43 +90,12 @@ def event_record(
     )
 
 
-def glitch_records(
-    feature: Feature, glitch_odds: float, envelopes: Envelopes, noise: InnerProducts
-) -> list[Transient]:
-    """Under these prior odds, so that their odds do not depend on the order in which they were found."""
-    glitches, records = feature.place.glitches, []
-    for column, a in zip(feature.place.glitching, feature.pulsars, strict=True):
-        samples = envelope_table(
-            envelopes, glitches.samples.families[:, column], glitches.samples.envelopes[:, column]
-        )
-        signal = envelopes.array.no_signal()
-        signal[a] = glitches.signal[column]
-        snr, frequency = (
-            float(glitches.snrs[column]) / feature.scale,
-            _peak_frequency(envelopes, noise, signal),
-        )
-        shape = _shape(samples, normalised(glitches.ln_weights[0, :, column]), snr, frequency)
-        ln_odds = Measured.of(glitches.ln_odds[:, column] + np.log(glitch_odds / feature.glitch_odds))
-        records.append(Transient(envelopes.array.names[a], feature.chromatic_index, ln_odds, shape))
-    return records
-
-
-def merged(glitches: Sequence[Transient]) -> list[Transient]:
-    """Strongest first. A loud glitch is found in several parts, which are listed as one."""
-
-    def is_same(one: Transient, other: Transient) -> bool:
-        reach = SAME_GLITCH * max(one.shape.duration_days or 0, other.shape.duration_days or 0)
-        return one.pulsar == other.pulsar and abs((one.shape.mjd or 0) - (other.shape.mjd or 0)) < reach
-
-    listed: list[Transient] = []
-    for glitch in sorted(glitches, key=lambda glitch: -glitch.ln_odds.value):
-        whole = next((i for i, known in enumerate(listed) if is_same(known, glitch)), None)
-        if whole is None:
-            listed.append(glitch)
-        else:
-            snr = float(np.hypot(listed[whole].shape.snr, glitch.shape.snr))
-            listed[whole] = replace(listed[whole], shape=replace(listed[whole].shape, snr=snr))
-    return listed
+def leading_waveform(signal: Array, noise: InnerProducts) -> Array:
+    """The one that holds most of a signal. Its peak is 1."""
+    # Pulsars with more noise tell less of the waveform, so they count by their S/N.
+    rows = signal * (noise.snrs(signal) / (np.linalg.norm(signal, axis=1) + 1e-300))[:, None]
+    waveform = np.linalg.eigh(rows @ noise.metric @ rows.T)[1][:, -1] @ rows
+    return waveform / np.abs(waveform).max()
 
 
 def weight_table(event: Feature, envelopes: Envelopes, noise: InnerProducts, signal: Array) -> pd.DataFrame:
@@ -137,12 +103,7 @@ def weight_table(event: Feature, envelopes: Envelopes, noise: InnerProducts, sig
 
     The residuals of `noise` have lost the event's `signal`.
     """
-    # Pulsars with more noise tell less of the waveform, so they count by their S/N.
-    rows = (
-        event.signal * (noise.snrs(event.signal) / (np.linalg.norm(event.signal, axis=1) + 1e-300))[:, None]
-    )
-    waveform = np.linalg.eigh(rows @ noise.metric @ rows.T)[1][:, -1] @ rows
-    template = noise.whiten_in_all(waveform / np.abs(waveform).max()).astype(float)
+    template = noise.whiten_in_all(leading_waveform(event.signal, noise)).astype(float)
     norms = np.sum(template**2, axis=1) + 1e-30
     # One sample, since a mean over several places on the sky would be no source's pattern.
     samples = event.place.best_of("source").samples

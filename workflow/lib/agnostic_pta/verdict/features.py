@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,17 @@ LOUD_SNR = 14.0
 """An envelope misses up to 30% of a waveform. Of a fainter event, that is less than any event's S/N."""
 LN_NO_SOURCE = -4.0
 """A glitch whose ln odds of being a source are lower is not weighed again for that alone."""
+
+
+class GlitchPart(NamedTuple):
+    """What one weighing has found in one pulsar. A loud glitch takes several."""
+
+    pulsar: int
+    chromatic_index: int
+    signal: Array
+    """The posterior mean on the splines, in s at the reference frequency."""
+    roots: Array
+    """(signals, knots): of the covariance with which it is held."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +54,8 @@ class Feature:
     """By which the residuals were multiplied for its weighing."""
     glitch_odds: float = 1.0
     """The prior odds of a glitch in that weighing."""
+    instrument: str | None = None
+    """The telescope or backend whose fault explains it best, if one does."""
 
     @property
     def part_of(self) -> int | None:
@@ -87,6 +101,14 @@ class Feature:
         """The posterior mean of an event or a part, in s."""
         assert self.best
         return self.best.signal / self.scale
+
+    @property
+    def glitch_parts(self) -> list[GlitchPart]:
+        signals = self.place.glitches.signal[self.place.glitching] / self.scale
+        return [
+            GlitchPart(a, self.chromatic_index, signal, self.held.own[a] / self.scale)
+            for a, signal in zip(self.pulsars, signals, strict=True)
+        ]
 
     @property
     def snrs(self) -> Array:

@@ -43,6 +43,11 @@ class Findings(NamedTuple):
         """The posterior mean of all the events."""
         return sum((feature.signal for feature in self.features if feature.best), self.left.no_signal())
 
+    def further_parts(self, event: Feature) -> Array:
+        """The posterior mean of what an event has beyond its own signal."""
+        parts = (part.signal for part in self.features if part.part_of == event.number)
+        return sum(parts, self.left.no_signal())
+
     @property
     def decision(self) -> Decision:
         return decision_of(self.places, bool(self.features))

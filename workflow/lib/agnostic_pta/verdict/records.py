@@ -58,11 +58,13 @@ class Event:
     scale: float
     """By which the residuals were multiplied for its weighing."""
     position: Position | None = None
+    instrument: str | None = None
 
     def keys(self) -> dict[str, Any]:
         return {
             "kind": self.kind,
             "hypothesis": self.hypothesis,
+            "instrument": self.instrument,
             **self.ln_odds.keys("ln_odds"),
             **self.ln_source_odds.keys("ln_source_odds"),
             **asdict(self.shape),
@@ -77,18 +79,27 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Colour:
+    """How a glitch depends on the radio frequency and the backend."""
+
+    chromatic_index: float
+    """0, 2 or 4 if one of those explains it best, and otherwise the fitted one."""
+    fitted_index: float | None = None
+    """This and its error are None for a pulsar with one radio frequency."""
+    fitted_index_error: float | None = None
+    only_in: str | None = None
+    """The backend or band that has it alone, if one does."""
+
+
+@dataclass(frozen=True)
 class Transient:
     """A glitch: a burst in one pulsar alone."""
 
     pulsar: str
-    chromatic_index: int
+    colour: Colour
     ln_odds: Measured
     shape: Shape
 
     def keys(self) -> dict[str, Any]:
         shape = {key: value for key, value in asdict(self.shape).items() if key != "localised_probability"}
-        return (
-            {"pulsar": self.pulsar, "chromatic_index": self.chromatic_index}
-            | self.ln_odds.keys("ln_odds")
-            | shape
-        )
+        return {"pulsar": self.pulsar} | asdict(self.colour) | self.ln_odds.keys("ln_odds") | shape

@@ -37,18 +37,15 @@ from agnostic_pta.support.storage import FORMAT_VERSION, atomic_folder, write_js
 from agnostic_pta.verdict import describe, maps
 from agnostic_pta.verdict.catalogue import Catalogue
 from agnostic_pta.verdict.checkpoint import Checkpoint
+from agnostic_pta.verdict.closer_look import look_closer
 from agnostic_pta.verdict.context import context
-from agnostic_pta.verdict.decide import (
-    LN_THRESHOLD,
-    Decision,
-    ln_any,
-)
+from agnostic_pta.verdict.decide import LN_THRESHOLD, Decision, ln_any
 from agnostic_pta.verdict.effort import PRECISION_SCALE, Effort
 from agnostic_pta.verdict.envelopes import Envelopes
 from agnostic_pta.verdict.features import Feature, count_glitching
 from agnostic_pta.verdict.find import find
 from agnostic_pta.verdict.findings import Findings
-from agnostic_pta.verdict.glitch_residuals import glitch_residuals
+from agnostic_pta.verdict.glitches import examined, listed_glitches
 from agnostic_pta.verdict.records import Event, Measured, Position
 from agnostic_pta.verdict.weigh import Weighing, products_under
 
@@ -78,10 +75,10 @@ def _event(
 ) -> tuple[Event, Tables]:
     """Its record, and its tables by the ends of their names."""
     assert feature.best
-    parts = [part for part in found.features if part.part_of == feature.number]
-    further = sum((part.signal for part in parts), found.left.no_signal())
+    further = found.further_parts(feature)
     signal = feature.signal + further
     record = describe.event_record(feature.place, feature.best, signal, envelopes, of_its_snr, feature.scale)
+    record = replace(record, instrument=feature.instrument)
     tables = {"weights": describe.weight_table(feature, envelopes, noise, signal)}
     if record.kind != "source":
         return record, tables
@@ -132,9 +129,10 @@ def _checkpoint_key(array: CompressedArray, catalogue: Catalogue, *settings: obj
     return digest.hexdigest()
 
 
-def _find(array: CompressedArray, settings: Analysis, checkpoint: Path | None) -> Findings:
+def _find(
+    array: CompressedArray, catalogue: Catalogue, settings: Analysis, checkpoint: Path | None
+) -> Findings:
     """`find`, with a progress bar and any checkpoint."""
-    catalogue = Catalogue.of(array, settings.model)
     arguments = Effort.of(settings.sampler), settings.verdict.max_events, settings.seed
     stored = checkpoint and Checkpoint(checkpoint, _checkpoint_key(array, catalogue, *arguments))
     with bar("verdict", "weighings") as progress:
@@ -163,21 +161,22 @@ def make_verdict(
     began, weights = time.process_time(), weights or reweight(noise, settings.verdict)
     noise = weights.applied(noise)
     array = compress_on_splines(noise)
-    found = _find(array, settings, checkpoint)
-    verdict = _described(array, found, settings, truth, with_maps)
+    catalogue = Catalogue.of(array, settings.model)
+    found, splits = look_closer(noise, _find(array, catalogue, settings, checkpoint), catalogue)
+    verdict = _described(noise, array, found, splits, settings, truth, with_maps)
 
     pulsars = [member.pulsar for member in noise.pulsars]
     for listed in (*verdict.events, *verdict.transients, verdict["candidate"]):
         listed["context"] = context(listed, pulsars)
-    if with_maps and verdict.transients:
-        verdict.tables[outputs.TRANSIENTS] = glitch_residuals(noise, found, verdict.transients)
     more = {"white_noise": weights.summary, "cpu_seconds": time.process_time() - began}
     return replace(verdict, record=verdict.record | more)
 
 
 def _described(
+    model: ArrayNoise,
     array: CompressedArray,
     found: Findings,
+    splits: Mapping[int, pd.DataFrame],
     settings: Analysis,
     truth: Mapping[str, Any] | None,
     with_maps: bool,
@@ -189,11 +188,12 @@ def _described(
     # The noise of what is left covers a loud event's sharpest part too, and would hide that from its S/N.
     is_coarsened = any(feature.scale < 1 for feature in found.features)
     loud = products_under(array.channel(0), found.noise.typical(array)) if is_coarsened else noise
-    events = [
-        _event(feature, found, envelopes, noise, loud if feature.scale < 1 else noise, truth, rng)
-        for feature in found.features
-        if feature.is_event
-    ]
+    events = []
+    for feature in (feature for feature in found.features if feature.is_event):
+        event, own = _event(
+            feature, found, envelopes, noise, loud if feature.scale < 1 else noise, truth, rng
+        )
+        events.append((event, own | {"split": splits[feature.number]} if feature.number in splits else own))
     events.sort(key=lambda event: -event[0].shape.snr)
     tables = {
         f"{outputs.event_stem(number)}_{name}": table
@@ -201,11 +201,11 @@ def _described(
         for name, table in own.items()
     }
     tables[outputs.UNSEEN_SOURCE] = describe.source_samples(found.rest, envelopes, rng)[0]
-    glitches = []
-    for feature in (feature for feature in found.features if not feature.best):
-        others = count_glitching(other for other in found.features if other is not feature)
-        odds = catalogue.having_seen(others, len(array.pulsars)).glitch_odds
-        glitches += describe.glitch_records(feature, odds, envelopes, noise)
+    glitches, on_residuals = examined(
+        model, found, listed_glitches(found, catalogue, envelopes, noise), catalogue
+    )
+    if with_maps and glitches:
+        tables[outputs.TRANSIENTS] = pd.concat(on_residuals, ignore_index=True)
     likeliest = max(found.places, key=lambda place: place.ln_source_odds[0])
     scale = next((feature.scale for feature in found.features if feature.place is likeliest), 1.0)
     source = likeliest.best_of("source")
@@ -218,7 +218,7 @@ def _described(
         "undecided_because": decision.undecided_because,
         "converged": decision.undecided_because != "not converged",
         "events": [event.keys() for event, _ in events],
-        "transients": [glitch.keys() for glitch in describe.merged(glitches)],
+        "transients": [glitch.keys() for glitch in glitches],
         "candidate": candidate.keys(),
         **candidate.ln_odds.keys("ln_source_bayes_factor"),
         **Measured.of(found.rest.ln_plain_odds(found.rest.evidences)).keys("ln_unlisted_odds"),

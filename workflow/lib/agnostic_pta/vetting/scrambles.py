@@ -8,8 +8,8 @@ that a pulsar's data have nothing to do with its place on the sky.
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
+from agnostic_pta.inference.importance import ln_sum
 from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.sampling.chains import points_of
 from agnostic_pta.sampling.explore import explore_noise
@@ -29,7 +29,7 @@ def scramble(likelihood: Likelihood, n: int, seed: int) -> dict[str, Any]:
 
     def statistic(order: np.ndarray) -> float:
         ratios = np.array([scan.ln_ratios(projection, patterns[order]) for projection in projections])
-        return float(logsumexp(ratios) - np.log(ratios.size))
+        return float(ln_sum(ratios) - np.log(ratios.size))
 
     true = statistic(np.arange(len(patterns)))
     scrambled = [statistic(rng.permutation(len(patterns))) for _ in range(n)]
