@@ -1,4 +1,4 @@
-"""Mock arrays with the unevenness of real ones, and the faults that their white noise can have."""
+"""Mock arrays with the unevenness of real ones, and the faults that their noise can have."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,6 +15,7 @@ PERIOD = 4 * YEARS * YEAR
 """Of the red noise, which is thus not periodic in the span."""
 FREQUENCIES = np.arange(1, 161) / PERIOD
 GALACTIC_CENTRE, CROWDING = np.array([-0.055, -0.873, -0.484]), 0.8
+GLITCH_SNRS, GLITCH_DAYS, STEP_RMS = (3, 8), (30, 200), 2e-7
 
 WhiteNoise = Callable[[np.random.Generator, int], Array]
 """Draws so many errors of one pulsar, in units of its error bars."""
@@ -40,9 +41,24 @@ def _rms(log10_amplitude: float, gamma: float) -> Array:
     return np.sqrt(power_law(FREQUENCIES, PERIOD, log10_amplitude, gamma)).repeat(2)
 
 
-def realistic_array(seed: int, white_noise: str = "clean") -> Sequence[Pulsar]:
-    """One seed has the same array and red noise with every kind of white noise."""
-    rng, white = np.random.default_rng([seed, 22]).spawn(2)
+def _glitches(pulsar: Pulsar, red: Array, rng: np.random.Generator) -> Array:
+    """One on average, each a dip or a bump. `red` is a root of the red noise's covariance."""
+    whitening = np.linalg.inv(np.linalg.cholesky(np.diag(pulsar.toaerrs**2) + red @ red.T))
+    timing, total = np.linalg.qr(whitening @ pulsar.Mmat)[0], np.zeros(len(pulsar.toas))
+    for _ in range(rng.poisson(1)):
+        u = (pulsar.toas - rng.uniform(pulsar.toas[1], pulsar.toas[-2])) / (DAY * rng.uniform(*GLITCH_DAYS))
+        shape = -np.exp(-np.abs(u)) * (u > 0) if rng.random() < 0.5 else np.exp(-2 * u**2)
+        whitened = whitening @ shape
+        total += shape * rng.uniform(*GLITCH_SNRS) / np.linalg.norm(whitened - timing @ (timing.T @ whitened))
+    return total
+
+
+def realistic_array(
+    seed: int, white_noise: str = "clean", glitches: bool = False, step: bool = False
+) -> Sequence[Pulsar]:
+    """One seed has the same array and red noise with every fault. A step has its own size in each pulsar."""
+    rng, white, for_glitches, for_step = np.random.default_rng([seed, 22]).spawn(4)
+    step_time = START + for_step.uniform(0.25, 0.75) * YEARS * YEAR
     positions = rng.standard_normal((PULSARS, 3)) + CROWDING * GALACTIC_CENTRE
     positions /= np.linalg.norm(positions, axis=1, keepdims=True)
     mixing = np.linalg.cholesky(hellings_downs(positions))
@@ -55,7 +71,8 @@ def realistic_array(seed: int, white_noise: str = "clean") -> Sequence[Pulsar]:
         toas = START + dates + CADENCE * rng.uniform(0, 0.7, len(dates))
         errors, name = error * rng.lognormal(0, 0.3, len(toas)), f"P{a:02d}"
         own = _rms(rng.uniform(-14.8, -13.3), rng.uniform(2, 4.5)) * (a % 2)
-        red = fourier_basis(toas - START, FREQUENCIES) @ (background[a] + own * rng.standard_normal(len(own)))
+        basis = fourier_basis(toas - START, FREQUENCIES)
+        red = basis @ (background[a] + own * rng.standard_normal(len(own)))
         quiet = Pulsar(
             name=name,
             toas=toas,
@@ -67,5 +84,10 @@ def realistic_array(seed: int, white_noise: str = "clean") -> Sequence[Pulsar]:
             pos=positions[a],
             noisedict={f"{name}_sim_efac": 1.0},
         )
-        pulsars.append(replace(quiet, residuals=red + errors * WHITE_NOISES[white_noise](white, len(toas))))
+        residuals = red + errors * WHITE_NOISES[white_noise](white, len(toas))
+        if glitches:
+            residuals += _glitches(quiet, basis * np.hypot(own, _rms(LOG10_BACKGROUND, 13 / 3)), for_glitches)
+        if step:
+            residuals += for_step.normal(0, STEP_RMS) * (toas > step_time)
+        pulsars.append(replace(quiet, residuals=residuals))
     return pulsars

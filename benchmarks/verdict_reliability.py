@@ -1,6 +1,6 @@
 """Whether the verdict holds: from seed to seed, for loud bursts and overlapping events, and in faulty noise.
 
-    python benchmarks/verdict_reliability.py seeds loud overlap noise
+    python benchmarks/verdict_reliability.py seeds loud overlap noise faint
     python benchmarks/verdict_reliability.py arrays --array NAME FOLDER NOISE [NOISE] [--array ...]
 
 Each verdict is kept in --store, so several commands can share the work, and a later one adds to it.
@@ -28,7 +28,8 @@ from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.verdict.run import make_verdict
 
 Record = dict[str, Any]
-Judge = Callable[[str, Callable[[], ArrayNoise], int], Record | None]
+Judge = Callable[..., Record | None]
+"""`stored_verdict`, with its store."""
 
 FIRST_SEED = 1000
 """Lower seeds are for tuning."""
@@ -50,11 +51,16 @@ UNEVEN = {
 LOUD_ARRAYS = {"8 equal pulsars": ({"n_pulsars": 8}, {}), "20 uneven pulsars": (UNEVEN, common.RED_NOISE)}
 SAME_MONTH = [{"name": "packet", "snr": 25, "mjd": 55000}, {"name": "clock", "snr": 25, "mjd": 55015}]
 SHORT_BURST, BUMP = "a burst of two cadences at S/N 30", {"log10_f": -9.0, "phase": np.pi / 2}
-FAULTY_NOISE = [
-    *((white_noise, None) for white_noise in ("clean", "outliers", "heavy tails", "small error bars")),
-    ("all three", "a packet at S/N 15"),
-    ("clean", SHORT_BURST),
-]
+FAULTS: dict[str, Record] = {
+    **{name: {"white_noise": name} for name in ("clean", "outliers", "heavy tails", "small error bars")},
+    "glitches": {"glitches": True},
+    "a step": {"step": True},
+    "all together": {"white_noise": "all three", "glitches": True, "step": True},
+}
+FAULTY_NOISE = [*((name, None) for name in FAULTS), ("all together", 15), ("clean", SHORT_BURST)]
+"""With the S/N of a packet, or the name of another signal."""
+FAINT_SNRS = (5, 6, 7, 8, 9)
+AS_GIVEN = {"reweight_outliers": False, "correct_white_noise": False}
 
 
 def mock(seed: int, noise: Record | None = None, **settings: Any) -> ArrayNoise:
@@ -67,12 +73,13 @@ def real(folder: str, noise: list[str]) -> ArrayNoise:
     return array_noise(load_checked(folder, noise=settings), settings)
 
 
-def realistic(seed: int, white_noise: str, signal: str | None) -> ArrayNoise:
-    pulsars, settings = realistic_array(seed, white_noise), Analysis(noise="standard").noise
+def realistic(seed: int, fault: str, signal: str | int | None) -> ArrayNoise:
+    pulsars, settings = realistic_array(seed, **FAULTS[fault]), Analysis(noise="standard").noise
     if signal == SHORT_BURST:
         pulsars = inject(pulsars, short_burst(np.random.default_rng(seed)), settings)[0]
     elif signal:
-        pulsars = inject(pulsars, None, settings, trials=[TrialSettings(name="packet", snr=15)], seed=seed)[0]
+        trials = [TrialSettings(name="packet", snr=signal)]
+        pulsars = inject(pulsars, None, settings, trials=trials, seed=seed)[0]
     return array_noise(pulsars, settings)
 
 
@@ -83,15 +90,17 @@ def short_burst(rng: np.random.Generator) -> InjectionSettings:
     return InjectionSettings(waveform="sine_gaussian", snr=30, parameters=shape | BUMP, **sky)
 
 
-def stored_verdict(store: Path, label: str, array: Callable[[], ArrayNoise], seed: int) -> Record | None:
-    """None while another command is working on it."""
+def stored_verdict(
+    store: Path, label: str, array: Callable[[], ArrayNoise], seed: int, **settings: Any
+) -> Record | None:
+    """None while another command is working on it. `settings` are the verdict's."""
     file = store / f"{label.replace('/', '')} {seed}.json"
     try:
         file.touch(exist_ok=False)
     except FileExistsError:
         return json.loads(file.read_text() or "null")
     try:
-        record = dict(make_verdict(array(), Analysis(seed=seed), with_maps=False))
+        record = dict(make_verdict(array(), Analysis(seed=seed, verdict=settings), with_maps=False))
     except BaseException:
         file.unlink()
         raise
@@ -154,27 +163,45 @@ def overlap_rows(judge: Judge, count: int) -> Iterator[list[str]]:
 
 def noise_rows(judge: Judge, count: int) -> Iterator[list[str]]:
     words = "nothing", "noise", "undecided", "source"
-    yield ["White noise", "Signal", *(f"`{word}`" for word in words), "With a shared event", "CPU (s)"]
-    for white_noise, signal in FAULTY_NOISE:
-        arrays = {
-            FIRST_SEED + n: partial(realistic, FIRST_SEED + n, white_noise, signal) for n in range(count)
-        }
-        label = f"{white_noise} with {signal}"
-        found = [one for seed, array in arrays.items() if (one := judge(label, array, seed))]
+    shared = "With a shared event", "With a step that is noise"
+    yield ["Noise", "Signal", *(f"`{word}`" for word in words), *shared, "CPU (s)"]
+    for fault, signal in FAULTY_NOISE:
+        seeds, label = range(FIRST_SEED, FIRST_SEED + count), f"{fault} with {signal}"
+        found = [one for n in seeds if (one := judge(label, partial(realistic, n, fault, signal), n))]
         counts = [sum(one["verdict"] == word for one in found) for word in words]
         counts += [
             sum(bool(one["events"]) for one in found),
+            sum(("noise", "step") in [(e["kind"], e["envelope"]) for e in one["events"]] for one in found),
             round(np.median([one["cpu_seconds"] for one in found])),
         ]
-        yield [white_noise, signal or "none", *map(str, counts)]
+        name = f"a packet at S/N {signal}" if isinstance(signal, int) else signal
+        yield [fault, name or "none", *map(str, counts)]
+
+
+def faint_rows(judge: Judge, count: int) -> Iterator[list[str]]:
+    """Both rows have the same arrays. ln B is fitted by a straight line in S/N²."""
+    yield ["White noise", "Packets", "With B > 10", "S/N at which half are found"]
+    snrs = dict(enumerate(np.resize(FAINT_SNRS, count).tolist(), FIRST_SEED))
+    for label, settings in (("as given", AS_GIVEN), ("corrected", {})):
+        found = [
+            (snr**2, one["ln_source_bayes_factor"])
+            for n, snr in snrs.items()
+            if (one := judge(f"faint {label}", partial(realistic, n, "clean", snr), n, **settings))
+        ]
+        squares, ln_bayes_factors = np.transpose(found)
+        slope, intercept = np.polyfit(squares, ln_bayes_factors, 1)
+        half = np.sqrt((np.log(10) - intercept) / slope)
+        yield [label, str(len(found)), str(np.sum(ln_bayes_factors > np.log(10))), f"{half:.2f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tables", nargs="+", choices=("seeds", "arrays", "loud", "overlap", "noise"))
+    parser.add_argument("tables", nargs="+", choices=("seeds", "arrays", "loud", "overlap", "noise", "faint"))
     parser.add_argument("--array", nargs="+", action="append", default=[], metavar="WORD")
     parser.add_argument(
-        "--count", type=int, help="of seeds or realisations (default: 5 for arrays, 40 for noise, or 20)"
+        "--count",
+        type=int,
+        help="of seeds or realisations (default: 5 for arrays, 40 for noise and faint, or 20)",
     )
     parser.add_argument("--store", type=Path, default=Path("results", "benchmarks", "verdict"))
     arguments = parser.parse_args()
@@ -188,6 +215,7 @@ def main() -> None:
         "loud": loud_rows(judge, count or 20),
         "overlap": overlap_rows(judge, count or 20),
         "noise": noise_rows(judge, count or 40),
+        "faint": faint_rows(judge, count or 40),
     }
     for name in arguments.tables:
         common.publish(f"verdict {name}", list(tables[name]), "is-it-real.md")

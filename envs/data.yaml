@@ -24,6 +24,7 @@ dependencies:
       - narwhals==2.31.0
       - numpy==2.4.6
       - packaging==25.0
+      - pandas==3.1.2
       - pillow==13.0.0
       - ptmcmcsampler==2.1.4
       - pyarrow==26.0.1

@@ -33,6 +33,7 @@ QUIET = at(0.2, where="rest")
         ([at(1e-9), at(6, where="rest")], True, ("undecided", "weak odds")),
         ([at(9), QUIET], True, ("undecided", "weak odds")),
         ([at(4), at(4)], True, ("undecided", "weak odds")),
+        ([at(3, tested=False), QUIET], True, ("undecided", "weak odds")),
         ([at(1000, tested=False), QUIET], True, ("undecided", "few pulsars")),
         ([at(1000, tested=False), at(20)], True, ("source", None)),
         ([at(1e-9), at(1000, where="beyond the list")], True, ("undecided", "too many events")),
@@ -83,7 +84,7 @@ def test_a_direction_is_tested_by_the_pulsars_beyond_three():
 
 def record(*ln_odds, because=None):
     where = {"mjd": 55000.0, "ra_deg": 10.0, "dec_deg": -20.0, "pulsars": ["A", "B"]}
-    events = [where | {"kind": "source", "ln_source_odds": value} for value in ln_odds]
+    events = [where | {"kind": "source", "ln_source_odds": value, "ln_odds": value + 1} for value in ln_odds]
     total = {"ln_source_odds": float(ln_any(ln_odds)), "threshold_odds": 10, "undecided_because": because}
     return total | {"events": events, "candidate": events[0]}
 
@@ -96,6 +97,11 @@ def test_the_headline_counts_only_sources_that_reach_the_threshold():
 def test_a_doubtful_source_needs_no_listed_event():
     sentence = reason("undecided", record(math.log(6), because="weak odds") | {"events": []})
     assert "near MJD 55000 is a source at odds of only 6 to 1" in sentence
+
+
+def test_a_source_that_does_not_stand_out_is_given_no_date():
+    sentence = reason("undecided", record(math.log(2), because="weak odds") | {"events": []})
+    assert "MJD" not in sentence and "the odds of a faint one are 2 to 1" in sentence
 
 
 def place_with(ln_shared, glitch_odds, ln_source=-20.0):

@@ -5,6 +5,7 @@ rule compress:
     """Reduce each pulsar to one small Gram matrix."""
     input:
         pulsars="results/{dataset}/pulsars",
+        weights=shared_weights,
     output:
         array="results/{dataset}/compressed.npz",
     log:

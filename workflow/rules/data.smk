@@ -94,7 +94,10 @@ rule reweight:
         runtime=growing(10, per_input_mb=0.1),
     params:
         settings=settings(
-            "noise", "model.cutoffs", "verdict", without=["verdict.enabled", "verdict.max_events"]
+            "noise",
+            "model.cutoffs",
+            "verdict",
+            without=["verdict.enabled", "verdict.max_events", "verdict.share_weights"],
         ),
         files=user_files,
         code=code("reweight.py"),

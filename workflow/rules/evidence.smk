@@ -23,7 +23,7 @@ rule summarise:
     params:
         settings=settings(
             *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "cuts", "inject", "trials"),
-            *("noise", "model", "sampler", "scrambles", "leave_one_out", "seed"),
+            *("noise", "model", "sampler", "scrambles", "leave_one_out", "seed", "verdict.share_weights"),
             without=["sampler.checkpoint_seconds"],
         ),
         files=user_files,

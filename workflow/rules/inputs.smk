@@ -29,6 +29,12 @@ def found_weights(wildcards):
     )
 
 
+def shared_weights(wildcards):
+    """For the paper's model and the templates."""
+    is_shared = DATASETS[wildcards.dataset].verdict.share_weights
+    return expand(rules.reweight.output, dataset=wildcards.dataset) if is_shared else []
+
+
 def uses_ptmcmc(wildcards):
     return DATASETS[wildcards.dataset].sampler.method == "ptmcmc"
 

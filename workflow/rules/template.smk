@@ -6,6 +6,7 @@ rule template:
     input:
         pulsars="results/{dataset}/pulsars",
         array="results/{dataset}/compressed.npz",
+        weights=shared_weights,
         agnostic=agnostic_start,
         check=data_check,
     output:

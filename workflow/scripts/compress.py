@@ -12,4 +12,8 @@ pulsars = load_pulsars(job.input.pulsars)
 model = array_noise(pulsars, NoiseSettings(**job.settings["noise"]), Cutoffs(**job.settings["cutoffs"]))
 if job.dataset["mock"]:  # Other data get them from their check.
     job.warn(model.warnings)
+if job.input.weights:
+    from agnostic_pta.reweighting.files import read_weights  # Importing it would double a small job.
+
+    model = read_weights(job.folder).applied(model)
 save_compressed(compress_model(model), job.output.array)

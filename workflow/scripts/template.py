@@ -6,6 +6,7 @@ from agnostic_pta.data import load_pulsars
 from agnostic_pta.model.array_io import load_compressed
 from agnostic_pta.results.result import write_result
 from agnostic_pta.results.tables import read_posterior
+from agnostic_pta.reweighting.files import read_weights
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.sampler import SamplerSettings
@@ -22,6 +23,7 @@ runs = search_template(
     sampler=SamplerSettings(**job.settings["sampler"]),
     array=load_compressed(job.input.array),
     agnostic_posterior=read_posterior(job.input.agnostic) if job.input.agnostic else None,
+    weights=read_weights(job.folder) if job.input.weights else None,
 )
 for model, result in runs.items():
     write_result(result.extended((), **job.origin()), Path(job.output[model]).parent)

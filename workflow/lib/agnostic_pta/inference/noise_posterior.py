@@ -251,15 +251,18 @@ class NoiseDraws(NamedTuple):
 def ln_correlation_bayes_factors(
     array: CompressedArray, start: NoisePosterior, rng: np.random.Generator
 ) -> Iterator[Array]:
-    """Ever more precise replicates of ln B for Hellings-Downs correlations, by likelihood reweighting."""
-    posterior, ln_weights, ln_ratios = start, [], []
+    """Ever more precise replicates of ln B for Hellings-Downs correlations, by likelihood reweighting.
+
+    The draws of one fit share its states and its faults, so each group of the jackknife has fits of its own.
+    """
+    posterior, ln_estimates = start, []
     while True:
-        posterior = fit_noise_posterior(array, posterior, array.no_signal()[None], rng)
-        draws = NoiseDraws.of(array, posterior, 2, rng)
-        ln_weights.append(draws.ln_weights)
-        ln_ratios.append(draws.ln_correlation_ratios(array, posterior.correlated_columns(array)))
-        weights = replicated(np.concatenate(ln_weights))
-        yield ln_sum(weights + np.concatenate(ln_ratios), axis=1) - ln_sum(weights, axis=1)
+        for _ in range(GROUPS):
+            posterior = fit_noise_posterior(array, posterior, array.no_signal()[None], rng)
+            draws = NoiseDraws.of(array, posterior, 1, rng)
+            ln_ratios = draws.ln_correlation_ratios(array, posterior.correlated_columns(array))
+            ln_estimates.append(ln_sum(draws.ln_weights + ln_ratios))
+        yield ln_sum(replicated(np.array(ln_estimates)), axis=1) - np.log(len(ln_estimates))
 
 
 def draw_noise(

@@ -153,7 +153,8 @@ def _prepare(request: Request) -> Prepared:
         pulsars, request.injection, request.trials, noise, cutoffs, settings.seed
     )
     model = array_noise(pulsars, noise, cutoffs)
-    array = compress_model(model)
+    weights = reweight(model, settings.verdict)
+    array = compress_model(weights.applied(model) if settings.verdict.share_weights else model)
     check = check_data([member.pulsar for member in model.pulsars], noise, cutoffs, array)
     for line in check.warnings:
         logger.warning("%s", line)
@@ -165,7 +166,7 @@ def _prepare(request: Request) -> Prepared:
     if request.output:
         hashes[str(request.output / outputs.ARRAY)] = array_hash(array)
         key = verdict_key(model, settings, [truth, sorted(hashes.values()), origin["versions"]])
-    return Prepared(model, array, check, reweight(model, settings.verdict), truth, origin, key)
+    return Prepared(model, array, check, weights, truth, origin, key)
 
 
 def _verdict(request: Request, data: Prepared, until_the_end: ExitStack) -> Verdict:

@@ -88,6 +88,9 @@ def _undecided(record: Record) -> str:
         carriers = ", ".join(candidate["pulsars"][:3])
         return f"Undecided: {_what(candidate)} rests on too few pulsars ({carriers}) to test its direction."
     needed, ln_odds = record["threshold_odds"], candidate["ln_source_odds"]
+    if candidate["ln_odds"] < math.log(needed):  # It is one of many, and another seed would name another.
+        chances = f"{odds(record['ln_source_odds'])}, where {needed:g} to 1 are needed"
+        return f"Undecided: no one source stands out, but the odds of a faint one are {chances}."
     chances = f"odds of only {odds(ln_odds)}, where {needed:g} to 1 are needed"
     return f"Undecided: {_what(candidate)} is a source at {chances}."
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from agnostic_pta.core.gaussian import integrate_noise, integrate_out
 from agnostic_pta.core.physics import Array
@@ -26,7 +26,7 @@ MOST_REFITS = 3
 SPECTRUM_STEPS, FIRST_SNR_SQUARED = 16, 1e3
 UNTESTABLE = 1e-8
 """The timing model absorbs a unit that keeps less than this share of its white precision."""
-MEDIAN_CHI_SQUARED = float(chi2.median(1))
+MEDIAN_CHI_SQUARED = float(chdtri(1, 0.5))
 
 
 class Misses(NamedTuple):

@@ -21,6 +21,8 @@ class VerdictSettings(Settings):
     """Weigh each TOA and epoch by its probability of being an outlier. Otherwise they are only listed."""
     correct_white_noise: bool = True
     """Let the data correct each backend's errors, and add scatter from one epoch to the next."""
+    share_weights: bool = False
+    """Give the paper's model and the templates the same outlier weights and corrected white noise."""
 
     @model_validator(mode="before")
     @classmethod

@@ -21,6 +21,7 @@ from agnostic_pta.noise.array import PAPER_NOISE
 from agnostic_pta.noise.compression import compress_model
 from agnostic_pta.results.caveats import Caveat
 from agnostic_pta.results.result import Result
+from agnostic_pta.reweighting.weights import Weights
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.sampler import SamplerSettings
@@ -54,10 +55,11 @@ def search_template(
     sampler: SamplerSettings | None = None,
     array: CompressedArray | None = None,
     agnostic_posterior: pd.DataFrame | None = None,
+    weights: Weights | None = None,
 ) -> dict[str, Result]:
     """The results of the models `template` and `noise`.
 
-    `array` is these pulsars compressed with this noise, if the caller has that already.
+    `array` is these pulsars compressed with this noise and any `weights`, if the caller has that already.
     """
     waveform = get_waveform(settings.waveform)
     chosen_priors = waveform.check_priors(settings.priors)
@@ -68,6 +70,7 @@ def search_template(
             "template.pulsar_terms: it needs independent pulsars, so the background cannot be hd"
         )
     layout = array_noise(pulsars, noise, model.cutoffs)
+    layout = weights.applied(layout) if weights else layout
     array = array or compress_model(layout)
     terms = paper_model(array, model).without_events()
     if not settings.flat_spectra:

@@ -73,4 +73,5 @@ def decide(candidates: Sequence[Candidate], found_something: bool) -> Decision:
     likeliest = max(candidates, key=lambda one: one.ln_odds)
     if likeliest.where == "beyond the list":
         return Decision("undecided", "too many events")
-    return Decision("undecided", "weak odds" if likeliest.is_tested else "few pulsars")
+    is_stopped_by_pulsars = likeliest.ln_odds > LN_THRESHOLD and not likeliest.is_tested
+    return Decision("undecided", "few pulsars" if is_stopped_by_pulsars else "weak odds")

@@ -18,7 +18,7 @@ from agnostic_pta.core.localised import LONGEST, shortest
 from agnostic_pta.core.physics import DAY, SIGNAL_PERIOD_IN_SPANS
 from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.data.validate import check_count
-from agnostic_pta.inference.importance import error
+from agnostic_pta.inference.importance import GROUPS, error
 from agnostic_pta.inference.noise_posterior import ln_correlation_bayes_factors
 from agnostic_pta.limits.amplitude import LEVEL
 from agnostic_pta.noise import ArrayNoise
@@ -94,10 +94,9 @@ def _event(
 
 
 def _ln_correlation_bayes_factor(found: Findings, effort: Effort, rng: np.random.Generator) -> Measured:
-    """Its rounds are cheap, so it gets half the error of other odds."""
     estimates = ln_correlation_bayes_factors(found.surely_left, found.noise, rng)
-    for replicates in islice(estimates, effort.most_rounds):
-        if error(replicates) < effort.error * (1 + abs(replicates[0]) / PRECISION_SCALE) / 2:
+    for replicates in islice(estimates, math.ceil(effort.most_rounds / GROUPS)):
+        if error(replicates) < effort.error * (1 + abs(replicates[0]) / PRECISION_SCALE):
             break
     return Measured.of(replicates)
 
