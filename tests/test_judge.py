@@ -2,6 +2,7 @@
 
 import html
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -9,6 +10,8 @@ from drawing import skip_drawing
 from running import command, jobs_in
 
 from agnostic_pta import InputError, judge, load_result, load_verdict, search
+from agnostic_pta.data import load_pulsars
+from agnostic_pta.model.array_io import load_compressed
 from agnostic_pta.orchestration import in_process
 from agnostic_pta.stages import verdict as verdict_stage
 from agnostic_pta.support.ownership import contents
@@ -141,3 +144,15 @@ def test_bad_arguments_are_refused(small_folder, monkeypatch, arguments, message
     monkeypatch.delattr(in_process, "_prepare")
     with pytest.raises(InputError, match=message):
         judge(small_folder, **arguments)
+
+
+def test_the_papers_model_can_have_the_verdicts_weights(small_folder, tmp_path, monkeypatch):
+    skip_drawing(monkeypatch)
+    first, *others = load_pulsars(small_folder)
+    wild = replace(first, residuals=first.residuals + 3e-3 * (first.toas == first.toas[9]))
+    chi_squared = {}
+    for is_shared in (False, True):
+        folder = tmp_path / str(is_shared)
+        judge([wild, *others], verdict={"share_weights": is_shared}, output=folder, **SMALL)
+        chi_squared[is_shared] = load_compressed(folder / "compressed.npz").pulsars[0].gram[-1, -1]
+    assert chi_squared[False] > 1e5 and chi_squared[True] < 10 * len(wild.toas)

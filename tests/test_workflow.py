@@ -95,10 +95,11 @@ def test_a_changed_dataset_reruns_alone(paper):
 
 def test_a_setting_reruns_from_the_stage_that_uses_it(paper):
     changes = {"SINC": {"scrambles": 19}, "D1": {"sampler": {"min_ess": 30}}}
+    changes["BURST"] = {"verdict": {"enabled": False, "share_weights": True}}
     jobs = would_run(paper, {"datasets": changes, "defaults": {"sampler": {"checkpoint_seconds": 5}}})
-    stages = ("simulate", "compress", "sample", "summarise", "template")
+    stages = ("simulate", "reweight", "compress", "sample", "summarise", "template")
     early = {job for job in jobs if job.split()[0] in stages}
-    assert early == {"summarise SINC", "sample D1", "summarise D1"}
+    assert early == {"summarise SINC", "sample D1", "summarise D1", *(f"{one} BURST" for one in stages[1:])}
 
 
 def test_a_new_dataset_is_a_config_entry(paper, small_folder):
