@@ -130,8 +130,10 @@ def test_glitches_have_their_own_index_or_backend():
     pulsars = list(array()[:4])
     pulsars[0] = delayed(pulsars[0], 8e-6 * bump(pulsars[0]) * (1400 / pulsars[0].freqs) ** -1.0)
     later = replace(pulsars[1], toas=pulsars[1].toas - 800 * DAY)
-    pulsars[1] = delayed(pulsars[1], 2e-5 * bump(later) * (later.telescope == "south"))
-    found = {glitch["pulsar"]: glitch for glitch in judged(pulsars).transients}
+    pulsars[1] = delayed(pulsars[1], 8e-6 * bump(later) * (later.telescope == "south"))
+    # The other backend contradicts the second glitch on the same days, which would make it outliers.
+    verdict = judged(pulsars, verdict={"reweight_outliers": False, "correct_white_noise": False})
+    found = {glitch["pulsar"]: glitch for glitch in verdict.transients}
     assert found["P00"]["chromatic_index"] == pytest.approx(-1, abs=3 * found["P00"]["fitted_index_error"])
     assert found["P00"]["chromatic_index"] not in (0, 2, 4)
     assert (found["P00"]["only_in"], found["P01"]["only_in"]) == (None, "the backend SOUTH")
