@@ -31,7 +31,7 @@ Record = dict[str, Any]
 Judge = Callable[..., Record | None]
 """`stored_verdict`, with its store."""
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 """Lower seeds are for tuning."""
 MOCKS = {
     "noise": [],

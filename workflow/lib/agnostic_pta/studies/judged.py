@@ -17,7 +17,10 @@ def realise(settings: Mapping[str, Any], seed: int) -> Result:
     pulsars, truth = simulate(MockSettings(**settings["mock"]), seed)
     analysis = Analysis(**{key: settings[key] for key in ("noise", "model", "verdict")}, seed=seed)
     verdict = make_verdict(
-        array_noise(pulsars, analysis.noise, analysis.model.cutoffs), analysis, with_maps=False
+        array_noise(pulsars, analysis.noise, analysis.model.cutoffs),
+        analysis,
+        with_maps=False,
+        with_correlations=False,
     )
     sources = {e["ln_source_odds"]: n for n, e in enumerate(verdict.events, 1) if e["kind"] == "source"}
     table = f"{outputs.event_stem(sources[max(sources)])}_posterior" if sources else outputs.UNSEEN_SOURCE

@@ -12,8 +12,11 @@ LN_THRESHOLD = math.log(10)
 """The odds that an event needs against nothing, and a source against all else."""
 LN_SURE = 2 * LN_THRESHOLD
 """Odds that neither a seed nor the rest of the model brings down to the threshold."""
-LN_DOUBT = 0.0
-"""A source is not ruled out while it is more likely than not."""
+LN_EVEN = 0.0
+"""Something that was found leaves a doubt if it is more likely a source than not."""
+LN_DOUBT = LN_THRESHOLD / 2
+"""The odds of any source at all that leave a doubt: Jeffreys's "substantial". Even odds would not do, since
+they are the prior's, and data that say nothing would lie on the threshold."""
 SAFE_ERRORS = 3.0
 """Odds are safely on one side of a threshold at this many standard errors from it."""
 FITTED_PULSARS, LEAST_CHECK_SNR = 3, 3.0
@@ -55,6 +58,13 @@ def ln_any(ln_odds: Sequence[Array] | Sequence[float]) -> Array:
     return total + np.log(-np.expm1(-total))
 
 
+def _leave_a_doubt(candidates: Sequence[Candidate], side: int) -> bool:
+    """With the odds of each at the upper (1) or lower (-1) end of its margin."""
+    ln_odds = [one.ln_odds + side * one.margin for one in candidates]
+    of_found = (own for own, one in zip(ln_odds, candidates, strict=True) if one.where != "rest")
+    return bool(ln_any(ln_odds) > LN_DOUBT) or any(own > LN_EVEN for own in of_found)
+
+
 def decide(candidates: Sequence[Candidate], found_something: bool) -> Decision:
     """More evidence for any candidate never moves the verdict away from `source`.
 
@@ -64,11 +74,10 @@ def decide(candidates: Sequence[Candidate], found_something: bool) -> Decision:
     trusted = [one for one in candidates if one.is_tested and one.where == "listed"]
     if any(one.ln_odds - one.margin > LN_THRESHOLD for one in trusted):
         return Decision("source")
-    if ln_any([one.ln_odds + one.margin for one in candidates]) <= LN_DOUBT:
+    if not _leave_a_doubt(candidates, 1):
         return Decision("noise" if found_something else "nothing")
     could_be_source = any(one.ln_odds + one.margin > LN_THRESHOLD for one in trusted)
-    could_be_none = ln_any([one.ln_odds - one.margin for one in candidates]) <= LN_DOUBT
-    if could_be_source or could_be_none:
+    if could_be_source or not _leave_a_doubt(candidates, -1):
         return Decision("undecided", "not converged")
     likeliest = max(candidates, key=lambda one: one.ln_odds)
     if likeliest.where == "beyond the list":

@@ -8,7 +8,7 @@ import numpy as np
 from agnostic_pta.core.physics import Array
 from agnostic_pta.inference.importance import error
 from agnostic_pta.settings.sampler import SamplerSettings
-from agnostic_pta.verdict.decide import LN_DOUBT, LN_SURE, LN_THRESHOLD, SAFE_ERRORS, ln_any
+from agnostic_pta.verdict.decide import LN_DOUBT, LN_EVEN, LN_SURE, LN_THRESHOLD, SAFE_ERRORS, ln_any
 from agnostic_pta.verdict.envelopes import Leads
 from agnostic_pta.verdict.place import Place
 
@@ -80,8 +80,8 @@ class Goal(NamedTuple):
             others = LN_USUAL_ODDS  # An event's own odds are quoted too.
         total = ln_any([place.ln_source_odds, np.full_like(place.ln_source_odds, others)])
         is_known = self.effort.is_within_error(total, LN_DOUBT)
-        if place.holds_an_event and place.ln_source_odds[0] > LN_DOUBT:
-            is_known &= self.effort.is_within_error(place.ln_source_odds, LN_THRESHOLD)
+        if place.holds_something and place.ln_source_odds[0] > LN_USUAL_ODDS:
+            is_known &= self.effort.is_within_error(place.ln_source_odds, LN_EVEN, LN_THRESHOLD)
         return is_known and self._has_enough_samples(place)
 
     def _has_enough_samples(self, place: Place) -> bool:

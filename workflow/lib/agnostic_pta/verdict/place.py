@@ -19,7 +19,7 @@ from agnostic_pta.core.physics import Array
 from agnostic_pta.inference.importance import GROUPS, LN_ZERO, ess, ln_sum, normalised
 from agnostic_pta.support.weights import resample
 from agnostic_pta.verdict.catalogue import Kind
-from agnostic_pta.verdict.decide import LN_THRESHOLD
+from agnostic_pta.verdict.decide import LN_EVEN, LN_THRESHOLD
 from agnostic_pta.verdict.envelopes import Leads
 from agnostic_pta.verdict.signals import EventSamples, GlitchSamples
 
@@ -134,7 +134,7 @@ class Place:
     @cached_property
     def best(self) -> Evidence:
         """A source only if it is more likely than all else together."""
-        is_source = self.ln_source_odds[0] > 0 or not self.rivals
+        is_source = self.ln_source_odds[0] > LN_EVEN or not self.rivals
         return self.best_of("source") if is_source else self.best_of(*(rival.kind for rival in self.rivals))
 
     @cached_property

@@ -151,10 +151,11 @@ def make_verdict(
     with_maps: bool = True,
     checkpoint: Path | None = None,
     weights: Weights | None = None,
+    with_correlations: bool = True,
 ) -> Verdict:
     """Find the events in an array, and say what they are. `truth` only adds the injection to a waveform.
 
-    `weights` save time, if they are known already.
+    `weights` save time, if they are known already. Only the maps need the ln B for correlations.
     """
     check_count(len(noise.pulsars), "the array")
     began, weights = time.process_time(), weights or reweight(noise, settings.verdict)
@@ -162,13 +163,27 @@ def make_verdict(
     array = compress_on_splines(noise)
     catalogue = Catalogue.of(array, settings.model)
     found, splits = look_closer(noise, _find(array, catalogue, settings, checkpoint), catalogue)
-    verdict = _described(noise, array, found, splits, settings, truth, with_maps)
+    rng = np.random.default_rng([settings.seed, 4])
+    verdict = _described(noise, array, found, splits, catalogue, truth, rng)
+    if with_maps or with_correlations:
+        correlations = _ln_correlation_bayes_factor(found, Effort.of(settings.sampler), rng)
+        verdict.record.update(correlations.keys("ln_hellings_downs_bayes_factor"))
+    if with_maps:
+        verdict.tables.update(maps.map_tables(found, catalogue, correlations.value, rng))
+        lowest = maps.lowest_typical(verdict.tables[outputs.BURST_LIMITS])
+        verdict.record["burst_limits"] = {
+            "level": LEVEL,
+            "prior": maps.BURST_PRIOR,
+            "median_over_time": lowest,
+        }
 
     pulsars = [member.pulsar for member in noise.pulsars]
     for listed in (*verdict.events, *verdict.transients, verdict["candidate"]):
         listed["context"] = context(listed, pulsars)
     more = {"white_noise": weights.summary, "cpu_seconds": time.process_time() - began}
-    return replace(verdict, record=verdict.record | more)
+    word = found.decision.verdict
+    first = {"format_version": FORMAT_VERSION, "verdict": word, "reason": reason(word, verdict.record)}
+    return replace(verdict, record=first | verdict.record | more)
 
 
 def _described(
@@ -176,11 +191,10 @@ def _described(
     array: CompressedArray,
     found: Findings,
     splits: Mapping[int, pd.DataFrame],
-    settings: Analysis,
+    catalogue: Catalogue,
     truth: Mapping[str, Any] | None,
-    with_maps: bool,
+    rng: np.random.Generator,
 ) -> Verdict:
-    catalogue, rng = Catalogue.of(array, settings.model), np.random.default_rng([settings.seed, 4])
     decision, envelopes = found.decision, Envelopes(array, catalogue.families)
     noise = products_under(found.without_glitches.minus(found.signal), found.noise.typical(array))
 
@@ -203,7 +217,7 @@ def _described(
     glitches, on_residuals = examined(
         model, found, listed_glitches(found, catalogue, envelopes, noise), catalogue
     )
-    if with_maps and glitches:
+    if glitches:
         tables[outputs.TRANSIENTS] = pd.concat(on_residuals, ignore_index=True)
     likeliest = max(found.places, key=lambda place: place.ln_source_odds[0])
     scale = next((feature.scale for feature in found.features if feature.place is likeliest), 1.0)
@@ -211,7 +225,6 @@ def _described(
     candidate = describe.event_record(
         likeliest, source, source.signal / scale, envelopes, loud if scale < 1 else noise, scale
     )
-    correlations = _ln_correlation_bayes_factor(found, Effort.of(settings.sampler), rng)
     record = {
         **Measured.of(ln_any([place.ln_source_odds for place in found.places])).keys("ln_source_odds"),
         "undecided_because": decision.undecided_because,
@@ -221,23 +234,13 @@ def _described(
         "candidate": candidate.keys(),
         **candidate.ln_odds.keys("ln_source_bayes_factor"),
         **Measured.of(found.rest.ln_plain_odds(found.rest.evidences)).keys("ln_unlisted_odds"),
-        **correlations.keys("ln_hellings_downs_bayes_factor"),
         "threshold_odds": round(math.exp(LN_THRESHOLD), 6),
         **catalogue.having_seen(count_glitching(found.features), len(array.pulsars)).record(array),
         "searched": _searched(array, catalogue),
         "pulsar_positions": {pulsar.name: pulsar.position.tolist() for pulsar in array.pulsars},
         **caveat_keys(_caveats(found, decision)),
     }
-    if with_maps:
-        tables |= maps.map_tables(found, catalogue, correlations.value, rng)
-        lowest = maps.lowest_typical(tables[outputs.BURST_LIMITS])
-        record["burst_limits"] = {"level": LEVEL, "prior": maps.BURST_PRIOR, "median_over_time": lowest}
-    first = {
-        "format_version": FORMAT_VERSION,
-        "verdict": decision.verdict,
-        "reason": reason(decision.verdict, record),
-    }
-    return Verdict(first | record, tables)
+    return Verdict(record, tables)
 
 
 def write_verdict(verdict: Verdict, dataset: Path, origin: Mapping[str, Any]) -> None:
