@@ -36,7 +36,7 @@ QUIET = at(0.2, where="rest")
         ([at(2, where="rest")], False, ("nothing", None)),
         ([at(0.5), at(1, where="rest")], True, ("noise", None)),
         ([at(0.9), at(2, where="rest")], True, ("undecided", "weak odds")),
-        ([at(3, tested=False), QUIET], True, ("undecided", "weak odds")),
+        ([at(5, tested=False, where="rest")], False, ("undecided", "weak odds")),
         ([at(1000, tested=False), QUIET], True, ("undecided", "few pulsars")),
         ([at(1000, tested=False), at(20)], True, ("source", None)),
         ([at(1e-9), at(1000, where="beyond the list")], True, ("undecided", "too many events")),

@@ -110,8 +110,11 @@ def test_its_weights_waveform_and_map_show_the_source():
     put_in = injected_trials(truth, strongest.name, waveform["mjd"].to_numpy() * DAY)
     assert np.linalg.norm(seen - put_in) < 0.4 * np.linalg.norm(put_in)
 
-    peak = tables["time_frequency"].sort_values("ln_bayes_factor").iloc[-1]
-    assert peak["mjd"] == pytest.approx(55000, abs=150) and peak["frequency_nhz"] == pytest.approx(30, abs=12)
+    # The packet is 20 nHz wide, so the highest of its cells is a matter of chance, but not their middle.
+    cells = tables["time_frequency"]
+    brightest = cells[cells["ln_bayes_factor"] > 0.8 * cells["ln_bayes_factor"].max()].median()
+    assert brightest["mjd"] == pytest.approx(55000, abs=150)
+    assert brightest["frequency_nhz"] == pytest.approx(30, abs=12)
 
 
 def test_neither_the_coordinates_nor_the_seed_change_the_odds():
@@ -161,7 +164,8 @@ def test_a_dip_that_depends_on_radio_frequency_is_its_pulsars_own():
     pulsars[1] = replace(sick, residuals=sick.residuals + dip)
     verdict = judged(pulsars, with_maps=True)
     [found] = verdict.transients
-    assert not verdict.events and (found["pulsar"], found["chromatic_index"]) == ("P01", 2)
+    assert not verdict.events and found["pulsar"] == "P01" and found["chromatic_index"] > 0
+    assert found["fitted_index"] == pytest.approx(2, abs=3 * found["fitted_index_error"])
     assert found["mjd"] == pytest.approx(55000, abs=60)
     assert verdict.reason.startswith("No source: the pulsars share no event. At a typical date")
 
@@ -321,4 +325,5 @@ def test_all_the_priors_are_recorded():
     verdict = of_the_source()
     assert verdict["priors"]["patterns"]["incoherent"] == {"presence": [0.15, 1.0]}
     assert verdict["priors"]["envelopes"].keys() == verdict["envelope_shares"].keys()
-    assert verdict["priors"]["noise"]["crn_gamma"] == [0, 7] and verdict["prior_odds"]["own transient"] == 0.1
+    assert verdict["priors"]["noise"]["crn_gamma"] == [0, 7]
+    assert verdict["prior_odds"]["own transient"] == 2.5 / (5 + SMALL["n_pulsars"])

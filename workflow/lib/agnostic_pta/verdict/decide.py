@@ -82,5 +82,6 @@ def decide(candidates: Sequence[Candidate], found_something: bool) -> Decision:
     likeliest = max(candidates, key=lambda one: one.ln_odds)
     if likeliest.where == "beyond the list":
         return Decision("undecided", "too many events")
-    is_stopped_by_pulsars = likeliest.ln_odds > LN_THRESHOLD and not likeliest.is_tested
-    return Decision("undecided", "few pulsars" if is_stopped_by_pulsars else "weak odds")
+    # What is left holds many faint sources, whose mean tells nothing of any one's pulsars.
+    has_few_pulsars = likeliest.where == "listed" and not likeliest.is_tested
+    return Decision("undecided", "few pulsars" if has_few_pulsars else "weak odds")

@@ -77,7 +77,7 @@ def fault_products(toas: AtToas, residuals: Array, twin: Twin, shared: Sequence[
         if weights is None or not weights.any():
             return np.zeros((2, len(twin.amplitudes)))
         shapes = toas.covariance.whiten(weights[:, None] * delays)
-        powers = np.sum((twin.amplitudes @ np.linalg.qr(shapes, mode="r").T) ** 2, axis=1)
+        powers = np.abs(np.sum(twin.amplitudes @ (shapes.T @ shapes) * twin.amplitudes, axis=1))
         return np.array([powers, twin.amplitudes @ (residuals @ shapes)])
 
     in_instruments = (own[name].astype(float) if name in own else None for name in shared)
