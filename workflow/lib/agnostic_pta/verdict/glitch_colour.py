@@ -57,7 +57,7 @@ def _power_law(toas: AtToas, weighed: _Weighed) -> tuple[Colour, float]:
     spread = math.sqrt(normalised(ln_weights) @ (indices - mean) ** 2)
     ln_odds = [ln_bayes_factor(index) + math.log(share) for index, share in INDEX_SHARES.items()]
     ln_odds.append(ln_sum(ln_weights))
-    best = [*INDEX_SHARES, round(mean, 2)][np.argmax(ln_odds)]
+    best = [*INDEX_SHARES, round(mean, 1)][np.argmax(ln_odds)]
     return Colour(best, mean, spread), float(ln_sum(np.array(ln_odds)))
 
 
