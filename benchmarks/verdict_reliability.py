@@ -31,7 +31,7 @@ Record = dict[str, Any]
 Judge = Callable[..., Record | None]
 """`stored_verdict`, with its store."""
 
-FIRST_SEED = 2000
+FIRST_SEED, FIRST_LOUD_SEED = 2000, 3000
 """Lower seeds are for tuning."""
 MOCKS = {
     "noise": [],
@@ -140,7 +140,7 @@ def loud_rows(judge: Judge, count: int) -> Iterator[list[str]]:
     for snr in (100, 300, 3000):
         found = []
         for number in range(count):
-            (settings, noise), seed = list(LOUD_ARRAYS.values())[number % 2], FIRST_SEED + number
+            (settings, noise), seed = list(LOUD_ARRAYS.values())[number % 2], FIRST_LOUD_SEED + number
             trial = {"name": BURSTS[number // 2 % len(BURSTS)], "snr": snr}
             found += filter(
                 None, [judge(f"loud {snr}", partial(mock, seed, noise, trials=[trial], **settings), seed)]

@@ -148,3 +148,10 @@ def test_a_sources_odds_are_against_all_that_explains_the_same_feature():
         "undecided",
         "weak odds",
     )
+
+
+def test_a_loud_source_is_tested_by_the_pulsars_that_show_it_in_full():
+    loud, rest = place_with(0, [], ln_source=9), place_with(-3, [])
+    in_three, in_more = np.array([900, 90, 30, 1.0]), np.array([900, 90, 30, 8.0])
+    assert decision_of([loud, rest], True, {loud: in_three}) == ("undecided", "few pulsars")
+    assert decision_of([loud, rest], True, {loud: in_more}).verdict == "source"

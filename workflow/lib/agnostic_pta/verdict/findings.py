@@ -1,6 +1,7 @@
 """All that the search for events has found in an array, and the decision that follows from it."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from agnostic_pta.core.array import CompressedArray
@@ -50,19 +51,21 @@ class Findings(NamedTuple):
 
     @property
     def decision(self) -> Decision:
-        return decision_of(self.places, bool(self.features))
+        shown = {one.place: one.shown_snrs for one in self.features if one.shown_snrs is not None}
+        return decision_of(self.places, bool(self.features), shown)
 
 
-def _candidate(place: Place, where: Where) -> Candidate:
+def _candidate(place: Place, where: Where, snrs: Array | None = None) -> Candidate:
     # An error from one round cannot show what its proposal has missed.
     margin = SAFE_ERRORS * error(place.ln_source_odds) if place.rounds > 1 else math.inf
-    snrs = place.best_of("source").snrs
+    snrs = place.best_of("source").snrs if snrs is None else snrs
     return Candidate(place.ln_source_odds[0], 0 if place.is_precise else margin, is_tested(snrs), where)
 
 
-def decision_of(places: list[Place], found_something: bool) -> Decision:
+def decision_of(places: list[Place], found_something: bool, shown: Mapping[Place, Array] = {}) -> Decision:
+    """`shown` has the S/N by pulsar of the sources that were weighed at another scale."""
     *listed, rest = places
-    candidates = [_candidate(place, "listed") for place in listed]
+    candidates = [_candidate(place, "listed", shown.get(place)) for place in listed]
     candidates.append(_candidate(rest, "beyond the list" if rest.holds_something else "rest"))
     # A shared event and a few weak glitches can explain one feature so alike that neither is listed.
     return decide(candidates, found_something or rest.ln_plain_odds(rest.evidences)[0] > LN_THRESHOLD)
