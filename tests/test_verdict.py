@@ -38,7 +38,7 @@ def mock(*trials, **more):
     return simulate(MockSettings(**SMALL | more, trials=trials), 0)
 
 
-def judged(pulsars, with_maps=False, checkpoint=None, **settings):
+def judged(pulsars, with_maps=False, checkpoint=None, with_correlations=False, **settings):
     settings = Analysis(
         model={"cutoffs": {"common": 6, "signal": 8}}, **{"sampler": {"min_ess": 100}} | settings
     )
@@ -47,6 +47,7 @@ def judged(pulsars, with_maps=False, checkpoint=None, **settings):
         settings,
         with_maps=with_maps,
         checkpoint=checkpoint,
+        with_correlations=with_correlations,
     )
 
 
@@ -149,7 +150,8 @@ def test_each_thing_is_called_what_it_is(trials, word):
 
 def test_a_correlated_background_is_no_source():
     verdict = judged(
-        mock(n_pulsars=24, background={"amplitude": 5e-14, "correlation": "hd", "frequencies": 6})[0]
+        mock(n_pulsars=24, background={"amplitude": 5e-14, "correlation": "hd", "frequencies": 6})[0],
+        with_correlations=True,
     )
     assert verdict.verdict == "nothing" and verdict["ln_hellings_downs_bayes_factor"] > 3
 
