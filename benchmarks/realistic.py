@@ -54,9 +54,12 @@ def _glitches(pulsar: Pulsar, red: Array, rng: np.random.Generator) -> Array:
 
 
 def realistic_array(
-    seed: int, white_noise: str = "clean", glitches: bool = False, step: bool = False
+    seed: int, white_noise: str = "clean", glitches: bool = False, step: bool = False, loudness: float = 1.0
 ) -> Sequence[Pulsar]:
-    """One seed has the same array and red noise with every fault. A step has its own size in each pulsar."""
+    """One seed has the same array and red noise with every fault. A step has its own size in each pulsar.
+
+    `loudness` multiplies the background.
+    """
     rng, white, for_glitches, for_step = np.random.default_rng([seed, 22]).spawn(4)
     step_time = START + for_step.uniform(0.25, 0.75) * YEARS * YEAR
     positions = rng.standard_normal((PULSARS, 3)) + CROWDING * GALACTIC_CENTRE
@@ -72,7 +75,7 @@ def realistic_array(
         errors, name = error * rng.lognormal(0, 0.3, len(toas)), f"P{a:02d}"
         own = _rms(rng.uniform(-14.8, -13.3), rng.uniform(2, 4.5)) * (a % 2)
         basis = fourier_basis(toas - START, FREQUENCIES)
-        red = basis @ (background[a] + own * rng.standard_normal(len(own)))
+        red = basis @ (loudness * background[a] + own * rng.standard_normal(len(own)))
         quiet = Pulsar(
             name=name,
             toas=toas,

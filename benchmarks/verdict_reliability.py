@@ -1,6 +1,6 @@
 """Whether the verdict holds: from seed to seed, for loud bursts and overlapping events, and in faulty noise.
 
-    python benchmarks/verdict_reliability.py seeds loud overlap noise faint
+    python benchmarks/verdict_reliability.py seeds loud overlap noise faint alarms
     python benchmarks/verdict_reliability.py arrays --array NAME FOLDER NOISE [NOISE] [--array ...]
 
 Each verdict is kept in --store, so several commands can share the work, and a later one adds to it.
@@ -9,8 +9,9 @@ Each verdict is kept in --store, so several commands can share the work, and a l
 import argparse
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,12 @@ FAULTS: dict[str, Record] = {
     "a step": {"step": True},
     "all together": {"white_noise": "all three", "glitches": True, "step": True},
 }
+LOUD_BACKGROUND = "a background three times as loud"
+IMPOSTORS, IMPOSTOR_SNRS, EACH_IMPOSTOR = (
+    ("clock", "planet", "telescope", "mixed", "tone", "dip"),
+    (10, 20),
+    8,
+)
 FAULTY_NOISE = [*((name, None) for name in FAULTS), ("all together", 15), ("clean", SHORT_BURST)]
 """With the S/N of a packet, or the name of another signal."""
 FAINT_SNRS = (5, 6, 7, 8, 9)
@@ -73,12 +80,13 @@ def real(folder: str, noise: list[str]) -> ArrayNoise:
     return array_noise(load_checked(folder, noise=settings), settings)
 
 
-def realistic(seed: int, fault: str, signal: str | int | None) -> ArrayNoise:
-    pulsars, settings = realistic_array(seed, **FAULTS[fault]), Analysis(noise="standard").noise
+def realistic(seed: int, fault: str, signal: str | int | None, trial: str = "packet") -> ArrayNoise:
+    kind = {"loudness": 3} if fault == LOUD_BACKGROUND else FAULTS[fault]
+    pulsars, settings = realistic_array(seed, **kind), Analysis(noise="standard").noise
     if signal == SHORT_BURST:
         pulsars = inject(pulsars, short_burst(np.random.default_rng(seed)), settings)[0]
     elif signal:
-        trials = [TrialSettings(name="packet", snr=signal)]
+        trials = [TrialSettings(name=trial, snr=signal)]
         pulsars = inject(pulsars, None, settings, trials=trials, seed=seed)[0]
     return array_noise(pulsars, settings)
 
@@ -91,7 +99,12 @@ def short_burst(rng: np.random.Generator) -> InjectionSettings:
 
 
 def stored_verdict(
-    store: Path, label: str, array: Callable[[], ArrayNoise], seed: int, **settings: Any
+    store: Path,
+    label: str,
+    array: Callable[[], ArrayNoise],
+    seed: int,
+    correlations: bool = False,
+    **settings: Any,
 ) -> Record | None:
     """None while another command is working on it. `settings` are the verdict's."""
     file = store / f"{label.replace('/', '')} {seed}.json"
@@ -100,7 +113,8 @@ def stored_verdict(
     except FileExistsError:
         return json.loads(file.read_text() or "null")
     try:
-        record = dict(make_verdict(array(), Analysis(seed=seed, verdict=settings), with_maps=False))
+        analysis = Analysis(seed=seed, verdict=settings)
+        record = dict(make_verdict(array(), analysis, with_maps=False, with_correlations=correlations))
     except BaseException:
         file.unlink()
         raise
@@ -123,7 +137,9 @@ def seed_rows(judge: Judge, arrays: dict[str, Callable[[], ArrayNoise]], count: 
     ]
     for label, array in arrays.items():
         once = cache(array)
-        found = [one for seed in range(count) if (one := judge(label, once, FIRST_SEED + seed))]
+        found = [
+            one for seed in range(count) if (one := judge(label, once, FIRST_SEED + seed, correlations=True))
+        ]
         row = [
             label,
             ", ".join(f"{n} `{word}`" for word, n in Counter(one["verdict"] for one in found).items()),
@@ -178,6 +194,39 @@ def noise_rows(judge: Judge, count: int) -> Iterator[list[str]]:
         yield [fault, name or "none", *map(str, counts)]
 
 
+def _classes(judge: Judge, count: int) -> Iterator[tuple[str, list[Record | None]]]:
+    """Without a source. Each fault has the arrays of `noise_rows`, and the impostors take turns in them."""
+    for fault in FAULTS:
+        seeds = range(FIRST_SEED, FIRST_SEED + count)
+        yield fault, [judge(f"{fault} with None", partial(realistic, n, fault, None), n) for n in seeds]
+    for first, name in enumerate(IMPOSTORS):
+        numbers = range(first * EACH_IMPOSTOR, (first + 1) * EACH_IMPOSTOR)
+        cases = ((FIRST_LOUD_SEED + n, list(FAULTS)[n % len(FAULTS)], IMPOSTOR_SNRS[n % 2]) for n in numbers)
+        yield f"impostor: {name}", [judge(name, partial(realistic, *case, name), case[0]) for case in cases]
+
+
+def alarm_rows(judge: Judge, count: int) -> Iterator[list[str]]:
+    def row(label: str, verdicts: Iterable[Record | None]) -> list[str]:
+        found = list(filter(None, verdicts))
+        chances = np.array([one["false_alarm_probability"] for one in found])
+        odds = sum(one["candidate"]["ln_source_odds"] > np.log(10) for one in found)
+        sources = sum(one["verdict"] == "source" for one in found)
+        return [label, *map(str, (len(found), np.sum(chances < 0.05), np.sum(chances < 0.01), odds, sources))]
+
+    yield ["Arrays", "Realisations", "Probability under 0.05", "Under 0.01", "Odds above 10", "`source`"]
+    classes = dict(_classes(judge, count))
+    yield from (row(label, verdicts) for label, verdicts in classes.items())
+    yield row("**all of these**", chain(*classes.values()))
+    seeds = range(FIRST_LOUD_SEED, FIRST_LOUD_SEED + count)
+    bursts = (judge("bursts", partial(realistic, n, "clean", 15, BURSTS[n % len(BURSTS)]), n) for n in seeds)
+    yield row("**with a burst at S/N 15**", bursts)
+    seeds = range(FIRST_LOUD_SEED, FIRST_LOUD_SEED + 3 * count // 2)
+    yield row(
+        LOUD_BACKGROUND,
+        (judge("loud background", partial(realistic, n, LOUD_BACKGROUND, None), n) for n in seeds),
+    )
+
+
 def faint_rows(judge: Judge, count: int) -> Iterator[list[str]]:
     """Both rows have the same arrays. ln B is fitted by a straight line in S/N²."""
     yield ["White noise", "Packets", "With B > 10", "S/N at which half are found"]
@@ -196,12 +245,14 @@ def faint_rows(judge: Judge, count: int) -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tables", nargs="+", choices=("seeds", "arrays", "loud", "overlap", "noise", "faint"))
+    parser.add_argument(
+        "tables", nargs="+", choices=("seeds", "arrays", "loud", "overlap", "noise", "faint", "alarms")
+    )
     parser.add_argument("--array", nargs="+", action="append", default=[], metavar="WORD")
     parser.add_argument(
         "--count",
         type=int,
-        help="of seeds or realisations (default: 5 for arrays, 40 for noise and faint, or 20)",
+        help="of seeds or realisations (default: 5 for arrays, 40 for noise, faint and alarms, or 20)",
     )
     parser.add_argument("--store", type=Path, default=Path("results", "benchmarks", "verdict"))
     arguments = parser.parse_args()
@@ -215,6 +266,7 @@ def main() -> None:
         "loud": loud_rows(judge, count or 20),
         "overlap": overlap_rows(judge, count or 20),
         "noise": noise_rows(judge, count or 40),
+        "alarms": alarm_rows(judge, count or 40),
         "faint": faint_rows(judge, count or 40),
     }
     for name in arguments.tables:

@@ -15,7 +15,7 @@ datasets:
   SINC:
     mock: &small {n_pulsars: 6, cadence_days: 60}
     scrambles: 9
-    verdict: true
+    verdict: {enabled: true, null_trials: 50}
     leave_one_out: candidates
   SINE:
     mock: &small_with_transients

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 from agnostic_pta.inference.importance import GROUPS, replicated
 from agnostic_pta.report.sentences import reason
-from agnostic_pta.verdict.decide import Candidate, Where, decide, is_tested, ln_any
-from agnostic_pta.verdict.findings import decision_of
+from agnostic_pta.verdict.decide import Candidate, Rarity, Where, decide, ln_any
+from agnostic_pta.verdict.judgement import decision_of
 from agnostic_pta.verdict.place import Evidence, GlitchEvidence, Place
 
 
-def at(odds, margin=0.0, tested=True, where="listed"):
-    return Candidate(math.log(odds), margin, tested, where)
+def at(odds, margin=0.0, rarity="rare", where="listed"):
+    return Candidate(math.log(odds), margin, rarity, where)
 
 
 QUIET = at(0.2, where="rest")
@@ -36,9 +36,12 @@ QUIET = at(0.2, where="rest")
         ([at(2, where="rest")], False, ("nothing", None)),
         ([at(0.5), at(1, where="rest")], True, ("noise", None)),
         ([at(0.9), at(2, where="rest")], True, ("undecided", "weak odds")),
-        ([at(5, tested=False, where="rest")], False, ("undecided", "weak odds")),
-        ([at(1000, tested=False), QUIET], True, ("undecided", "few pulsars")),
-        ([at(1000, tested=False), at(20)], True, ("source", None)),
+        ([at(5, rarity="floor", where="rest")], False, ("undecided", "weak odds")),
+        ([at(1000, rarity="floor"), QUIET], True, ("undecided", "few pulsars")),
+        ([at(1000, rarity="floor"), at(20)], True, ("source", None)),
+        ([at(1000, rarity="common"), QUIET], True, ("undecided", "chance")),
+        ([at(5, rarity="common"), QUIET], True, ("undecided", "weak odds")),
+        ([at(5, rarity="floor"), QUIET], True, ("undecided", "few pulsars")),
         ([at(1e-9), at(1000, where="beyond the list")], True, ("undecided", "too many events")),
         ([at(1000), at(1e6, where="beyond the list")], True, ("source", None)),
         ([at(12, margin=1), QUIET], True, ("undecided", "not converged")),
@@ -56,7 +59,7 @@ CANDIDATES = st.builds(
     Candidate,
     st.floats(-8, 8),
     st.sampled_from([0, 0, 0.3, 2, math.inf]),
-    st.booleans(),
+    st.sampled_from(get_args(Rarity)),
     st.sampled_from(get_args(Where)),
 )
 TOWARDS_A_SOURCE = {"nothing": 0, "noise": 0, "undecided": 1, "source": 2}
@@ -64,9 +67,9 @@ TOWARDS_A_SOURCE = {"nothing": 0, "noise": 0, "undecided": 1, "source": 2}
 
 @settings(derandomize=True, max_examples=500, database=None)
 @given(st.lists(CANDIDATES, min_size=1, max_size=4), st.booleans(), st.floats(0, 10), st.booleans())
-def test_more_evidence_for_a_source_never_moves_the_verdict_away_from_it(candidates, found, gain, tested):
+def test_more_evidence_for_a_source_never_moves_the_verdict_away_from_it(candidates, found, gain, rarer):
     first, *others = candidates
-    stronger = first._replace(ln_odds=first.ln_odds + gain, is_tested=first.is_tested or tested)
+    stronger = first._replace(ln_odds=first.ln_odds + gain, rarity="rare" if rarer else first.rarity)
     before, after = decide(candidates, found), decide([stronger, *others], found)
     assert TOWARDS_A_SOURCE[after.verdict] >= TOWARDS_A_SOURCE[before.verdict]
 
@@ -80,16 +83,28 @@ def test_the_odds_of_at_least_one_follow_from_the_probabilities():
     )
 
 
-def test_a_direction_is_tested_by_the_pulsars_beyond_three():
-    assert not is_tested(np.array([20, 15, 10, 1, 1.0]))
-    assert is_tested(np.array([20, 15, 10, 2.5, 2.5])) and is_tested(np.full(20, 0.5))
-
-
-def record(*ln_odds, because=None):
+def record(*ln_odds, because=None, probability=1 / 900):
     where = {"mjd": 55000.0, "ra_deg": 10.0, "dec_deg": -20.0, "pulsars": ["A", "B"]}
+    where["false_alarm_probability"] = probability
+    nulls = {
+        "a": {"probability": probability, "trials": 5000},
+        "b": {"probability": 1 / 5001, "trials": 5000},
+    }
     events = [where | {"kind": "source", "ln_source_odds": value, "ln_odds": value + 1} for value in ln_odds]
     total = {"ln_source_odds": float(ln_any(ln_odds)), "threshold_odds": 10, "undecided_because": because}
-    return total | {"events": events, "candidate": events[0]}
+    return total | {
+        "events": events,
+        "candidate": events[0],
+        "false_alarms": {"threshold": 0.05, "nulls": nulls},
+    }
+
+
+def test_the_sentence_gives_the_odds_and_how_often_noise_does_as_well():
+    ending = "at odds of 480 to 1; noise like this array's does as well once in 900."
+    assert reason("source", record(math.log(480))).endswith(ending)
+    assert reason("source", record(9, probability=1 / 5001)).endswith("less than once in 5000.")
+    doubtful = reason("undecided", record(math.log(480), because="chance", probability=0.3))
+    assert doubtful.endswith("480 to 1, but noise like this array's does as well 30 times in 100.")
 
 
 def test_the_headline_counts_only_sources_that_reach_the_threshold():
@@ -136,7 +151,7 @@ def place_with(ln_shared, glitch_odds, ln_source=-20.0):
 
 def test_a_shared_event_that_ties_with_four_weak_glitches_is_not_nothing():
     place = place_with(math.log(1000), [5, 5, 5, 5])
-    assert not place.holds_something and decision_of([place], False).verdict == "noise"
+    assert not place.holds_something and decision_of([place], False, {}).verdict == "noise"
     sentence = reason("noise", {"events": [], "transients": [], "ln_unlisted_odds": math.log(1000)})
     assert "odds of 1000 to 1" in sentence
 
@@ -144,14 +159,7 @@ def test_a_shared_event_that_ties_with_four_weak_glitches_is_not_nothing():
 def test_a_sources_odds_are_against_all_that_explains_the_same_feature():
     place = place_with(math.log(500), [20, 30], ln_source=math.log(2000))
     assert place.ln_source_odds[0] == pytest.approx(math.log(2000 / (500 + 21 * 31)))
-    assert place.glitching == [0, 1] and decision_of([place, place_with(-1, [])], True) == (
+    assert place.glitching == [0, 1] and decision_of([place, place_with(-1, [])], True, {}) == (
         "undecided",
         "weak odds",
     )
-
-
-def test_a_loud_source_is_tested_by_the_pulsars_that_show_it_in_full():
-    loud, rest = place_with(0, [], ln_source=9), place_with(-3, [])
-    in_three, in_more = np.array([900, 90, 30, 1.0]), np.array([900, 90, 30, 8.0])
-    assert decision_of([loud, rest], True, {loud: in_three}) == ("undecided", "few pulsars")
-    assert decision_of([loud, rest], True, {loud: in_more}).verdict == "source"

@@ -40,7 +40,8 @@ def mock(*trials, **more):
 
 def judged(pulsars, with_maps=False, checkpoint=None, with_correlations=False, **settings):
     settings = Analysis(
-        model={"cutoffs": {"common": 6, "signal": 8}}, **{"sampler": {"min_ess": 100}} | settings
+        model={"cutoffs": {"common": 6, "signal": 8}},
+        **{"sampler": {"min_ess": 100}, "verdict": {"null_trials": 100}} | settings,
     )
     return make_verdict(
         array_noise(pulsars, cutoffs=settings.model.cutoffs),

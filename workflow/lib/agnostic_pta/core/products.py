@@ -39,10 +39,14 @@ def noise_overlaps(pulsar: CompressedPulsar, signals: Array) -> Array:
     return pulsar.gram[:n, -1:] - pulsar.gram[:n, n : n + signals.shape[1]] @ signals.T
 
 
-def _support(functions: NDArray[np.floating]) -> slice:
+def support(functions: NDArray[np.floating]) -> slice:
     """The columns outside which all the functions are 0."""
     used = np.flatnonzero(functions.reshape(-1, functions.shape[-1]).any(axis=0))
     return slice(used[0], used[-1] + 1) if len(used) else slice(1)
+
+
+def _root(metric: Array) -> Array:
+    return np.linalg.cholesky(metric + JITTER * metric.max() * np.eye(len(metric)))
 
 
 class InnerProducts:
@@ -55,8 +59,7 @@ class InnerProducts:
         """`grams` holds each pulsar's `signal_gram`."""
         roots, residuals = [], []
         for gram in grams:
-            inner = gram[:-1, :-1]
-            roots.append(np.linalg.cholesky(inner + JITTER * inner.max() * np.eye(len(inner))))
+            roots.append(_root(gram[:-1, :-1]))
             residuals.append(solve_triangular(roots[-1], gram[:-1, -1], lower=True, check_finite=False))
         self._roots = np.stack(roots, axis=1, dtype=np.float32)
         self.residuals = np.array(residuals, np.float32)
@@ -75,22 +78,32 @@ class InnerProducts:
 
     def powers(self, functions: Array) -> Array:
         """From (envelopes, functions, columns) to (envelopes, pulsars): the sum of the functions' <f|f>."""
-        support = _support(functions)
-        some = functions[..., support].astype(float)
+        used = support(functions)
+        some = functions[..., used].astype(float)
         covariances = (some.swapaxes(1, 2) @ some).reshape(len(functions), -1)
-        return covariances @ self.metrics[:, support, support].reshape(len(self.metrics), -1).T
+        return covariances @ self.metrics[:, used, used].reshape(len(self.metrics), -1).T
 
     def whiten_in_all(self, functions: Array) -> Array:
         """From functions (..., columns) to (..., pulsars, columns): each as if every pulsar had it."""
         rows = functions.reshape(-1, functions.shape[-1]).astype(np.float32, copy=False)
-        support = _support(rows)
-        whitened: Any = rows[:, support] @ self._roots.reshape(len(self._roots), -1)[support]
+        used = support(rows)
+        whitened: Any = rows[:, used] @ self._roots.reshape(len(self._roots), -1)[used]
         return whitened.reshape(*functions.shape[:-1], *self.residuals.shape)
 
     def whiten(self, signals: Array) -> Array:
         """Whiten signals of shape (..., pulsars, columns)."""
         rows: Any = signals.astype(np.float32, copy=False).reshape(-1, *self.residuals.shape).swapaxes(0, 1)
         return (rows @ self._roots.swapaxes(0, 1)).swapaxes(0, 1).reshape(signals.shape)
+
+    def overlaps(self, whitened: Array) -> Array:
+        """From whitened residuals (trials, pulsars, columns) to their products with the signal basis."""
+        by_pulsar: Any = whitened.astype(np.float32, copy=False).swapaxes(0, 1)
+        return (by_pulsar @ self._roots.transpose(1, 2, 0)).swapaxes(0, 1)
+
+    @cached_property
+    def whitening(self) -> Array:
+        """(pulsars, columns, columns): the inverse of `overlaps`."""
+        return np.array([solve_triangular(_root(own), np.eye(len(own)), lower=True) for own in self.metrics])
 
     def snrs(self, signal: Array) -> Array:
         """A signal's optimal S/N in each pulsar."""

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from agnostic_pta.figures.candidate import draw_nulls, draw_without_each_pulsar
 from agnostic_pta.figures.glitches import draw_glitches
 from agnostic_pta.figures.signal import draw_waveform_table
 from agnostic_pta.figures.sky import draw_sky
@@ -150,6 +151,11 @@ def verdict_figures(verdict: Verdict, truth: Record | None) -> dict[str, Callabl
             figures[f"{name}_skymap"] = partial(draw_sky, sky, positions, true, converged)
             waveform = tables[f"{name}_waveform"], event["absorbed_terms"], converged
             figures[f"{name}_waveform"] = partial(draw_waveform_table, *waveform)
+    if "false_alarms" in verdict:  # Earlier releases had none.
+        for stem, draw in zip(
+            outputs.CANDIDATE_CAPTIONS, (draw_nulls, draw_without_each_pulsar), strict=True
+        ):
+            figures[stem] = partial(draw, tables[stem], verdict["false_alarms"])
     if outputs.TRANSIENTS in tables:
         figures[outputs.TRANSIENTS] = partial(draw_glitches, tables[outputs.TRANSIENTS], verdict.transients)
     return figures | {

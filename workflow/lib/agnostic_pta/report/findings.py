@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agnostic_pta.report.sentences import event_line, white_noise_line
+from agnostic_pta.report.sentences import event_line, false_alarm_line, white_noise_line
 from agnostic_pta.results import outputs
 from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.results.caveats import Caveat, caveats_in
@@ -65,6 +65,8 @@ def _verdict_lines(verdict: Summary, limits: Summary) -> dict[str, str]:
         lines["own transients"] = f"{len(verdict['transients'])} in all; the page lists them"
     if line := white_noise_line(verdict.get("white_noise", {})):
         lines["white noise"] = line
+    if "false_alarms" in verdict:
+        lines["false alarm"] = false_alarm_line(verdict)
     (_, highest), (shortest, longest) = verdict["searched"]["band_nhz"], verdict["searched"]["duration_days"]
     return lines | {
         "ln source odds": f"{verdict['ln_source_odds']:.1f} ± {verdict['ln_source_odds_error']:.1f}, "

@@ -27,10 +27,13 @@ def _verdict_captions(folder: Path, verdict: Summary, limits: Path) -> dict[Path
     maps = {drawn / stem: text for stem, text in outputs.MAP_CAPTIONS.items()}
     has_glitches = (folder / outputs.EVENTS / f"{outputs.TRANSIENTS}.tsv").exists()
     glitches = {drawn / outputs.TRANSIENTS: outputs.TRANSIENTS_CAPTION} if has_glitches else {}
+    tests = {
+        drawn / stem: text for stem, text in outputs.CANDIDATE_CAPTIONS.items() if "false_alarms" in verdict
+    }
     if has_no_source(verdict):
-        return captions | {limits: outputs.SEARCH_FIGURES["upper_limits"]} | maps | glitches
+        return captions | {limits: outputs.SEARCH_FIGURES["upper_limits"]} | maps | glitches | tests
     del maps[drawn / outputs.BURST_LIMITS]
-    return captions | maps | glitches
+    return tests | captions | maps | glitches
 
 
 def write_search_page(path: Path, current: Collection[Path]) -> None:

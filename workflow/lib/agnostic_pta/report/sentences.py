@@ -39,6 +39,30 @@ def odds(ln_odds: float) -> str:
     return f"{text} to 1" if ln_odds >= 0 else f"1 to {text}"
 
 
+def how_often(probability: float, trials: int) -> str:
+    """Such as `once in 90`, for a null with so many trials."""
+    if probability <= 1 / (trials + 1):
+        return f"less than once in {trials}"
+    if probability > 0.2:
+        return f"{100 * probability:.0f} times in 100"
+    return f"once in {float(f'{1 / probability:.2g}'):.0f}"
+
+
+def _worst_null(record: Record) -> tuple[str, str]:
+    """The name of the null that gives the false-alarm probability, and that in words."""
+    name, null = max(record["false_alarms"]["nulls"].items(), key=lambda item: item[1]["probability"])
+    return name, how_often(null["probability"], null["trials"])
+
+
+def _in_noise(record: Record) -> str:
+    return f"noise like this array's does as well {_worst_null(record)[1]}"
+
+
+def false_alarm_line(record: Record) -> str:
+    name, words = _worst_null(record)
+    return f"probability {record['false_alarm_probability']:.2g}: {name} match the best candidate {words}"
+
+
 def _burst_limit(record: Record) -> str:
     """A sentence with a space before it, if the limits on bursts were found and the data set them."""
     limit = record.get("burst_limits", {}).get("median_over_time")
@@ -71,11 +95,17 @@ def _noise(record: Record) -> str:
 
 
 def _source(record: Record) -> str:
-    sources = [event for event in record["events"] if event["kind"] == "source"]
-    event, chances = max(sources, key=lambda e: e["ln_source_odds"]), odds(record["ln_source_odds"])
-    sure = sum(source["ln_source_odds"] > math.log(record["threshold_odds"]) for source in sources)
-    start = "A source" if sure < 2 else f"{_count(sure, 'source').capitalize()}, the surest"
-    return f"{start}: {_what(event, 'a burst')} from {_where(event)}, at odds of {chances} against all else."
+    sure = [
+        event
+        for event in record["events"]
+        if event["ln_source_odds"] > math.log(record["threshold_odds"])
+        and event["false_alarm_probability"] < record["false_alarms"]["threshold"]
+    ]
+    event, chances = max(sure, key=lambda e: e["ln_source_odds"]), odds(record["ln_source_odds"])
+    start = "A source" if len(sure) < 2 else f"{_count(len(sure), 'source').capitalize()}, the surest"
+    return (
+        f"{start}: {_what(event, 'a burst')} from {_where(event)}, at odds of {chances}; {_in_noise(record)}."
+    )
 
 
 def _undecided(record: Record) -> str:
@@ -86,13 +116,18 @@ def _undecided(record: Record) -> str:
         return "Undecided: more is left than verdict.max_events allows for, and it may be a source."
     if because == "few pulsars":
         carriers = ", ".join(candidate["pulsars"][:3])
-        return f"Undecided: {_what(candidate)} rests on too few pulsars ({carriers}) to test its direction."
+        few = f"rests on too few pulsars ({carriers}) to test its direction"
+        return f"Undecided: {_what(candidate)} {few}; {_in_noise(record)}."
     needed, ln_odds = record["threshold_odds"], candidate["ln_source_odds"]
+    if because == "chance":
+        return (
+            f"Undecided: {_what(candidate)} is a source at odds of {odds(ln_odds)}, but {_in_noise(record)}."
+        )
     if candidate["ln_odds"] < math.log(needed):  # It is one of many, and another seed would name another.
         chances = f"{odds(record['ln_source_odds'])}, where {needed:g} to 1 are needed"
         return f"Undecided: no one source stands out, but the odds of a faint one are {chances}."
     chances = f"odds of only {odds(ln_odds)}, where {needed:g} to 1 are needed"
-    return f"Undecided: {_what(candidate)} is a source at {chances}."
+    return f"Undecided: {_what(candidate)} is a source at {chances}; {_in_noise(record)}."
 
 
 def reason(verdict: str, record: Record) -> str:

@@ -30,6 +30,12 @@ MAP_CAPTIONS = {
     BURST_LIMITS: "95% upper limits on the peak strain of a burst, against its time and duration.",
     TIME_FREQUENCY: "Rough evidence for a wave packet that the pulsars share, by time and frequency.",
 }
+FALSE_ALARMS, WITHOUT_EACH_PULSAR = "false_alarms", "without_each_pulsar"
+CANDIDATE_CAPTIONS = {
+    FALSE_ALARMS: "The best candidate against each null: the share of trials whose quick ln odds for a "
+    "source exceed each value. The false-alarm probability is the largest share with the candidate in.",
+    WITHOUT_EACH_PULSAR: "The best candidate's quick ln odds for a source, without each pulsar in turn.",
+}
 TRANSIENTS = "transients"
 TRANSIENTS_CAPTION = (
     "The strongest of the pulsars' own transients, on daily means of the residuals. Both are what a fit of "

@@ -69,6 +69,11 @@ class Verdict(Mapping[str, Any]):
         return self["ln_source_odds_error"]
 
     @property
+    def false_alarm_probability(self) -> float | None:
+        """How often noise like the array's gives as good a candidate. Verdicts of release 0.2 have None."""
+        return self.get("false_alarm_probability")
+
+    @property
     def events(self) -> list[dict[str, Any]]:
         """What several pulsars share, strongest first."""
         return self["events"]
@@ -101,7 +106,7 @@ class Verdict(Mapping[str, Any]):
 
 def _needed_tables(record: Mapping[str, Any]) -> list[str]:
     """The stems of those that the verdict's figures are drawn from."""
-    stems = list(outputs.MAP_CAPTIONS)
+    stems = [*outputs.MAP_CAPTIONS, *(outputs.CANDIDATE_CAPTIONS if "false_alarms" in record else ())]
     for number, event in enumerate(record["events"], 1):
         parts = ("weights", "posterior", "waveform") if event["kind"] == "source" else ("weights",)
         stems += [f"{outputs.event_stem(number)}_{part}" for part in parts]

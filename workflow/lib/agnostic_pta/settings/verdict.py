@@ -1,6 +1,7 @@
 """Settings of the search for events, which ends in the verdict."""
 
-from typing import Any
+import math
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -23,6 +24,17 @@ class VerdictSettings(Settings):
     """Let the data correct each backend's errors, and add scatter from one epoch to the next."""
     share_weights: bool = False
     """Give the paper's model and the templates the same outlier weights and corrected white noise."""
+    false_alarm_threshold: float = Field(0.05, gt=0, le=1)
+    """A source needs a false-alarm probability below this, as well as its odds."""
+    null_trials: Whole = Field(1000, ge=20, le=10**7)
+    """The most trials of each null. The probability cannot fall below 1/(1 + this)."""
+
+    @model_validator(mode="after")
+    def _threshold_in_reach(self) -> Self:
+        if self.false_alarm_threshold * (1 + self.null_trials) <= 1:
+            needed = math.floor(1 / self.false_alarm_threshold)
+            raise ValueError(f"this false_alarm_threshold needs null_trials of at least {needed}")
+        return self
 
     @model_validator(mode="before")
     @classmethod

@@ -19,13 +19,12 @@ LN_DOUBT = LN_THRESHOLD / 2
 they are the prior's, and data that say nothing would lie on the threshold."""
 SAFE_ERRORS = 3.0
 """Odds are safely on one side of a threshold at this many standard errors from it."""
-FITTED_PULSARS, LEAST_CHECK_SNR = 3, 3.0
-"""A direction, an angle and an amplitude fit nearly any three pulsars. The others must show this S/N, or
-half of the whole, for a source's pattern to have been tested."""
 
 Word = Literal["source", "noise", "nothing", "undecided"]
 Where = Literal["listed", "beyond the list", "rest"]
-Doubt = Literal["not converged", "too many events", "few pulsars", "weak odds"]
+Doubt = Literal["not converged", "too many events", "few pulsars", "weak odds", "chance"]
+Rarity = Literal["rare", "common", "floor"]
+"""A false-alarm probability is below its threshold; or it is not; or not even its floor is."""
 
 
 class Candidate(NamedTuple):
@@ -35,8 +34,7 @@ class Candidate(NamedTuple):
     """Against every other explanation of that place."""
     margin: float
     """How far those may be off if the budget ended before they were precise, and otherwise 0."""
-    is_tested: bool
-    """Whether enough pulsars see it to test its direction."""
+    rarity: Rarity
     where: Where = "listed"
     """In the place of a thing that was found, of one that the list had no room for, or in what is left."""
 
@@ -44,12 +42,6 @@ class Candidate(NamedTuple):
 class Decision(NamedTuple):
     verdict: Word
     undecided_because: Doubt | None = None
-
-
-def is_tested(snrs: Array) -> bool:
-    """Whether a source with this S/N in each pulsar rests on enough of them."""
-    beyond_the_fit = np.linalg.norm(np.sort(snrs)[:-FITTED_PULSARS])
-    return bool(beyond_the_fit >= min(LEAST_CHECK_SNR, np.linalg.norm(snrs) / 2))
 
 
 def ln_any(ln_odds: Sequence[Array] | Sequence[float]) -> Array:
@@ -68,10 +60,10 @@ def _leave_a_doubt(candidates: Sequence[Candidate], side: int) -> bool:
 def decide(candidates: Sequence[Candidate], found_something: bool) -> Decision:
     """More evidence for any candidate never moves the verdict away from `source`.
 
-    That verdict names a source, so one that was found must reach the threshold by itself. Any candidates can
-    leave a doubt together.
+    That verdict names a source, so one that was found must reach the threshold by itself, and be rare in
+    noise. Any candidates can leave a doubt together.
     """
-    trusted = [one for one in candidates if one.is_tested and one.where == "listed"]
+    trusted = [one for one in candidates if one.rarity == "rare" and one.where == "listed"]
     if any(one.ln_odds - one.margin > LN_THRESHOLD for one in trusted):
         return Decision("source")
     if not _leave_a_doubt(candidates, 1):
@@ -83,5 +75,7 @@ def decide(candidates: Sequence[Candidate], found_something: bool) -> Decision:
     if likeliest.where == "beyond the list":
         return Decision("undecided", "too many events")
     # What is left holds many faint sources, whose mean tells nothing of any one's pulsars.
-    has_few_pulsars = likeliest.where == "listed" and not likeliest.is_tested
-    return Decision("undecided", "few pulsars" if has_few_pulsars else "weak odds")
+    if likeliest.where == "listed" and likeliest.rarity == "floor":
+        return Decision("undecided", "few pulsars")
+    has_the_odds = likeliest.where == "listed" and likeliest.ln_odds > LN_THRESHOLD
+    return Decision("undecided", "chance" if has_the_odds else "weak odds")

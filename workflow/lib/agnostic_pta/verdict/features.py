@@ -54,8 +54,6 @@ class Feature:
     """By which the residuals were multiplied for its weighing."""
     glitch_odds: float = 1.0
     """The prior odds of a glitch in that weighing."""
-    shown_snrs: Array | None = None
-    """If it was weighed at another scale: the S/N with which each pulsar shows its best source in full."""
     instrument: str | None = None
     """The telescope or backend whose fault explains it best, if one does."""
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agnostic_pta.core.array import CompressedArray
-from agnostic_pta.inference.noise_posterior import NoisePosterior, Variances, fit_noise_posterior, noise_prior
+from agnostic_pta.inference.noise_posterior import Variances, fit_noise_posterior, noise_prior
 from agnostic_pta.verdict.beside import beside
 from agnostic_pta.verdict.catalogue import Catalogue
 from agnostic_pta.verdict.chromatic import chromatic_glitches
@@ -220,18 +220,6 @@ def _without(array: CompressedArray, loud: Sequence[Feature], search: _Search) -
     return without_loud(array, weights, waveforms, search.noise, search.steps.rng())
 
 
-def _with_shown_snrs(loud: Sequence[Feature], array: CompressedArray, noise: NoisePosterior) -> list[Feature]:
-    """Coarsening can leave a loud source in only three pulsars, though all the others show it in full."""
-    if not loud:
-        return []
-    products, found = products_under(array, noise.typical(array)), []
-    for feature in loud:
-        signal = feature.place.best_of("source").signal / feature.scale
-        ln_ratios = products.ln_ratios(products.whiten(signal))
-        found.append(replace(feature, shown_snrs=np.sqrt(2 * np.maximum(ln_ratios, 0))))
-    return found
-
-
 def find(
     array: CompressedArray,
     catalogue: Catalogue,
@@ -242,7 +230,8 @@ def find(
 ) -> Findings:
     """Find the events and glitches in an array on splines. The same arguments give the same findings."""
     steps, envelopes = Steps(catalogue, effort, seed, remember), Envelopes(array, catalogue.families)
-    given, scale, scales, loud = array, 1.0, 0, list[Feature]()
+    scale, scales, loud = 1.0, 0, list[Feature]()
+    searched = dict[float, CompressedArray]()
     while True:
         scales += 1
         search = _Search(
@@ -254,6 +243,7 @@ def find(
         except _TooLoudError as too_loud:
             scale *= COARSENED_SNR / too_loud.snr
             continue
+        searched[scale] = search.achromatic
         if scale == 1:
             break
         found = [replace(feature, scale=scale) for feature in search.features]
@@ -264,7 +254,7 @@ def find(
         (feature.signal for feature in loud if feature.best and not feature.held.own), array.no_signal()
     )
     without_glitches = with_own_terms(search.achromatic, glitches).minus(-subtracted)
-    features = [*_with_shown_snrs(loud, given.channel(0), search.noise), *search.features, *search.chromatic]
+    features = [*loud, *search.features, *search.chromatic]
     left = beside(search.achromatic, search.features).array
     surely_left = beside(search.achromatic, [one for one in search.features if one.is_sure]).array
-    return Findings(features, rest, left, search.noise, without_glitches, surely_left)
+    return Findings(features, rest, left, search.noise, without_glitches, surely_left, searched)

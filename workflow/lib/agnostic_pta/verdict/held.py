@@ -13,7 +13,7 @@ from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.events import shared_roots
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import InnerProducts
-from agnostic_pta.inference.importance import normalised
+from agnostic_pta.inference.importance import Indices, normalised
 from agnostic_pta.support.weights import resample
 from agnostic_pta.verdict.envelopes import Envelopes
 from agnostic_pta.verdict.place import Evidence, GlitchEvidence
@@ -42,18 +42,23 @@ def _principal(roots: Array, noise: InnerProducts) -> Array:
     return np.tensordot(kept.T.astype(np.float32), roots, 1).astype(float)
 
 
+def _few_envelopes(
+    evidence: Evidence, weights: Array, envelopes: Envelopes, rng: np.random.Generator
+) -> tuple[Indices, list[Array]]:
+    """The numbers of a few samples, and their functions, each times the root of its weight."""
+    samples = evidence.samples
+    chosen, counts = np.unique(resample(weights, SAMPLES, rng), return_counts=True)
+    return chosen, [
+        np.sqrt(count / SAMPLES) * envelopes.functions(samples.families[i], samples.envelopes[i, None])[0]
+        for i, count in zip(chosen, counts, strict=True)
+    ]
+
+
 def hold_event(
     evidence: Evidence, weights: Array, envelopes: Envelopes, noise: InnerProducts, rng: np.random.Generator
 ) -> Held:
     """`weights` are those of the evidence's samples. The posterior mean is among the roots."""
-    samples, (chosen, counts) = (
-        evidence.samples,
-        np.unique(resample(weights, SAMPLES, rng), return_counts=True),
-    )
-    functions = [
-        np.sqrt(count / SAMPLES) * envelopes.functions(samples.families[i], samples.envelopes[i, None])[0]
-        for i, count in zip(chosen, counts, strict=True)
-    ]
+    samples, (chosen, functions) = evidence.samples, _few_envelopes(evidence, weights, envelopes, rng)
     shared = [shared_roots(samples.weights[i], own) for i, own in zip(chosen, functions, strict=True)]
     own = {
         int(a): np.vstack([evidence.signal[a], *map(np.multiply, np.sqrt(samples.own[chosen, a]), functions)])
@@ -61,6 +66,16 @@ def hold_event(
     }
     roots = np.concatenate([evidence.signal[None] * (not own), *shared])
     return Held(_principal(roots, noise), own)
+
+
+def hold_in_every_pulsar(
+    evidence: Evidence, weights: Array, envelopes: Envelopes, rng: np.random.Generator
+) -> Held:
+    """As `hold_event`, but each pulsar has a waveform of its own, of the event's rms size."""
+    samples, (chosen, functions) = evidence.samples, _few_envelopes(evidence, weights, envelopes, rng)
+    variances = np.mean(np.sum(samples.weights[chosen] ** 2, axis=1) + samples.own[chosen], axis=1)
+    roots = np.vstack(list(map(np.multiply, np.sqrt(variances), functions)))
+    return Held(np.zeros((0, *evidence.signal.shape)), dict.fromkeys(range(len(evidence.signal)), roots))
 
 
 def hold_glitches(

@@ -59,6 +59,8 @@ class Event:
     """By which the residuals were multiplied for its weighing."""
     position: Position | None = None
     instrument: str | None = None
+    false_alarm_probability: float | None = None
+    """Of the best candidate, and of any other that has the odds of a source."""
 
     def keys(self) -> dict[str, Any]:
         return {
@@ -67,6 +69,7 @@ class Event:
             "instrument": self.instrument,
             **self.ln_odds.keys("ln_odds"),
             **self.ln_source_odds.keys("ln_source_odds"),
+            "false_alarm_probability": self.false_alarm_probability,
             **asdict(self.shape),
             "pulsars": self.pulsars,
             "hypotheses": {

@@ -46,6 +46,7 @@ from agnostic_pta.verdict.features import Feature, count_glitching
 from agnostic_pta.verdict.find import find
 from agnostic_pta.verdict.findings import Findings
 from agnostic_pta.verdict.glitches import examined, listed_glitches
+from agnostic_pta.verdict.judgement import Judgement, judgement
 from agnostic_pta.verdict.records import Event, Measured, Position
 from agnostic_pta.verdict.weigh import Weighing, products_under
 
@@ -163,8 +164,9 @@ def make_verdict(
     array = compress_on_splines(noise)
     catalogue = Catalogue.of(array, settings.model)
     found, splits = look_closer(noise, _find(array, catalogue, settings, checkpoint), catalogue)
+    judged = judgement(found, catalogue, settings.verdict, np.random.default_rng([settings.seed, 5]))
     rng = np.random.default_rng([settings.seed, 4])
-    verdict = _described(noise, array, found, splits, catalogue, truth, rng)
+    verdict = _described(noise, array, found, judged, splits, catalogue, truth, rng)
     if with_maps or with_correlations:
         correlations = _ln_correlation_bayes_factor(found, Effort.of(settings.sampler), rng)
         verdict.record.update(correlations.keys("ln_hellings_downs_bayes_factor"))
@@ -181,7 +183,7 @@ def make_verdict(
     for listed in (*verdict.events, *verdict.transients, verdict["candidate"]):
         listed["context"] = context(listed, pulsars)
     more = {"white_noise": weights.summary, "cpu_seconds": time.process_time() - began}
-    word = found.decision.verdict
+    word = judged.decision.verdict
     first = {"format_version": FORMAT_VERSION, "verdict": word, "reason": reason(word, verdict.record)}
     return replace(verdict, record=first | verdict.record | more)
 
@@ -190,12 +192,13 @@ def _described(
     model: ArrayNoise,
     array: CompressedArray,
     found: Findings,
+    judged: Judgement,
     splits: Mapping[int, pd.DataFrame],
     catalogue: Catalogue,
     truth: Mapping[str, Any] | None,
     rng: np.random.Generator,
 ) -> Verdict:
-    decision, envelopes = found.decision, Envelopes(array, catalogue.families)
+    decision, envelopes = judged.decision, Envelopes(array, catalogue.families)
     noise = products_under(found.without_glitches.minus(found.signal), found.noise.typical(array))
 
     # The noise of what is left covers a loud event's sharpest part too, and would hide that from its S/N.
@@ -206,6 +209,7 @@ def _described(
         event, own = _event(
             feature, found, envelopes, noise, loud if feature.scale < 1 else noise, truth, rng
         )
+        event = replace(event, false_alarm_probability=judged.probability(feature.place))
         events.append((event, own | {"split": splits[feature.number]} if feature.number in splits else own))
     events.sort(key=lambda event: -event[0].shape.snr)
     tables = {
@@ -219,14 +223,18 @@ def _described(
     )
     if glitches:
         tables[outputs.TRANSIENTS] = pd.concat(on_residuals, ignore_index=True)
-    likeliest = max(found.places, key=lambda place: place.ln_source_odds[0])
+    likeliest, alarms = judged.best, judged.false_alarms[judged.best]
+    tables[outputs.FALSE_ALARMS] = alarms.trial_table()
+    tables[outputs.WITHOUT_EACH_PULSAR] = alarms.pulsar_table(array.names)
     scale = next((feature.scale for feature in found.features if feature.place is likeliest), 1.0)
     source = likeliest.best_of("source")
     candidate = describe.event_record(
         likeliest, source, source.signal / scale, envelopes, loud if scale < 1 else noise, scale
     )
+    candidate = replace(candidate, false_alarm_probability=alarms.probability)
     record = {
         **Measured.of(ln_any([place.ln_source_odds for place in found.places])).keys("ln_source_odds"),
+        **alarms.keys(),
         "undecided_because": decision.undecided_because,
         "converged": decision.undecided_because != "not converged",
         "events": [event.keys() for event, _ in events],

@@ -5,10 +5,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from agnostic_pta.core.patterns import CLOCK, DIPOLE, LINEAR_SOURCE
+from agnostic_pta.core.patterns import CLOCK, DIPOLE, LINEAR_SOURCE, Pattern
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.inference.importance import Indices
@@ -38,18 +37,21 @@ class Scan(NamedTuple):
 
 
 @cache
-def _sobol(size: int, count: int) -> Array:
+def sobol_points(size: int, count: int) -> Array:
     """At least this many evenly spread points."""
     return qmc.Sobol(max(size, 1), rng=0).random_base2(math.ceil(math.log2(count)))
 
 
-def _pattern_bank(positions: Array) -> NDArray[np.float32]:
+def pattern_weights(pattern: Pattern, positions: Array, count: int) -> Array:
+    """(components, pulsars, points), in single precision, at so many evenly spread points of its prior."""
+    points = from_cube([p.bounds for p in pattern.parameters], sobol_points(len(pattern.parameters), count))
+    return np.ascontiguousarray(pattern.weights(positions, points).transpose(1, 2, 0), np.float32)
+
+
+def _pattern_bank(positions: Array) -> Array:
     """(pulsars, patterns)."""
-    banks = []
-    for pattern, count in PATTERN_BANKS if len(positions) > 1 else PATTERN_BANKS[-1:]:
-        points = from_cube([p.bounds for p in pattern.parameters], _sobol(len(pattern.parameters), count))
-        banks.append(pattern.weights(positions, points)[:, 0])
-    return np.vstack(banks).astype(np.float32).T
+    banks = PATTERN_BANKS if len(positions) > 1 else PATTERN_BANKS[-1:]
+    return np.hstack([pattern_weights(pattern, positions, count)[0] for pattern, count in banks])
 
 
 def _ln_ratios(chi_squared: Array, expected: Array) -> Array:
@@ -64,7 +66,9 @@ def scan(
     """Of a localised family, with a bank that covers it and has at least so many envelopes."""
     array = envelopes.array
     count = math.ceil(BANK_PER_FREQUENCY[envelopes.families[family].name] * array.knots.n_frequencies)
-    cube = (_sobol(envelopes.sizes[family], max(count, least)) + rng.random(envelopes.sizes[family])) % 1
+    cube = (
+        sobol_points(envelopes.sizes[family], max(count, least)) + rng.random(envelopes.sizes[family])
+    ) % 1
     cube, weights = cube[envelopes.by_support(family, cube)], _pattern_bank(array.positions)
     # The channels of one pulsar may stand in `noise` as if they were pulsars.
     weights = np.broadcast_to(weights, (len(noise.residuals), weights.shape[1]))
