@@ -19,6 +19,7 @@ include: "workflow/rules/paper.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/batches.smk"
 include: "workflow/rules/studies.smk"
+include: "workflow/rules/efficiency.smk"
 include: "workflow/rules/docs.smk"
 include: "workflow/rules/hooks.smk"
 

@@ -11,6 +11,7 @@ from drawing import skip_drawing
 from running import TEST_CONFIG, command, jobs_in
 
 from agnostic_pta import (
+    Efficiency,
     InputError,
     Verdict,
     judge,
@@ -67,12 +68,18 @@ def judged(tmp_path_factory, small_folder):
     return folder, command(folder, "judge", *FLAGS).ends()
 
 
-@pytest.fixture(scope="module")
-def searched(tmp_path_factory, judged):
-    """A search after that `judge`. Its pulsars stay where they are, since their path is a setting."""
-    folder = shutil.copytree(judged[0], tmp_path_factory.mktemp("search") / "copy")
+def copy_of(judged, place):
+    """Its pulsars stay where they are, since their path is a setting."""
+    folder = shutil.copytree(judged[0], place / "copy")
     shutil.rmtree(folder / FOLDER)
     (folder / FOLDER).symlink_to(judged[0] / FOLDER)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def searched(tmp_path_factory, judged):
+    """A search after that `judge`."""
+    folder = copy_of(judged, tmp_path_factory.mktemp("search"))
     return folder, command(folder, "search", *FLAGS).ends()
 
 
@@ -86,6 +93,28 @@ def test_judge_ends_with_the_verdict_and_runs_no_sampler(judged):
     assert not (folder / "agnostic").exists() and not (folder / "checkpoints").exists()
     with pytest.raises(InputError, match="load_verdict reads its verdict"):
         load_result(folder)
+
+
+def test_efficiency_after_judge_adds_its_batches_to_the_page(judged, tmp_path):
+    folder = copy_of(judged, tmp_path)
+    flags = "--injections", 3, "--waveforms", "memory", "binary", "--set", "efficiency.batch_size=2"
+    output = command(folder, "efficiency", *FLAGS, *flags).ends()
+    assert rules_run(output) == [
+        "efficiency_curves",
+        "injection_batch",
+        "injection_batch",
+        "page",
+        "quiet_array",
+    ]
+    found, page = (
+        Efficiency.read(folder / RESULTS),
+        (folder / RESULTS / "index.html").read_text(encoding="utf-8"),
+    )
+    assert list(found.injections["waveform"]) == ["memory", "binary", "memory"]
+    assert {"snr", "strain", "verdict"} < set(found.injections) and set(found.by_date["waveform"]) == {
+        "memory"
+    }
+    assert "finds memory: " in output and "were injected into these data" in page
 
 
 def test_a_search_after_judge_keeps_its_verdict(searched):

@@ -193,6 +193,22 @@ def test_a_toa_that_is_a_pulse_period_off_is_named_and_hides_no_source():
 def test_three_pulsars_cannot_tell():
     verdict = judged(mock(SOURCE, n_pulsars=3)[0])
     assert (verdict.verdict, verdict["undecided_because"]) == ("undecided", "few pulsars")
+    assert verdict["false_alarms"]["nulls"]["sky scrambles"]["floor"] >= 0.05
+
+
+def test_a_source_is_rare_in_every_null_and_the_quick_odds_are_near_the_verdicts():
+    verdict = of_the_source()
+    alarms, trials = verdict["false_alarms"], verdict.tables["false_alarms"]
+    assert verdict.false_alarm_probability == verdict.events[0]["false_alarm_probability"] == 1 / 101
+    assert verdict.reason.endswith("noise like this array's does as well less than once in 100.")
+    assert alarms["statistic"] == pytest.approx(verdict.ln_source_odds, rel=0.35)
+    for name, null in alarms["nulls"].items():
+        for has_it, counted in ((True, null), (False, null["without_candidate"])):
+            own = trials[(trials["null"] == name) & (trials["with_candidate"] == has_it)]
+            assert len(own) == counted["trials"] and own["statistic"].max() < counted["statistic"]
+    left_out = verdict.tables["without_each_pulsar"]
+    assert left_out["pulsar"][0] in verdict.events[0]["pulsars"][:6] and left_out["change"][0] < -1
+    assert len(verdict.figure("false_alarms").axes) == 3
 
 
 def test_cores_change_nothing():

@@ -69,7 +69,12 @@ def conclude(name):
         lines = terminal_lines(folder, current_summaries(folder, DATASETS[name]))
         snakemake_internals.announce("\n".join(lines))
         return
-    for file in ("verdict.json", "agnostic/summary.json", "template/summary.json"):
+    for file in (
+        "verdict.json",
+        "agnostic/summary.json",
+        "template/summary.json",
+        outputs.EFFICIENCY_SUMMARY,
+    ):
         for line in read_json(folder / file)["warnings"] if folder / file in made else ():
             print(f"warning: {name}: {line}", file=sys.stderr)
 

@@ -75,6 +75,8 @@ def stage_files(name):
     files = ["results/{dataset}/pulsars", "results/{dataset}/truth.json", "results/{dataset}/compressed.npz"]
     if dataset.verdict.enabled:
         files += [*rules.verdict.output, *rules.verdict_figures.output]
+    if dataset.efficiency:
+        files += rules.efficiency_curves.output
     if dataset.paper_model:
         files += rules.products.output
         files += rules.template.output if dataset.template else []

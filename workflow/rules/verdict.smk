@@ -3,6 +3,8 @@
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.settings.verdict import VERDICT_EFFORT
 
+UNUSED_BY_VERDICT = [f"sampler.{key}" for key in SamplerSettings.model_fields if key not in VERDICT_EFFORT]
+
 
 rule verdict:
     """Find the events, and weigh every explanation of each."""
@@ -25,10 +27,7 @@ rule verdict:
         mem_mb=growing(1500, per_input_mb=10),
         runtime=growing(15, per_input_mb=0.2),
     params:
-        settings=settings(
-            *("noise", "model", "verdict", "seed", "sampler"),
-            without=[f"sampler.{key}" for key in SamplerSettings.model_fields if key not in VERDICT_EFFORT],
-        ),
+        settings=settings("noise", "model", "verdict", "seed", "sampler", without=UNUSED_BY_VERDICT),
         files=user_files,
         code=code("verdict.py"),
     script:

@@ -8,12 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from agnostic_pta.api import AgnosticModel, judge, search
+    from agnostic_pta.api import AgnosticModel, efficiency, judge, search
     from agnostic_pta.core.envelopes import register_envelope
     from agnostic_pta.core.waveforms import register_waveform
     from agnostic_pta.data import load_pulsars, save_pulsars
     from agnostic_pta.model.noise_models import register_noise_model
     from agnostic_pta.orchestration.sources import SNAKEFILE
+    from agnostic_pta.results.efficiency import Efficiency
     from agnostic_pta.results.result import Result, load_result
     from agnostic_pta.results.verdict import Verdict, load_verdict
     from agnostic_pta.support.errors import InputError
@@ -22,9 +23,11 @@ __version__ = "0.2.0"
 _MODULES = {
     "SNAKEFILE": "orchestration.sources",
     "AgnosticModel": "api",
+    "Efficiency": "results.efficiency",
     "InputError": "support.errors",
     "Result": "results.result",
     "Verdict": "results.verdict",
+    "efficiency": "api",
     "judge": "api",
     "load_pulsars": "data",
     "load_result": "results.result",

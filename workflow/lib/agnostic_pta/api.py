@@ -1,5 +1,6 @@
-"""The entry points for scripts and notebooks: a whole search, the verdict alone, and the model alone."""
+"""The entry points for scripts and notebooks: a whole search, the verdict, its efficiency, and the model."""
 
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.noise import compress
 from agnostic_pta.orchestration.request import checked_request
+from agnostic_pta.results.efficiency import Efficiency
 from agnostic_pta.results.result import Result
 from agnostic_pta.results.verdict import Verdict
 from agnostic_pta.settings.config import Analysis
@@ -70,6 +72,17 @@ class AgnosticModel(Likelihood):
         return [Uniform(*bounds)(name) for name, bounds in self.priors.items()]
 
 
+def _dataset_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """From the arguments that `search` and `judge` share, by name."""
+    cuts = given["cuts"]
+    return _given(
+        model=_given(**{key: given[key] for key in ("background", "envelope", "priors", "cutoffs")}),
+        sampler=dict(given["sampler"] or {}) | given["sampler_keys"],
+        cuts=[cuts] if isinstance(cuts, Mapping) else list(cuts),
+        **{key: given[key] for key in ("noise", "timing", "verdict", "seed")},
+    )
+
+
 def search(
     pulsars: PathLike | Iterable[Any],
     *,
@@ -116,18 +129,15 @@ def search(
     """
     from agnostic_pta.orchestration.in_process import run_search  # AgnosticModel needs no sampler or figure
 
-    keys = _given(
-        noise=noise,
-        model=_given(background=background, envelope=envelope, priors=priors, cutoffs=cutoffs),
-        sampler=dict(sampler or {}) | sampler_keys,
-        timing=timing,
-        cuts=[cuts] if isinstance(cuts, Mapping) else list(cuts),
-        verdict=verdict,
-        scrambles=scrambles,
-        leave_one_out=leave_one_out,
-        seed=seed,
-    )
+    keys = _dataset_keys(locals()) | _given(scrambles=scrambles, leave_one_out=leave_one_out)
     return run_search(checked_request(pulsars, keys, inject, trials, cores, output, progress))
+
+
+def _judge_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a dataset, from the arguments of `judge` by name."""
+    if theirs := given["sampler_keys"].keys() & {"scrambles", "leave_one_out"}:
+        raise InputError(f"{min(theirs)}: tests the paper's model, so it is an argument of search alone")
+    return _dataset_keys(given) | {"paper_model": False}
 
 
 def judge(
@@ -163,16 +173,41 @@ def judge(
     """
     from agnostic_pta.orchestration.in_process import run_judge
 
-    if given := sampler_keys.keys() & {"scrambles", "leave_one_out"}:
-        raise InputError(f"{min(given)}: tests the paper's model, so it is an argument of search alone")
-    keys = _given(
-        noise=noise,
-        model=_given(background=background, envelope=envelope, priors=priors, cutoffs=cutoffs),
-        sampler=dict(sampler or {}) | sampler_keys,
-        timing=timing,
-        cuts=[cuts] if isinstance(cuts, Mapping) else list(cuts),
-        verdict=verdict,
-        paper_model=False,
-        seed=seed,
-    )
-    return run_judge(checked_request(pulsars, keys, inject, trials, cores, output, progress))
+    keys = _judge_keys(locals())
+    return run_judge(checked_request(pulsars, keys, inject, trials, cores, output, progress))[0]
+
+
+def efficiency(
+    pulsars: PathLike | Iterable[Any],
+    *,
+    injections: int = 400,
+    waveforms: Iterable[str | Mapping[str, Any]] | None = None,
+    cores: int = 1,
+    output: PathLike | None = None,
+    progress: bool = True,
+    **judging: Any,
+) -> Efficiency:
+    """Inject sources into an array's residuals and judge each, as `agnostic-pta efficiency` does.
+
+    injections: how many, in all. With `output`, a later call runs only those that are missing.
+    waveforms: each a name or a population's settings, such as `{"waveform": "memory", "strains": [1e-15,
+        1e-12]}`. The default is `["packet", "cusp", "memory", "binary"]`.
+
+    The array is judged first, and every other argument is one of `judge`. Raises `InputError`, which names
+    the cause, for bad data or settings.
+
+    >>> found = efficiency("folder", noise="ppta_dr3", injections=100, cores=2, output="results/mine")
+    >>> found.strains.loc["memory", "strain_90"], found.figure()
+    """
+    from agnostic_pta.orchestration.in_process import run_judge
+
+    listed = [waveforms] if isinstance(waveforms, str | Mapping) else waveforms and list(waveforms)
+    arguments = inspect.signature(judge).bind(pulsars, **judging)
+    arguments.apply_defaults()
+    given = arguments.arguments
+    keys = _judge_keys(given) | {"efficiency": _given(injections=injections, waveforms=listed)}
+    found = run_judge(
+        checked_request(pulsars, keys, given["inject"], given["trials"], cores, output, progress)
+    )[1]
+    assert found
+    return found

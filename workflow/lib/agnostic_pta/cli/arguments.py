@@ -36,7 +36,14 @@ SEARCH_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "--scrambles": ("scrambles", {"type": int, "metavar": "N", "help": "permute the pulsars N times"}),
     "--template": ("template.waveform", {"metavar": "WAVEFORM", "help": "search for this waveform as well"}),
 }
-FLAGS = DATA_FLAGS | JUDGE_FLAGS | SEARCH_FLAGS
+EFFICIENCY_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "--injections": ("efficiency.injections", {"type": int, "metavar": "N", "help": "in all (default: 400)"}),
+    "--waveforms": (
+        "efficiency.waveforms",
+        {"nargs": "+", "action": "extend", "metavar": "NAME", "help": "default: packet cusp memory binary"},
+    ),
+}
+FLAGS = DATA_FLAGS | JUDGE_FLAGS | SEARCH_FLAGS | EFFICIENCY_FLAGS
 
 
 def _positive(text: str) -> int:
@@ -60,11 +67,18 @@ def parser() -> argparse.ArgumentParser:
     passed_on = "Arguments after -- go to Snakemake, as in: -- --dry-run"
     search = add("search", "Search a folder of pulsars, and write results/NAME here.", passed_on)
     judge = add("judge", "The same without the paper's model: the verdict, limits and page.", passed_on)
+    efficiency = add("efficiency", "Judge, then inject sources and measure how many are found.", passed_on)
     check = add("check", "Check a folder of pulsars and their noise model, without sampling.", passed_on)
     fit = add("fit-noise", "Fit each pulsar's white, red and DM noise, and write a dictionary.", passed_on)
     fit.add_argument("--output", metavar="FILE", help="default: results/NAME/fitted_noise.json")
     paper = add("paper", "Make the paper's figures and tables from mock data, in results/ here.", passed_on)
-    with_flags = {search: FLAGS, judge: DATA_FLAGS | JUDGE_FLAGS, check: DATA_FLAGS, fit: DATA_FLAGS}
+    with_flags = {
+        search: DATA_FLAGS | JUDGE_FLAGS | SEARCH_FLAGS,
+        judge: DATA_FLAGS | JUDGE_FLAGS,
+        efficiency: DATA_FLAGS | JUDGE_FLAGS | EFFICIENCY_FLAGS,
+        check: DATA_FLAGS,
+        fit: DATA_FLAGS,
+    }
     for command, flags in with_flags.items():
         command.add_argument("folder", metavar="FOLDER", help="feather files, or par and tim files")
         command.add_argument("--name", help="name of the dataset (default: the folder's)")
@@ -129,6 +143,9 @@ def configuration(arguments: argparse.Namespace) -> dict[str, Any]:
         raise InputError(f"{arguments.config}: has datasets, but none named {name}. Choose one with --name.")
     given = {key: value for key, _ in FLAGS.values() if (value := getattr(arguments, key, None)) is not None}
     layers = [datasets.get(name, {}), *layers, *(_nested(key, value) for key, value in given.items())]
-    layers.append({"folder": str(folder), "on_request": False, "paper_model": arguments.command != "judge"})
+    has_paper_model = arguments.command not in ("judge", "efficiency")
+    layers.append({"folder": str(folder), "on_request": False, "paper_model": has_paper_model})
     entry = reduce(merge, map(spell_out, layers))
+    if arguments.command == "efficiency":
+        entry["efficiency"] = entry.get("efficiency") or {}
     return config | {"paper": False, "datasets": {name: entry}}

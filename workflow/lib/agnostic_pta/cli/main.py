@@ -17,7 +17,13 @@ from agnostic_pta.results import outputs
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.process import discard_output, spare_collector
 
-TARGETS = {"search": "datasets", "judge": "datasets", "check": "checks", "paper": "all"}
+TARGETS = {
+    "search": "datasets",
+    "judge": "datasets",
+    "efficiency": "datasets",
+    "check": "checks",
+    "paper": "all",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

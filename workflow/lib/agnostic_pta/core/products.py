@@ -62,7 +62,7 @@ class InnerProducts:
             roots.append(_root(gram[:-1, :-1]))
             residuals.append(solve_triangular(roots[-1], gram[:-1, -1], lower=True, check_finite=False))
         self._roots = np.stack(roots, axis=1, dtype=np.float32)
-        self.residuals = np.array(residuals, np.float32)
+        self.residuals: Array = np.array(residuals, np.float32)
         """(pulsars, columns): the whitened residuals."""
         self.metrics = np.array([gram[:-1, :-1] for gram in grams])
         """(pulsars, columns, columns): the products of the signal basis."""

@@ -35,6 +35,12 @@ class Waveform:
     default_priors: Callable[[float, float], Priors]
     turn_per_psi: float = 1.0
     """The angle by which `rotate` turns it, for a `psi` of 1."""
+    amplitude_is_strain: bool = False
+    """Otherwise it is in s."""
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.name in _BUILT_IN
 
     def priors(self, start: float, span: float) -> Priors:
         """Default priors for an array: the source's parameters, then those of the shape."""
@@ -208,7 +214,7 @@ def _built_in(function: Callable[..., Any], *names: str, lasting: bool = False, 
         }
         return {name: shared[name] for name in names} | own
 
-    return Waveform(function.__name__, function, priors)
+    return Waveform(function.__name__, function, priors, amplitude_is_strain=own.get("log10_A") == _STRAIN)
 
 
 def _as_in_ptas(function: Callable[..., Any], **own: Any) -> Waveform:

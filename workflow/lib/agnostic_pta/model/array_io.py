@@ -17,8 +17,8 @@ from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check
 
 def _write(array: CompressedArray, file: Path | IO[bytes]) -> None:
     header = {"format_version": FORMAT_VERSION, **asdict(array)}
-    if header.pop("spline_intervals"):
-        raise ValueError("only an array on the Fourier basis is stored")
+    if not array.spline_intervals:  # An array on the Fourier basis keeps the hash that it has always had.
+        del header["spline_intervals"]
     entries = {f"gram_{i}": pulsar.pop("gram") for i, pulsar in enumerate(header["pulsars"])}
     entries["header"] = np.frombuffer(json.dumps(header, default=lambda x: x.tolist()).encode(), np.uint8)
     with zipfile.ZipFile(file, "w") as archive:

@@ -15,7 +15,7 @@ from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.orchestration.plugins import load_plugins
 from agnostic_pta.orchestration.sources import WORKFLOW
 from agnostic_pta.results import outputs
-from agnostic_pta.settings.config import Config, Dataset
+from agnostic_pta.settings.config import Analysis, Config, Dataset
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.parse import parse
@@ -81,6 +81,12 @@ def _under(prefix: str) -> Iterator[None]:
         raise InputError(f"{prefix}{error}") from None
 
 
+def check_populations(settings: Analysis) -> None:
+    with _under("efficiency.waveforms: "):
+        for population in settings.efficiency.waveforms if settings.efficiency else ():
+            get_waveform(population.waveform).check_priors(population.priors)
+
+
 def _check_dataset(dataset: Dataset) -> None:
     check_prior_names(dataset.model)
     with _under("compare_envelopes: "):
@@ -94,6 +100,7 @@ def _check_dataset(dataset: Dataset) -> None:
     if dataset.template:
         with _under("template: "):
             get_waveform(dataset.template.waveform).check_priors(dataset.template.priors)
+    check_populations(dataset)
     with _under("noise: "):
         input_files(None, dataset.noise)
     with _under("folder: "):
@@ -120,6 +127,7 @@ def current_summaries(folder: Path, dataset: Dataset) -> list[Path]:
         outputs.CHECK_SUMMARY: not dataset.mock,
         outputs.VERDICT: dataset.verdict.enabled,
         outputs.LIMITS_SUMMARY: not dataset.paper_model,
+        outputs.EFFICIENCY_SUMMARY: dataset.efficiency,
         f"{outputs.TEMPLATE}/{outputs.SUMMARY}": dataset.paper_model and dataset.template,
     }
     return [folder / file for file, is_wanted in wanted.items() if is_wanted]

@@ -8,7 +8,9 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -19,6 +21,7 @@ from agnostic_pta.data.files import input_files
 from agnostic_pta.data.pulsar import as_pulsar
 from agnostic_pta.data.validate import check_count
 from agnostic_pta.figures.data_check import draw_stored_check
+from agnostic_pta.figures.efficiency import draw_stored_efficiency
 from agnostic_pta.figures.search import draw_search
 from agnostic_pta.figures.verdict import draw_judged_limits, draw_verdict
 from agnostic_pta.model.array_io import array_hash, save_compressed
@@ -29,11 +32,13 @@ from agnostic_pta.noise.compression import compress_model
 from agnostic_pta.orchestration.output_folder import claim_output
 from agnostic_pta.orchestration.request import Request
 from agnostic_pta.orchestration.reuse import remember_verdict, stored_verdict, verdict_key
+from agnostic_pta.orchestration.sources import WORKFLOW, code_hash
 from agnostic_pta.products.derive import derive_products, write_products
 from agnostic_pta.report.findings import worth_saying
 from agnostic_pta.report.pages import write_search_page
 from agnostic_pta.results import outputs
 from agnostic_pta.results.caveats import Caveat
+from agnostic_pta.results.efficiency import Efficiency
 from agnostic_pta.results.folder import checkpoint_folder, drop_superseded, writing_in
 from agnostic_pta.results.limits import write_limits
 from agnostic_pta.results.result import Result, write_result
@@ -46,12 +51,18 @@ from agnostic_pta.stages.limits import find_limits
 from agnostic_pta.stages.pulsars import write_pulsars
 from agnostic_pta.stages.summary import vet, write_summary
 from agnostic_pta.stages.verdict import find_verdict
-from agnostic_pta.support.progress import SHOWN, using
+from agnostic_pta.studies.efficiency.campaign import Campaign
+from agnostic_pta.studies.efficiency.curves import measure_efficiency
+from agnostic_pta.studies.efficiency.quiet import Quiet
+from agnostic_pta.studies.plan import batch_names
+from agnostic_pta.support.progress import SHOWN, bar, in_parallel, using
 from agnostic_pta.support.provenance import file_hashes, provenance
 from agnostic_pta.support.storage import FORMAT_VERSION, remove_own
 from agnostic_pta.verdict.run import write_verdict
 
 logger = logging.getLogger(__name__)
+
+CAMPAIGN_SCRIPT = WORKFLOW / "workflow" / "scripts" / "injection_batch.py"
 
 
 @dataclass(frozen=True)
@@ -99,7 +110,7 @@ def run_search(request: Request) -> Result:
     return result
 
 
-def run_judge(request: Request) -> Verdict:
+def run_judge(request: Request) -> tuple[Verdict, Efficiency | None]:
     output = request.output
     with _running(request) as until_the_end:
         data = _prepare(request)
@@ -107,15 +118,21 @@ def run_judge(request: Request) -> Verdict:
 
         _announce("limits")
         limits = find_limits(data.noise, data.weights, verdict, request.settings)
-        _warn(limits.warnings, verdict)
+        efficiency = _efficiency(request, data, verdict) if request.settings.efficiency else None
+        _warn([*limits.warnings, *(efficiency.warnings if efficiency else ())], verdict)
         if output:
             _write_data_and_verdict(data, verdict, output)
             hashes = data.origin["input_hashes"] | file_hashes([output / outputs.VERDICT])
             write_limits(limits, output, data.origin | {"input_hashes": hashes})
             draw_judged_limits(limits, output)
-            _write_page(output, [outputs.VERDICT, outputs.LIMITS_SUMMARY])
+            current = [outputs.VERDICT, outputs.LIMITS_SUMMARY]
+            if efficiency:
+                efficiency.write(output, data.origin | {"input_hashes": hashes})
+                draw_stored_efficiency(output)
+                current.append(outputs.EFFICIENCY_SUMMARY)
+            _write_page(output, current)
         _conclude(verdict)
-    return replace(verdict, limits=limits)
+    return replace(verdict, limits=limits), efficiency
 
 
 @contextmanager
@@ -159,7 +176,9 @@ def _prepare(request: Request) -> Prepared:
     for line in check.warnings:
         logger.warning("%s", line)
 
-    record = settings.model_dump(mode="json", exclude={"compare_envelopes", "paper_model"})
+    record = settings.model_dump(
+        mode="json", exclude={"compare_envelopes", "paper_model", *["efficiency"] * (not settings.efficiency)}
+    )
     record |= {"folder": folder, "inject": request.injection and request.injection.model_dump(mode="json")}
     record["trials"] = [trial.model_dump(mode="json") for trial in request.trials]
     origin, key = provenance(record, settings.seed, []) | {"input_hashes": hashes}, None
@@ -177,6 +196,20 @@ def _verdict(request: Request, data: Prepared, until_the_end: ExitStack) -> Verd
     checkpoints = _checkpoints(request.output, "verdict", until_the_end)
     verdict = find_verdict(data.noise, data.weights, request.settings, data.truth, checkpoints)
     return replace(verdict, record=verdict.record | data.origin, truth=data.truth)
+
+
+def _efficiency(request: Request, data: Prepared, verdict: Verdict) -> Efficiency:
+    """Its batches stay in any output folder, so a later call goes on from them."""
+    plan = request.settings.efficiency
+    assert plan
+    _announce("injections")
+    campaign = Campaign(Quiet.of(data.noise, data.weights, request.settings), request.settings)
+    batches, code = batch_names(plan.injections, plan.batch_size), code_hash(CAMPAIGN_SCRIPT)
+
+    with TemporaryDirectory() as scratch, using(max(request.cores // len(batches), 1)):
+        run = partial(campaign.run, dataset=request.output or Path(scratch), code=code)
+        folders = bar("injections", "batches", in_parallel(run, batches, request.cores), total=len(batches))
+        return measure_efficiency(list(folders), verdict)
 
 
 def _write_data_and_verdict(data: Prepared, verdict: Verdict | None, output: Path) -> None:

@@ -18,6 +18,8 @@ def _names(settings: Analysis) -> list[str]:
     names += [f"{outputs.CHECK}/{name}" for name in in_check]
     if settings.verdict.enabled:
         names += [outputs.VERDICT, outputs.EVENTS, outputs.EVENT_FIGURES, outputs.VERDICT_KEY]
+    if settings.efficiency:
+        names += [*outputs.EFFICIENCY_FILES, outputs.INJECTION_BATCHES, outputs.INJECTION_STORE]
     if settings.paper_model:
         return names + [f"{outputs.AGNOSTIC}/{name}" for name in outputs.SEARCH_FILES]
     return [*names, *outputs.LIMIT_FILES]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from agnostic_pta.model.recipes import check_prior_names
+from agnostic_pta.orchestration.configuration import check_populations
 from agnostic_pta.settings.config import Analysis
 from agnostic_pta.settings.mock import InjectionSettings, TrialSettings
 from agnostic_pta.settings.parse import parse
@@ -44,6 +45,7 @@ def checked_request(
     """Check the arguments of `search` or `judge`. `keys` are those that are keys of a dataset too."""
     settings = parse(Analysis, keys)
     check_prior_names(settings.model)
+    check_populations(settings)
     injection = None if inject is None else parse(InjectionSettings, inject, "inject")
     added = [parse(TrialSettings, trial, "trials") for trial in trials]
     if "timing" in keys and not isinstance(pulsars, str | os.PathLike):

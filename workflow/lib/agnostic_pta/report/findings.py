@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agnostic_pta.report.sentences import event_line, false_alarm_line, white_noise_line
+from agnostic_pta.report.sentences import efficiency_line, event_line, false_alarm_line, white_noise_line
 from agnostic_pta.results import outputs
 from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.results.caveats import Caveat, caveats_in
@@ -77,6 +77,15 @@ def _verdict_lines(verdict: Summary, limits: Summary) -> dict[str, str]:
 
 def findings(folder: Path, current: Collection[Path]) -> Findings:
     """Of the dataset in `folder`. Of its optional results, only those whose summaries are `current` count."""
+    found = _without_injections(folder, current)
+    if folder / outputs.EFFICIENCY_SUMMARY not in current:
+        return found
+    summary = read_json(folder / outputs.EFFICIENCY_SUMMARY)
+    lines = {f"finds {name}": efficiency_line(own) for name, own in summary["waveforms"].items()}
+    return found._replace(results=found.results | lines, warnings=found.warnings + summary["warnings"])
+
+
+def _without_injections(folder: Path, current: Collection[Path]) -> Findings:
     verdict = read_json(folder / outputs.VERDICT) if folder / outputs.VERDICT in current else {}
     if folder / outputs.LIMITS_SUMMARY in current:
         limits = read_json(folder / outputs.LIMITS_SUMMARY)
@@ -119,10 +128,11 @@ def terminal_lines(folder: Path, current: Collection[Path]) -> list[str]:
     if check in current and (doubts := read_json(check)["warnings"]):
         warnings.append(f"Read the data check's warnings ({len(doubts)}) in {folder / outputs.CHECK_TEXT}.")
     figures = [outputs.AGNOSTIC] if paper else [outputs.EVENT_FIGURES, outputs.LIMITS]
+    figures += [outputs.EFFICIENCY] * (folder / outputs.EFFICIENCY_SUMMARY in current)
     files = {"figures": ", ".join(str(folder / name) for name in figures), "page": str(folder / outputs.PAGE)}
 
     def labelled(lines: Mapping[str, str], indent: int) -> list[str]:
-        return [f"{' ' * indent}{label + ':':<{22 - indent}}{value}" for label, value in lines.items()]
+        return [f"{' ' * indent}{label + ':':<{21 - indent}} {value}" for label, value in lines.items()]
 
     return [
         f"{folder.name}: {verdict['reason']}" if verdict else folder.name,

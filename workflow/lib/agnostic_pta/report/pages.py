@@ -49,6 +49,10 @@ def write_search_page(path: Path, current: Collection[Path]) -> None:
         "Envelopes": read_rows(envelopes) if envelopes in current else [],
     }
     first = _verdict_captions(folder, verdict, limits) if verdict else {}
+    if folder / outputs.EFFICIENCY_SUMMARY in current:
+        first = {
+            folder / outputs.EFFICIENCY / stem: text for stem, text in outputs.EFFICIENCY_FIGURE.items()
+        } | first
     if not paper:  # A search shows its limits among the figures of the paper's model.
         first.setdefault(limits, outputs.SEARCH_FIGURES["upper_limits"])
     if (check := folder / outputs.CHECK_SUMMARY) in current:

@@ -94,13 +94,18 @@ def _noise(record: Record) -> str:
     return _PATTERNS[pattern].format(what, count=count, instrument=event["instrument"])
 
 
-def _source(record: Record) -> str:
-    sure = [
+def sure_sources(record: Record) -> list[Record]:
+    """The events that have both the odds of a source and a low enough false-alarm probability."""
+    return [
         event
         for event in record["events"]
         if event["ln_source_odds"] > math.log(record["threshold_odds"])
         and event["false_alarm_probability"] < record["false_alarms"]["threshold"]
     ]
+
+
+def _source(record: Record) -> str:
+    sure = sure_sources(record)
     event, chances = max(sure, key=lambda e: e["ln_source_odds"]), odds(record["ln_source_odds"])
     start = "A source" if len(sure) < 2 else f"{_count(len(sure), 'source').capitalize()}, the surest"
     return (
@@ -176,3 +181,13 @@ def white_noise_line(summary: Record) -> str:
     if summary.get("corrected_backends"):
         parts.append(f"the errors of {_count(summary['corrected_backends'], 'backend')} corrected")
     return "; ".join(parts)
+
+
+def efficiency_line(waveform: Record) -> str:
+    """Of one waveform's entry in efficiency.json."""
+    parts = []
+    for key, share in (("strain_50", "half"), ("strain_90", "90%")):
+        if waveform[key] is not None:
+            interval = f"{waveform[f'{key}_low']:.1e} to {waveform[f'{key}_high']:.1e}"
+            parts.append(f"{share} at a strain of {waveform[key]:.1e} ({interval})")
+    return "; ".join([f"{waveform['found']} of {waveform['injections']}", *parts])

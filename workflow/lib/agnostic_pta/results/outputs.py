@@ -56,6 +56,17 @@ OUTLIERS, WHITE_NOISE, WEIGHTS = (
 LIMITS = "limits"
 LIMITS_SUMMARY = f"{LIMITS}/limits.json"
 LIMIT_TABLES = {name: f"{LIMITS}/{name}.tsv" for name in ("upper_limits", "upper_limits_sky")}
+EFFICIENCY = "efficiency"
+EFFICIENCY_SUMMARY = f"{EFFICIENCY}/efficiency.json"
+EFFICIENCY_TABLES = {
+    name: f"{EFFICIENCY}/{name}.tsv" for name in ("injections", "by_strain", "by_date", "curves")
+}
+EFFICIENCY_FIGURE = {
+    "efficiency": "Sources that were injected into these data: the share that the verdict finds, with 68% "
+    "intervals and a logistic fit; the same for bursts by date; and the 95% limit on their rate."
+}
+QUIET_ARRAY, QUIET_RECORD = f"{EFFICIENCY}/quiet.npz", f"{EFFICIENCY}/quiet.json"
+INJECTION_BATCHES, INJECTION_STORE = f"{EFFICIENCY}/batches", f"{EFFICIENCY}/store"
 
 # In a model's folder, such as results/{dataset}/agnostic/.
 SUMMARY, POSTERIOR, NULL_POSTERIOR = "summary.json", "posterior.feather", "null_posterior.feather"
@@ -148,4 +159,9 @@ LIMIT_FILES = (
     LIMITS_SUMMARY,
     *LIMIT_TABLES.values(),
     *(f"{LIMITS}/{name}" for name in figure_files(LIMITS_FIGURE)),
+)
+EFFICIENCY_FILES = (
+    EFFICIENCY_SUMMARY,
+    *EFFICIENCY_TABLES.values(),
+    *(f"{EFFICIENCY}/{name}" for name in figure_files(EFFICIENCY_FIGURE)),
 )

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from agnostic_pta.settings.base import Settings, Whole
 from agnostic_pta.settings.cuts import Cut
+from agnostic_pta.settings.efficiency import EfficiencySettings
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings, TrialSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
@@ -62,6 +63,8 @@ class Analysis(Settings):
     """The verdict's precision follows its `min_ess`, and its budget `max_sweeps`."""
     verdict: VerdictSettings = VerdictSettings()
     """The search for events."""
+    efficiency: EfficiencySettings | None = None
+    """Inject sources into the dataset's residuals, and measure how many the verdict finds."""
     paper_model: bool = True
     """Without it, as in `agnostic-pta judge`, a dataset gets its verdict and limits alone: `scrambles`,
     `leave_one_out`, `compare_envelopes` and `template` then do nothing."""
@@ -76,6 +79,8 @@ class Analysis(Settings):
     def _something_to_do(self) -> Self:
         if not (self.paper_model or self.verdict.enabled):
             raise ValueError("verdict cannot be false for judge, or where paper_model is false")
+        if self.efficiency and not self.verdict.enabled:
+            raise ValueError("efficiency measures the verdict, so verdict cannot be false")
         return self
 
 

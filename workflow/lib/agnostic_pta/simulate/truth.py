@@ -64,8 +64,8 @@ def injected_trials(truth: Mapping[str, Any], name: str, times: Array) -> Array:
     )
 
 
-def _distances(given: Mapping[str, float], pulsars: Sequence["Pulsar"]) -> dict[str, float]:
-    """In kpc. enterprise too takes 1 for a pulsar of unknown distance."""
+def distances_kpc(given: Mapping[str, float], pulsars: Sequence["Pulsar"]) -> dict[str, float]:
+    """enterprise too takes 1 for a pulsar of unknown distance."""
     known = {p.name: float(p.metadata.get("pdist", [1.0])[0]) for p in pulsars}
     if strangers := sorted(given.keys() - known.keys()):
         raise InputError(f"distances_kpc: the array has no pulsar {', '.join(strangers)}")
@@ -86,7 +86,7 @@ def with_signal(
     source: dict[str, Any] = {**sky, "psi": injection.psi, "log10_A": 0.0, **shape}
     signal: dict[str, Any] = {"waveform": injection.waveform, "parameters": source}
     if injection.pulsar_terms:
-        signal["pulsar_distances_kpc"] = _distances(injection.distances_kpc, pulsars)
+        signal["pulsar_distances_kpc"] = distances_kpc(injection.distances_kpc, pulsars)
 
     unit_signals = [injected_signal({"signal": signal}, p.pos, p.toas, p.name) for p in pulsars]
     peak = float(np.abs(np.concatenate(unit_signals)).max())

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 
 Search = Callable[[Mapping[str, Any], int], Result]
-"""Simulates and searches, given a series' settings and a seed. Its result has the truth."""
+"""Simulates and searches, given a series' settings with the `realisation`'s number, and a seed."""
 
 
 class CorruptFileError(InputError):
@@ -80,7 +80,7 @@ def run_batch(search: Search, settings: Mapping[str, Any], batch: str, store: Pa
         if not _is_finished(path):
             seed, began = realisation_seed(settings["seed"], settings["stream"], number), time.process_time()
             logger.info("realisation %d, with the seed %d", number, seed)
-            found = search(settings, seed)
+            found = search({**settings, "realisation": number}, seed)
             found.summary.update(realisation=number, seed=seed, cpu_seconds=time.process_time() - began)
             write_realisation(found, path)
         try:

@@ -15,6 +15,11 @@ TRIALS = "ensemble/trials"
 _TEMPLATE_ALONE = {"method": "importance", "start_from_agnostic": False, "noise_values": "fit"}
 
 
+def batch_names(size: int, batch_size: int) -> list[str]:
+    """Each is the number of its first realisation and of its last, as `0-49`."""
+    return [f"{i}-{min(i + batch_size, size) - 1}" for i in range(0, size, batch_size)]
+
+
 @dataclass(frozen=True)
 class Series:
     """Realisations that differ in their seeds alone."""
@@ -33,7 +38,7 @@ class Series:
         return f"{self.search}{'' if self.snr is None else f'_snr{self.snr!r}'}/{self.dataset}"
 
     def batches(self, batch_size: int) -> list[str]:
-        return [f"{i}-{min(i + batch_size, self.size) - 1}" for i in range(0, self.size, batch_size)]
+        return batch_names(self.size, batch_size)
 
 
 def _sampler(study: Study) -> dict[str, Any]:

@@ -38,7 +38,8 @@ def _margin(place: Place) -> float:
 def decision_of(places: list[Place], found_something: bool, rarities: Mapping[Place, Rarity]) -> Decision:
     """The last place is that of what is left. One that lacks a rarity cannot be a source."""
     *listed, rest = places
-    wheres: list[Where] = ["listed"] * len(listed) + ["beyond the list" if rest.holds_something else "rest"]
+    wheres: list[Where] = ["listed" for _ in listed]
+    wheres.append("beyond the list" if rest.holds_something else "rest")
     candidates = [
         Candidate(place.ln_source_odds[0], _margin(place), rarities.get(place, "common"), where)
         for place, where in zip(places, wheres, strict=True)

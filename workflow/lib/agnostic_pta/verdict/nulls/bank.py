@@ -5,9 +5,10 @@ Nothing here knows a pulsar's position or the sign of its residuals.
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import InnerProducts, support
@@ -68,8 +69,13 @@ def _rank(
                 best[t] = max(best[t], power + prior)
 
 
+def _single(values: Array) -> Array:
+    """In single precision, which halves the time of a trial."""
+    return cast(Array, np.ascontiguousarray(values, np.float32))
+
+
 def _points(envelopes: Envelopes, family: int) -> Array:
-    """Of the unit cube, region after region. Tones are in the order of frequency."""
+    """Of the unit cube, region after region. Tones that share one are neighbours in frequency."""
     wanted = PER_FREQUENCY[envelopes.families[family].name] * envelopes.array.knots.n_frequencies
     count = REGION * math.ceil(wanted / REGION)
     cube = sobol_points(envelopes.sizes[family], count)[:count]
@@ -111,7 +117,7 @@ class Bank:
     ln_priors: Array
     ln_glitch_odds: Array
     """(envelopes, pulsars): the prior odds of a glitch."""
-    is_tone: Array
+    is_tone: NDArray[np.bool_]
 
     @classmethod
     def of(cls, noise: InnerProducts, catalogue: Catalogue, envelopes: Envelopes) -> Self:
@@ -128,21 +134,17 @@ class Bank:
         )
         numbers, (values, vectors) = np.concatenate(families), np.linalg.eigh(noise.metric)
         ln_counts = np.log(np.bincount(numbers)[numbers])
-        parts = (
-            functions.reshape(-1, len(values)) @ (vectors * np.sqrt(np.abs(values))),
-            _inverse_roots(products),
-            np.einsum("eaii->ea", products) / 2,
-            np.log(catalogue.shares()[numbers]) - ln_counts,
-            ln_glitch_priors(catalogue, envelopes, numbers, np.concatenate(cubes)) - ln_counts[:, None],
-        )
-        directions, *others = (np.ascontiguousarray(part, np.float32) for part in parts)
-        is_tone = np.array([family.name == TONE.name for family in catalogue.families])[numbers]
+        directions = functions.reshape(-1, len(values)) @ (vectors * np.sqrt(np.abs(values)))
+        ln_glitch_odds = ln_glitch_priors(catalogue, envelopes, numbers, np.concatenate(cubes))
         return cls(
-            functions.astype(np.float32),
-            list(map(support, regions)),
-            directions.reshape(functions.shape),
-            *others,
-            is_tone,
+            functions=_single(functions),
+            supports=list(map(support, regions)),
+            directions=_single(directions.reshape(functions.shape)),
+            inverse_roots=_single(_inverse_roots(products)),
+            shares=_single(np.einsum("eaii->ea", products) / 2),
+            ln_priors=_single(np.log(catalogue.shares()[numbers]) - ln_counts),
+            ln_glitch_odds=_single(ln_glitch_odds - ln_counts[:, None]),
+            is_tone=np.array([family.name == TONE.name for family in catalogue.families])[numbers],
         )
 
     def without(self, a: int) -> Self:
@@ -159,7 +161,7 @@ class Bank:
         """
         columns = np.ascontiguousarray(overlaps.T).reshape(overlaps.shape[2], -1)
         functions = self.functions.reshape(len(self.supports), 2 * REGION, -1)
-        scores = np.empty((*functions.shape[:2], columns.shape[1]), np.float32)
+        scores: Any = np.empty((*functions.shape[:2], columns.shape[1]), np.float32)
         for own, knots, out in zip(functions, self.supports, scores, strict=True):
             np.matmul(own[:, knots], columns[knots], out)
         scores = scores.reshape(len(self.functions), 2, -1, len(overlaps))
@@ -183,5 +185,5 @@ class Bank:
         trials = np.arange(n_trials)[:, None]
         return (
             Peaks(best, scores[best, :, :, trials]),
-            Peaks(glitches.T, scores[glitches.T, :, np.arange(n_pulsars), trials]),
+            Peaks(glitches.T.astype(np.intp), scores[glitches.T, :, np.arange(n_pulsars), trials]),
         )

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agnostic_pta.core.physics import Array
 from agnostic_pta.inference.importance import Indices
@@ -28,7 +29,7 @@ class Leading(NamedTuple):
     """What the scores suggest, and at least that of an event near the threshold."""
     ln_weights: Array
     """Of the prior of the envelope and of that S/N, discounted for the glitches that explain the same."""
-    is_tone: Array
+    is_tone: NDArray[np.bool_]
 
     def scrambled(self, orders: Indices, signs: Array) -> "Leading":
         """Of one trial, with its pulsars in each of these orders and with these signs."""

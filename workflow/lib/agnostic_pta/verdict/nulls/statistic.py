@@ -32,7 +32,7 @@ def _ln_mean(ln_values: Array) -> Array:
 def ln_mean_over_angle(xx: Array, xy: Array, yy: Array) -> Array:
     """ln of the mean of exp(n'Mn/2) over unit vectors n. The Bessel function in it is right to 5%."""
     x = np.sqrt((xx - yy) ** 2 + 4 * xy**2) / 4
-    return (xx + yy) / 4 + x - np.log(1 + 2 * math.pi * x * (x + 0.3) / (x + 0.85)) / 2
+    return (xx + yy) / 4 + x - np.log(1 + 2 * math.pi * x * (x + 0.16) / (x + 0.92)) / 2
 
 
 def _product(rows: Array, matrix: Array) -> Array:

@@ -9,6 +9,7 @@ from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.gaussian import integrate_noise
 from agnostic_pta.core.physics import Array, hellings_downs
 from agnostic_pta.core.products import InnerProducts, with_common
+from agnostic_pta.inference.importance import Indices
 from agnostic_pta.inference.noise_posterior import Variances
 from agnostic_pta.inference.noise_states import Population
 from agnostic_pta.verdict.catalogue import Catalogue
@@ -19,6 +20,7 @@ from agnostic_pta.verdict.nulls.statistic import Statistic
 
 Null = Callable[[int, np.random.Generator], Array]
 """Draws so many trials, and returns their statistics."""
+SIGNS: Array = np.array([-1, 1], np.float32)
 
 
 class Trials:
@@ -42,7 +44,7 @@ class Trials:
         return float(self._statistic(leading(bank, bank.scores(self.noise.overlaps(whitened[None]))))[0])
 
     @cached_property
-    def _informed(self) -> list[Array]:
+    def _informed(self) -> list[Indices]:
         """Of each pulsar's whitened residuals, those that vary. The others lie where it has no TOAs."""
         variances = np.sum(self.noise.whitening @ self.noise.metrics * self.noise.whitening, axis=2)
         return [np.flatnonzero(own > 0.5) for own in variances]
@@ -55,24 +57,30 @@ class Trials:
             shifted[:, a, knots] = whitened[a, knots[np.arange(len(knots)) - lags]]
         return shifted
 
+    def retuned(self, whitened: Array, count: int, rng: np.random.Generator) -> Array:
+        """As `shifted`, but each pulsar's spectrum goes round, and turns in phase."""
+        retuned = np.repeat(whitened[None], count, axis=0)
+        for a, knots in enumerate(self._informed):
+            if len(knots) > 2:
+                spectra, lines = (
+                    np.tile(np.fft.rfft(whitened[a, knots]), (count, 1)),
+                    np.arange((len(knots) - 1) // 2),
+                )
+                moved = (lines + rng.integers(len(lines), size=(count, 1))) % len(lines)
+                spectra[:, 1 + lines] = spectra[0, 1 + moved] * np.exp(2j * np.pi * rng.random((count, 1)))
+                retuned[:, a, knots] = np.fft.irfft(spectra, len(knots))
+        return retuned
+
     def time_shifts(self, whitened: Array) -> Null:
-        """Each pulsar is shifted in time for bursts, and in frequency and phase for tones.
+        """Each pulsar is shifted in time, or in frequency if the loudest thing is a tone.
 
-        Phases alone would not do: with pulsar terms, a source's phases are nearly random already.
+        A tone's phase would not do: with pulsar terms, a source's phases are nearly random already.
         """
-        is_tone, members = self.bank.is_tone, np.arange(len(whitened))[:, None]
-        tones = self._scores(whitened[None])[is_tone][..., 0].swapaxes(0, 1)
-        lines = np.arange(tones.shape[1])[:, None, None]
-
-        def draw(count: int, rng: np.random.Generator) -> Array:
-            scores = self._scores(self.shifted(whitened, count, rng))
-            first, second = tones[:, lines - rng.integers(len(lines), size=(len(members), count)), members]
-            phases = 2 * np.pi * rng.random((len(whitened), count), np.float32)
-            scores[is_tone, 0] = np.cos(phases) * first - np.sin(phases) * second
-            scores[is_tone, 1] = np.sin(phases) * first + np.cos(phases) * second
-            return self._statistic(leading(self.bank, scores))
-
-        return draw
+        is_lasting = leading(self.bank, self._scores(whitened[None])).is_tone[0, 0]
+        move = self.retuned if is_lasting else self.shifted
+        return lambda count, rng: self._statistic(
+            leading(self.bank, self._scores(move(whitened, count, rng)))
+        )
 
     def sky_scrambles(self, whitened: Array) -> Null:
         """The pulsars change places, and each the sign of its residuals as often as not."""
@@ -80,7 +88,7 @@ class Trials:
 
         def draw(count: int, rng: np.random.Generator) -> Array:
             orders = rng.permuted(np.tile(members, (count, 1)), axis=1)
-            return self._statistic(true.scrambled(orders, rng.choice(np.float32([-1, 1]), orders.shape)))
+            return self._statistic(true.scrambled(orders, rng.choice(SIGNS, orders.shape)))
 
         return draw
 
