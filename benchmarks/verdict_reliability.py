@@ -67,6 +67,8 @@ IMPOSTORS, IMPOSTOR_SNRS, EACH_IMPOSTOR = (
 FAULTY_NOISE = [*((name, None) for name in FAULTS), ("all together", 15), ("clean", SHORT_BURST)]
 """With the S/N of a packet, or the name of another signal."""
 FAINT_SNRS = (5, 6, 7, 8, 9)
+FEW_TRIALS = {"null_trials": 20}
+"""For a table of Bayes factors, which the nulls do not change."""
 AS_GIVEN = {"reweight_outliers": False, "correct_white_noise": False}
 
 
@@ -235,7 +237,11 @@ def faint_rows(judge: Judge, count: int) -> Iterator[list[str]]:
         found = [
             (snr**2, one["ln_source_bayes_factor"])
             for n, snr in snrs.items()
-            if (one := judge(f"faint {label}", partial(realistic, n, "clean", snr), n, **settings))
+            if (
+                one := judge(
+                    f"faint {label}", partial(realistic, n, "clean", snr), n, **settings | FEW_TRIALS
+                )
+            )
         ]
         squares, ln_bayes_factors = np.transpose(found)
         slope, intercept = np.polyfit(squares, ln_bayes_factors, 1)
@@ -270,7 +276,7 @@ def main() -> None:
         "faint": faint_rows(judge, count or 40),
     }
     for name in arguments.tables:
-        common.publish(f"verdict {name}", list(tables[name]), "is-it-real.md")
+        common.publish(f"verdict {name}", list(tables[name]), "reliability.md")
 
 
 if __name__ == "__main__":

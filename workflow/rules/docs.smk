@@ -10,6 +10,7 @@ DOCS_FIGURES = {
     "scrambles.png": "SINC/agnostic/scrambles.png",
     "d1_weights.png": "D1/event_figures/event1_weights.png",
     "sinc_weights.png": "SINC/event_figures/event1_weights.png",
+    "sinc_false_alarms.png": "SINC/event_figures/false_alarms.png",
     "calibration_pp.png": "calibration/pp.png",
     "calibration_tests.tsv": "calibration/tests.tsv",
     "ensemble_detection.png": "ensemble/detection.png",

@@ -33,7 +33,7 @@ def draw_nulls(trials: pd.DataFrame, record: Mapping[str, Any], stem: Target) ->
                 low,
                 max(null["statistic"], null["without_candidate"]["statistic"], own["statistic"].max()) + 1,
             )
-            axes.set_title(f"{name}: $p$ = {null['probability']:.2g} in {null['trials']}")
+            axes.set_title(f"{null['trials']} {name}: $p$ = {null['probability']:.2g}")
         most = trials.groupby(["null", "with_candidate"]).size().max()
         panels[0].set(yscale="log", ylim=(0.5 / most, 1.3), ylabel="share of trials above")
         panels[1].set_xlabel(LABEL)
