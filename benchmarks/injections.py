@@ -1,4 +1,4 @@
-"""Whether a campaign's quick calls are those of whole verdicts, on the same injections into a realistic array.
+"""Whether a campaign's quick calls are those of whole verdicts, for injections into a realistic array.
 
     python benchmarks/injections.py [--count 40] [--store FOLDER]
 

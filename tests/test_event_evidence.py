@@ -182,6 +182,8 @@ def ln_null(snr, correlated):
 
 def assert_agrees(ours, null, snr, name, family, correlated):
     size, count = N + (19 if name == "free" else 13), POINTS * (2 if snr == LOUD else 1)
+    if snr == LOUD and name == "linearly polarised source":  # Its peak is the narrowest.
+        count *= 4
     value, spread = ln_integral(
         lambda u: ln_integrand(small(snr), null, name, family, correlated, u), size, count
     )

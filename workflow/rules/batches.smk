@@ -1,4 +1,4 @@
-# Which batches the studies have, and where their realisations are kept.
+# Which batches the studies and the campaigns of injections have, and where their realisations are kept.
 
 # A batch's folder holds links to files in results/{study}/store, which outlive a failed job. So an
 # interrupted or enlarged study searches no realisation twice.
@@ -6,6 +6,7 @@
 import json
 
 from agnostic_pta.orchestration.sources import PACKAGE
+from agnostic_pta.settings.efficiency import EfficiencySettings
 from agnostic_pta.settings.studies import EnsembleSettings
 from agnostic_pta.studies import plan
 
@@ -66,3 +67,22 @@ def store(wildcards):
 def batch_minutes(wildcards, attempt):
     first, last = map(int, wildcards.batch.split("-"))
     return attempt * (6 + last - first)
+
+
+def campaign_of(wildcards):
+    return DATASETS[wildcards.dataset].efficiency or EfficiencySettings()
+
+
+def campaign_settings(without=()):
+    def select(wildcards):
+        chosen = settings("model", "verdict", "seed", "sampler", without=UNUSED_BY_VERDICT)(wildcards)
+        chosen["efficiency"] = campaign_of(wildcards).model_dump(mode="json", exclude=set(without))
+        return chosen | {"plugins": plugins_used(SETTINGS.plugins, chosen)}
+
+    return select
+
+
+def injection_batches(wildcards):
+    campaign = campaign_of(wildcards)
+    batches = plan.batch_names(campaign.injections, campaign.batch_size)
+    return expand(rules.injection_batch.output.batch, dataset=wildcards.dataset, batch=batches)

@@ -1,28 +1,8 @@
 # What the verdict would have found: sources injected into a dataset's own residuals, in batches.
 
-from agnostic_pta.settings.efficiency import PLAN_KEYS, EfficiencySettings
-from agnostic_pta.studies.plan import batch_names
+from agnostic_pta.settings.efficiency import PLAN_KEYS
 
 ASKED_FOR = [name for name in DEFAULT_DATASETS if DATASETS[name].efficiency]
-
-
-def campaign_of(wildcards):
-    return DATASETS[wildcards.dataset].efficiency or EfficiencySettings()
-
-
-def campaign_settings(without=()):
-    def select(wildcards):
-        chosen = settings("model", "verdict", "seed", "sampler", without=UNUSED_BY_VERDICT)(wildcards)
-        chosen["efficiency"] = campaign_of(wildcards).model_dump(mode="json", exclude=set(without))
-        return chosen | {"plugins": plugins_used(SETTINGS.plugins, chosen)}
-
-    return select
-
-
-def injection_batches(wildcards):
-    campaign = campaign_of(wildcards)
-    batches = batch_names(campaign.injections, campaign.batch_size)
-    return expand(rules.injection_batch.output.batch, dataset=wildcards.dataset, batch=batches)
 
 
 rule quiet_array:

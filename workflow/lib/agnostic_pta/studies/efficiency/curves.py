@@ -123,14 +123,17 @@ def bursts_seen(verdict: Mapping[str, Any]) -> int:
 def measure_efficiency(folders: Iterable[PathLike], verdict: Mapping[str, Any]) -> Efficiency:
     """Of the injections in these batches, which went into the data of this verdict."""
     (injections, bounds), seen = injection_table(folders), bursts_seen(verdict)
-    by_strain, by_date, curve, waveforms, caveats = [], [], [], {}, []
+    by_strain: list[dict[str, Any]] = []
+    by_date: list[dict[str, Any]] = []
+    curve: list[dict[str, Any]] = []
+    waveforms, caveats = {}, []
     for name, own in injections.groupby("waveform", sort=False):
-        (strains, dates), years = bounds[name].values(), None
+        strains, dates, years = bounds[name]["strain"], bounds[name]["mjd"], None
         is_found = (own["verdict"] == "source").to_numpy()
         curves = Curves.fitted(own["strain"].to_numpy(), is_found, strains)
-        by_strain += _binned(own, "strain", np.geomspace(*strains, STRAIN_BINS + 1))
+        by_strain += _binned(own, "strain", np.geomspace(*strains, num=STRAIN_BINS + 1))
         if dates:
-            by_date += _binned(own, "mjd", np.linspace(*dates, DATE_BINS + 1))
+            by_date += _binned(own, "mjd", np.linspace(*dates, num=DATE_BINS + 1))
             years = np.ptp(dates) * DAY / YEAR
         curve += ({"waveform": name} | row for row in _curve(curves, strains, years, seen))
         waveforms[name] = {"injections": len(own), "found": int(is_found.sum()), "strains": strains}

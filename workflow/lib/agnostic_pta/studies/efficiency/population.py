@@ -93,7 +93,7 @@ class Population:
         array = self._quiet.array
         times = array.start + array.span * np.linspace(0, 1, TIMES_PER_KNOT * array.spline_intervals + 1)
         basis = array.signal_basis(times)
-        return times, np.linalg.solve(basis.T @ basis, basis.T).T
+        return times, np.linalg.solve(basis.T @ basis, basis.T).T.astype(float)
 
     def signal(self, source: Truth) -> Array:
         """(pulsars, knots)."""

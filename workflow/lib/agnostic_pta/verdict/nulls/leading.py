@@ -1,7 +1,7 @@
 """The few peaks of a bank that are likeliest to be shared, once the pulsars' glitches have had their due."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,10 @@ class Leading(NamedTuple):
     ln_weights: Array
     """Of the prior of the envelope and of that S/N, discounted for the glitches that explain the same."""
     is_tone: NDArray[np.bool_]
+
+    def at(self, index: Any) -> "Leading":
+        """Those of the trials and envelopes that this index selects."""
+        return self._make(part[index] for part in self)
 
     def scrambled(self, orders: Indices, signs: Array) -> "Leading":
         """Of one trial, with its pulsars in each of these orders and with these signs."""
@@ -85,4 +89,4 @@ def leading(bank: Bank, scores: Array) -> Leading:
     ln_odds = ln_weights + ln_ratio(chi_squared, snr_squared[..., None] * shares).sum(axis=2)
     best = trials, np.argsort(-ln_odds)[:, :LEADING]
     parts = peaks.scores, shares, snr_squared, ln_weights, bank.is_tone[peaks.numbers]
-    return Leading(*(part[best] for part in parts))
+    return Leading(*parts).at(best)

@@ -131,11 +131,11 @@ class Statistic:
     def of_sources(self, leading: Leading) -> dict[str, Array]:
         """Each hypothesis's ln B, by trial and envelope."""
         coarse_sky = self.sky[..., :COARSE_SKY]
-        fine = _earth_terms(Leading(*(part[:, :FINELY_SEEN] for part in leading)), self.sky)
-        coarse = _earth_terms(Leading(*(part[:, FINELY_SEEN:] for part in leading)), coarse_sky)
+        fine = _earth_terms(leading.at(np.s_[:, :FINELY_SEEN]), self.sky)
+        coarse = _earth_terms(leading.at(np.s_[:, FINELY_SEEN:]), coarse_sky)
         linear, unpolarised = map(np.hstack, zip(fine, coarse, strict=True))
         with_terms, tones = np.full(linear.shape, LN_ZERO), np.nonzero(leading.is_tone)
-        with_terms[tones] = _with_pulsar_terms(Leading(*(part[tones] for part in leading)), coarse_sky)
+        with_terms[tones] = _with_pulsar_terms(leading.at(tones), coarse_sky)
         return {
             "linearly polarised source": linear,
             "unpolarised source": unpolarised,

@@ -1,7 +1,7 @@
 """The statistic of an array under one noise, and the three nulls that give it other data."""
 
-from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -18,9 +18,12 @@ from agnostic_pta.verdict.nulls.bank import Bank
 from agnostic_pta.verdict.nulls.leading import leading
 from agnostic_pta.verdict.nulls.statistic import Statistic
 
-Null = Callable[[int, np.random.Generator], Array]
-"""Draws so many trials, and returns their statistics."""
 SIGNS: Array = np.array([-1, 1], np.float32)
+
+
+class Null(Protocol):
+    def __call__(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw so many trials, and return their statistics."""
 
 
 class Trials:
