@@ -1,5 +1,5 @@
 # Written by tests/generated.py, from the lock and from what these scripts import:
-# check.py, load.py
+# check.py, join.py, load.py
 channels: [conda-forge]
 dependencies:
   - python=3.11

@@ -32,7 +32,7 @@ rule load:
     log:
         "results/{dataset}/logs/load.log",
     wildcard_constraints:
-        dataset=datasets_with(lambda dataset: not dataset.mock),
+        dataset=datasets_with(lambda dataset: not (dataset.mock or dataset.join)),
     priority: 5
     conda:
         lambda wildcards: "../../envs/tempo2.yaml" if may_use_tempo2(wildcards) else "../../envs/load.yaml"
@@ -46,6 +46,32 @@ rule load:
         code=code("load.py"),
     script:
         "../scripts/load.py"
+
+
+rule join:
+    """Make one array of several datasets' pulsars, and add any injected signal."""
+    input:
+        arrays=lambda wildcards: expand("results/{part}/pulsars", part=DATASETS[wildcards.dataset].join),
+    output:
+        pulsars=directory("results/{dataset}/pulsars"),
+        truth="results/{dataset}/truth.json",
+    log:
+        "results/{dataset}/logs/join.log",
+    wildcard_constraints:
+        dataset=datasets_with(lambda dataset: dataset.join),
+    priority: 5
+    conda:
+        "../../envs/load.yaml"
+    threads: search_threads
+    resources:
+        mem_mb=growing(1500, per_input_mb=10),
+        runtime=growing(15, per_input_mb=0.1),
+    params:
+        settings=load_settings,
+        files=user_files,
+        code=code("join.py"),
+    script:
+        "../scripts/join.py"
 
 
 rule check:

@@ -22,7 +22,7 @@ rule summarise:
         runtime=growing(20, per_input_mb=7),
     params:
         settings=settings(
-            *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "cuts", "inject", "trials"),
+            *DATA_KEYS,
             *("noise", "model", "sampler", "scrambles", "leave_one_out", "seed", "verdict.share_weights"),
             without=["sampler.checkpoint_seconds"],
         ),

@@ -1,5 +1,18 @@
 # The inputs, settings and resources of rules, where those depend on a dataset's own settings.
 
+DATA_KEYS = (
+    "mock",
+    "folder",
+    "rule_output",
+    "join",
+    "pulsars",
+    "exclude",
+    "timing",
+    "cuts",
+    "inject",
+    "trials",
+)
+
 
 def par_files(wildcards):
     return [name for name in user_files(wildcards) if name.lower().endswith(".par")]
@@ -13,7 +26,8 @@ def may_use_tempo2(wildcards):
 def load_settings(wildcards):
     """Only trials are drawn from the seed, so without them a new seed reads no file again."""
     keys = ("folder", "pulsars", "exclude", "timing", "cuts", "noise", "model.cutoffs", "inject", "trials")
-    return settings(*keys, *["seed"] * bool(DATASETS[wildcards.dataset].trials))(wildcards)
+    dataset = DATASETS[wildcards.dataset]
+    return settings(*keys, *["join"] * bool(dataset.join), *["seed"] * bool(dataset.trials))(wildcards)
 
 
 def data_check(wildcards):

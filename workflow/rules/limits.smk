@@ -24,7 +24,7 @@ rule limits:
     params:
         # The page shows all of these, as what produced it.
         settings=settings(
-            *("mock", "folder", "rule_output", "pulsars", "exclude", "timing", "cuts", "inject", "trials"),
+            *DATA_KEYS,
             *("noise", "model", "verdict", "seed", "sampler.min_ess", "sampler.max_sweeps"),
         ),
         files=user_files,

@@ -107,7 +107,9 @@ def search(
 ) -> Result:
     """Check and search an array as `agnostic-pta search` does, with the same samples for the same seed.
 
-    pulsars: a folder of feather files or of par and tim files, or a list of enterprise pulsars.
+    pulsars: a folder of feather files or of par and tim files, or a list of enterprise pulsars. To search
+        several arrays as one, a mapping from each one's name to its own `pulsars`, `noise`, `timing` and
+        `cuts`, such as `{"EPTA": {"pulsars": "epta", "noise": "epta_dr2"}, "PPTA": {...}}`.
     noise, background, envelope, priors, cutoffs: as for `AgnosticModel`.
     timing: how a folder's par and tim files are read, such as `{"version": "DR2new"}`.
     cuts: TOAs to leave out, such as `[{"pulsars": "J1713+0747", "mjd": [59320, 60000]}]`.

@@ -80,7 +80,11 @@ def parser() -> argparse.ArgumentParser:
         fit: DATA_FLAGS,
     }
     for command, flags in with_flags.items():
-        command.add_argument("folder", metavar="FOLDER", help="feather files, or par and tim files")
+        command.add_argument(
+            "folder",
+            metavar="FOLDER",
+            help="feather files, or par and tim files; or a joined dataset of --config",
+        )
         command.add_argument("--name", help="name of the dataset (default: the folder's)")
         for flag, (key, options) in flags.items():
             action = command.add_argument(flag, dest=key, **options)
@@ -125,6 +129,14 @@ def dataset_name(arguments: argparse.Namespace) -> str:
     return arguments.name or name.translate(dict.fromkeys(map(ord, RESERVED_CHARACTERS), "_"))
 
 
+def _parts(datasets: dict[str, Any], name: str) -> dict[str, Any] | None:
+    """The datasets that this one joins, of which only the pulsars are wanted. None if it joins none."""
+    entry = datasets.get(name)
+    if not (isinstance(entry, dict) and isinstance(entry.get("join"), list)):
+        return None
+    return {part: merge(own, {"on_request": True}) for part, own in datasets.items() if part in entry["join"]}
+
+
 def configuration(arguments: argparse.Namespace) -> dict[str, Any]:
     """The file's content, with the flags on top: in `defaults` for the paper, or else in the one dataset."""
     config = read_mapping(arguments.config) if arguments.config else {}
@@ -134,18 +146,20 @@ def configuration(arguments: argparse.Namespace) -> dict[str, Any]:
         return {"paper": True} | config | {"defaults": reduce(merge, map(spell_out, layers))}
 
     name, folder = dataset_name(arguments), Path(arguments.folder).resolve()
-    if folder.is_relative_to(Path("results", name).resolve()):
-        raise InputError(f"{arguments.folder}: results/{name} would be written over it. Give another --name.")
     datasets = config.get("datasets") or {}
     if not isinstance(datasets, dict):
         raise InputError(f"{arguments.config}: datasets: should be a mapping of keys to values")
+    parts = _parts(datasets, name)
+    if parts is None and folder.is_relative_to(Path("results", name).resolve()):
+        raise InputError(f"{arguments.folder}: results/{name} would be written over it. Give another --name.")
     if datasets and name not in datasets:
         raise InputError(f"{arguments.config}: has datasets, but none named {name}. Choose one with --name.")
     given = {key: value for key, _ in FLAGS.values() if (value := getattr(arguments, key, None)) is not None}
     layers = [datasets.get(name, {}), *layers, *(_nested(key, value) for key, value in given.items())]
     has_paper_model = arguments.command not in ("judge", "efficiency")
-    layers.append({"folder": str(folder), "on_request": False, "paper_model": has_paper_model})
+    layers.append({"on_request": False, "paper_model": has_paper_model})
+    layers += [{"folder": str(folder)}] if parts is None else []
     entry = reduce(merge, map(spell_out, layers))
     if arguments.command == "efficiency":
         entry["efficiency"] = entry.get("efficiency") or {}
-    return config | {"paper": False, "datasets": {name: entry}}
+    return config | {"paper": False, "datasets": (parts or {}) | {name: entry}}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from agnostic_pta.core.physics import DAY
 from agnostic_pta.data.notes import aside
-from agnostic_pta.data.pulsar import CUT_BACKENDS, PER_TOA, Pulsar
+from agnostic_pta.data.pulsar import CUT_BACKENDS, PARTS, PER_TOA, Pulsar
 from agnostic_pta.settings.cuts import Cut
 from agnostic_pta.support.errors import InputError
 
@@ -78,6 +78,8 @@ def _without(pulsar: Pulsar, named: Mask) -> Pulsar:
 
 def apply_cuts(pulsars: Sequence[Pulsar], cuts: Sequence[Cut]) -> list[Pulsar]:
     """A cut that names no TOA is refused."""
+    if cuts and any(PARTS in pulsar.metadata for pulsar in pulsars):
+        raise InputError("cuts: these pulsars are of joined arrays. Give each cut to its own array")
     named = [np.zeros(len(pulsar.toas), bool) for pulsar in pulsars]
     for number, cut in enumerate(cuts):
         _refuse_idle_names(cut, pulsars, label := f"cuts.{number}")

@@ -14,6 +14,7 @@ from agnostic_pta.data.pulsar import (
     EXTRA_METADATA,
     EXTRA_PER_TOA,
     NOISE_FIT,
+    PARTS,
     Pulsar,
     as_pulsar,
     as_text,
@@ -74,7 +75,7 @@ def read_feather(path: Path) -> Pulsar:
             columns=table.select(extra),
             metadata={
                 key: metadata[key]
-                for key in (*EXTRA_METADATA, "reading", NOISE_FIT, CUT_BACKENDS)
+                for key in (*EXTRA_METADATA, "reading", NOISE_FIT, CUT_BACKENDS, PARTS)
                 if key in metadata
             },
         )

@@ -28,6 +28,8 @@ def input_files(
         files.append(preset_file(noise.preset))
     if noise and noise.dictionary:
         files += dictionary_files(noise.dictionary)
+    for own in noise.arrays.values() if noise and noise.arrays else ():
+        files += input_files(None, own)
     return list(dict.fromkeys(files))
 
 

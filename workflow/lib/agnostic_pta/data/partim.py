@@ -63,6 +63,7 @@ def read_par_tim(
     notes = [*par.notes, *data.tim.notes(), *solution.notes, *noise.notes, *mismatches]
     notes += _assumptions(data, timing)
     record |= {"reader": data.reader, "ephemeris": ephemeris_name(par, timing)}
+    record["clock"] = par.value("CLK", "") or None
     if "pp_dm" in data.flags:
         record["other_dm_terms"] = _other_dm_terms(data)
     bodies = _bodies(solution.toas, timing)

@@ -15,8 +15,8 @@ from agnostic_pta.core.physics import Array
 from agnostic_pta.support.errors import InputError
 
 PER_TOA = ("toas", "toaerrs", "residuals", "freqs", "backend_flags", "Mmat")
-RELEASE = "The release: "
-"""Starts a note that one pulsar carries for its whole folder."""
+RELEASE, JOINED = "The release: ", "The joined arrays: "
+"""Each starts a note that one pulsar carries for all the others."""
 # Flags of ours, for a par file's white noise that does not go by backend.
 GROUP_FLAG = "white_noise_group"
 ECORR_FLAG = "in_ecorr_"
@@ -27,6 +27,8 @@ NOISE_FIT = "noise_fit"
 """The key of `metadata` under which a pulsar keeps the fit of its noise."""
 CUT_BACKENDS = "cut_backends"
 """The key of `metadata` for the backends that cuts have taken from it."""
+PARTS, ARRAY_FLAG = "parts", "joined_array"
+"""In a pulsar of joined arrays: the key of `metadata` for each array's record, and each TOA's array."""
 WIDEBAND_IGNORED = "the DM measurements of the wideband TOAs are IGNORED"
 """Release 0.2 stored this among the notes of every wideband pulsar."""
 

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agnostic_pta.core.physics import DAY
-from agnostic_pta.data.pulsar import Pulsar
+from agnostic_pta.data.pulsar import PARTS, Pulsar
 from agnostic_pta.data.text import is_number
 
 
 def is_wideband(pulsar: Pulsar) -> bool:
-    return "flags_pp_dm" in pulsar.kept_columns()
+    """Never a pulsar of joined arrays, whose parts are read and modelled one by one."""
+    return "flags_pp_dm" in pulsar.kept_columns() and PARTS not in pulsar.metadata
 
 
 def dm_groups(backends: NDArray[np.str_], receivers: NDArray[np.str_] | None) -> NDArray[np.str_]:
@@ -20,6 +21,8 @@ def dm_groups(backends: NDArray[np.str_], receivers: NDArray[np.str_] | None) ->
 
 def n_unmeasured_parameters(pulsar: Pulsar) -> int:
     """The timing parameters that only the TOAs can fix: all but the DMX that DM measurements do."""
+    if PARTS in pulsar.metadata:
+        return 0  # Each part has enough TOAs for its own.
     has_dms = is_wideband(pulsar) and not dm_obstacle(pulsar)
     return pulsar.Mmat.shape[1] - (len(pulsar.metadata["dmx"]) if has_dms else 0)
 

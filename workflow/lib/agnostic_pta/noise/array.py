@@ -1,7 +1,7 @@
 """The noise model of a whole array: which processes each pulsar has, and on which columns."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,8 @@ from agnostic_pta.core.array import Process
 from agnostic_pta.core.physics import SIGNAL_PERIOD_IN_SPANS
 from agnostic_pta.data.faults import collecting, refuse
 from agnostic_pta.data.notes import is_aside, unmarked
-from agnostic_pta.data.pulsar import RELEASE, Pulsar, as_pulsar
+from agnostic_pta.data.parts import parts_of
+from agnostic_pta.data.pulsar import JOINED, PARTS, RELEASE, Pulsar, as_pulsar
 from agnostic_pta.data.validate import check_array, check_pulsar
 from agnostic_pta.noise.enterprise_model import (
     EnterpriseModel,
@@ -17,10 +18,11 @@ from agnostic_pta.noise.enterprise_model import (
     fourier_frequencies,
     is_common,
 )
+from agnostic_pta.noise.joined import covering, joined_noise, with_sampled_red_noise
 from agnostic_pta.noise.member import OF_THE_MODEL, Layout, PulsarNoise
 from agnostic_pta.noise.processes import KINDS
 from agnostic_pta.noise.refit import fitted_noise
-from agnostic_pta.noise.sources import noise_values, resolve
+from agnostic_pta.noise.sources import Resolved, noise_values, resolve
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.noise.white import NO_DICTIONARY
 from agnostic_pta.settings.model import MAX_FREQUENCIES, Cutoffs
@@ -60,13 +62,26 @@ def array_noise(
         check_pulsar(pulsar)
     check_array(data)
     resolved = resolve(noise)
+    if resolved.arrays or any(PARTS in pulsar.metadata for pulsar in data):
+        return _of_joined_arrays(data, resolved.arrays, cutoffs)
+    return _of_one_array(data, resolved, cutoffs)
+
+
+def _extent(pulsars: Sequence[Pulsar]) -> tuple[float, float]:
+    """The first TOA and the span."""
+    start = min(float(pulsar.toas.min()) for pulsar in pulsars)
+    return start, max(float(pulsar.toas.max()) for pulsar in pulsars) - start
+
+
+def _of_one_array(
+    data: Sequence[Pulsar], resolved: Resolved, cutoffs: Cutoffs, also_elsewhere: Collection[str] = ()
+) -> ArrayNoise:
+    """`also_elsewhere` names the pulsars that another array of the same search has too."""
     values = noise_values(data, resolved)
     model = enterprise_model(
         resolved.settings.model, data, resolved.by_full_name(), bool(resolved.dictionary)
     )
-    start = min(float(pulsar.toas.min()) for pulsar in data)
-    span = max(float(pulsar.toas.max()) for pulsar in data) - start
-
+    start, span = _extent(data)
     n_signal = _cutoff(cutoffs, "signal", span) or DEFAULT_CUTOFF
     n_flat = _cutoff(cutoffs, "flat", span) or n_signal
     n_common = _cutoff(cutoffs, "common", span) or resolved.chosen.common_frequencies
@@ -75,11 +90,46 @@ def array_noise(
     members, faults = [], list[str]()
     for pulsar, own in zip(data, values, strict=True):
         with collecting(faults):
-            members.append(fitted_noise(pulsar, own, layout, len(data)))
+            its_layout = with_sampled_red_noise(layout) if pulsar.name in also_elsewhere else layout
+            members.append(fitted_noise(pulsar, own, its_layout, len(data)))
     refuse(list(dict.fromkeys(faults)))
     warnings = tuple(_warnings(members, resolved.settings))
     notes = tuple(_by_pulsar(members, asides=True))
     return ArrayNoise(tuple(members), start, span, common, SIGNAL_PERIOD_IN_SPANS * n_signal, warnings, notes)
+
+
+def _of_joined_arrays(
+    data: Sequence[Pulsar], settings: Mapping[str, NoiseSettings], cutoffs: Cutoffs
+) -> ArrayNoise:
+    """Each array gets its own model, on its own span, and the pulsars' parts are then put together."""
+    parts = [parts_of(pulsar) if PARTS in pulsar.metadata else {} for pulsar in data]
+    names = list(dict.fromkeys(array for own in parts for array in own))
+    if not all(parts) or set(names) - set(settings):
+        have = f"are of the joined arrays {', '.join(names)}" if all(parts) else "are not of joined arrays"
+        raise InputError(f"noise.arrays: names {', '.join(settings) or 'none'}, but the pulsars {have}")
+    arrays = {}
+    for array in names:
+        its_own = [own[array] for own in parts if array in own]
+        shared = [own[array].name for own in parts if array in own and len(own) > 1]
+        arrays[array] = _of_one_array(its_own, resolve(settings[array]), PAPER_CUTOFFS, shared)
+
+    start, span = _extent(data)
+    n_signal = _cutoff(cutoffs, "signal", span) or DEFAULT_CUTOFF
+    n_flat = _cutoff(cutoffs, "flat", span) or n_signal
+    n_common = _cutoff(cutoffs, "common", span) or covering([one.common for one in arrays.values()], span)
+    common, waiting = (
+        Process("crn", 0, n_common, span),
+        {array: iter(arrays[array].pulsars) for array in names},
+    )
+    members = [
+        joined_noise(pulsar, {array: next(waiting[array]) for array in own}, start, common, n_flat)
+        for pulsar, own in zip(data, parts, strict=True)
+    ]
+    warnings = [f"{array}: {line}" for array, one in arrays.items() for line in one.warnings]
+    notes = [f"{array}: {line}" for array, one in arrays.items() for line in one.notes]
+    warnings, notes = _by_pulsar(members, asides=False) + warnings, _by_pulsar(members, asides=True) + notes
+    n_signal *= SIGNAL_PERIOD_IN_SPANS
+    return ArrayNoise(tuple(members), start, span, common, n_signal, tuple(warnings), tuple(notes))
 
 
 def _cutoff(cutoffs: Cutoffs, name: str, span: float) -> int | None:
@@ -110,7 +160,9 @@ def _by_pulsar(members: Sequence[PulsarNoise], asides: bool) -> list[str]:
     ):
         whose = [member.name for member in members if note in member.notes]
         more = f" and {len(whose) - 3} more" if len(whose) > 3 else ""
-        subject = "" if note.startswith((RELEASE, OF_THE_MODEL)) else f"{', '.join(whose[:3])}{more}: "
+        subject = (
+            "" if note.startswith((RELEASE, JOINED, OF_THE_MODEL)) else f"{', '.join(whose[:3])}{more}: "
+        )
         lines.append(f"{subject}{unmarked(note)}.")
     return lines
 

@@ -159,7 +159,7 @@ def pulsar_noise(pulsar: Pulsar, values: NoiseValues, layout: Layout) -> PulsarN
         )
     idle = NOTES_ON_VALUES if layout.model.has_dictionary else ()
     notes = [note for note in notes if not note.startswith(idle)] + white.gaps()
-    n_shared, own = _lay_out(sampled, common, max(common.n_frequencies, layout.n_flat))
+    n_shared, own = lay_out(sampled, common, max(common.n_frequencies, layout.n_flat))
     return PulsarNoise(
         pulsar=pulsar,
         residuals=pulsar.residuals - fixed.delay,
@@ -259,7 +259,7 @@ def _add_process(
     return []
 
 
-def _lay_out(own: Sequence[OwnProcess], common: Process, n_shared: int) -> tuple[int, tuple[OwnProcess, ...]]:
+def lay_out(own: Sequence[OwnProcess], common: Process, n_shared: int) -> tuple[int, tuple[OwnProcess, ...]]:
     """Processes on the grid k/T share the first columns; each other one gets its own after them."""
     n_shared = max([n_shared, *(one.process.n_frequencies for one in own if one.shares_grid(common))])
     placed, column = [], 2 * n_shared

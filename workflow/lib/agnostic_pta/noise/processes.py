@@ -8,7 +8,7 @@ import numpy as np
 
 from agnostic_pta.core.array import Process
 from agnostic_pta.core.physics import DAY, Array
-from agnostic_pta.data.pulsar import Pulsar
+from agnostic_pta.data.pulsar import ARRAY_FLAG, Pulsar
 from agnostic_pta.noise.values import NoiseValues
 from agnostic_pta.noise.white import LOG10_SECONDS_RANGE
 from agnostic_pta.settings.model import MAX_FREQUENCIES
@@ -41,13 +41,16 @@ class OwnProcess:
     process: Process
     index: float = 0
     is_temponest: bool = False
+    array: str | None = None
+    """Among joined arrays, the one whose TOAs alone have it."""
 
     def shares_grid(self, common: Process) -> bool:
-        return (self.index, self.process.span, self.is_temponest) == (0, common.span, False)
+        return (self.index, self.process.span, self.is_temponest, self.array) == (0, common.span, False, None)
 
     def basis(self, pulsar: Pulsar, start: float) -> Array:
-        radio = pulsar.freqs if self.index else np.full(len(pulsar.toas), REFERENCE_MHZ)
-        return self._design(pulsar.toas - start, radio)[0]
+        has_it = pulsar.flag(ARRAY_FLAG) == self.array if self.array else np.full(len(pulsar.toas), True)
+        radio = np.where(has_it & bool(self.index), pulsar.freqs, REFERENCE_MHZ)
+        return self._design(pulsar.toas - start, radio)[0] * has_it[:, None]
 
     def signal(self, log10_A: float, gamma: float) -> Any:
         """As enterprise's signal, fixed at these values."""

@@ -25,6 +25,7 @@ class Resolved:
     """As the preset and the user gave them."""
     dictionary: str | None
     values: dict[str, Any]
+    arrays: dict[str, NoiseSettings]
 
     @property
     def fits_any(self) -> bool:
@@ -56,7 +57,7 @@ def resolve(noise: Any) -> Resolved:
                 f"{preset or 'noise'}: {kind} has settings but no mode, so they would do nothing. "
                 f"Set {kind}.mode to sampled, fixed or absent"
             )
-    return Resolved(_merged(layers), _merged(layers[1:]), dictionary, noise.values or {})
+    return Resolved(_merged(layers), _merged(layers[1:]), dictionary, noise.values or {}, noise.arrays or {})
 
 
 def _merged(layers: Sequence[NoiseModel]) -> NoiseModel:

@@ -15,7 +15,7 @@ from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.orchestration.plugins import load_plugins
 from agnostic_pta.orchestration.sources import WORKFLOW
 from agnostic_pta.results import outputs
-from agnostic_pta.settings.config import Analysis, Config, Dataset
+from agnostic_pta.settings.config import OF_EACH_ARRAY, Analysis, Config, Dataset
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.parse import parse
@@ -59,8 +59,8 @@ def check_config(content: Mapping[str, Any]) -> Config:
     datasets = content.get("datasets") or {}
     if isinstance(datasets, Mapping):
         defaults = spell_out(content.get("defaults", {}))
-        datasets = {name: merge(defaults, spell_out(entry)) for name, entry in datasets.items()}
-    config = parse(Config, {**content, "datasets": datasets})
+        datasets = {name: _with_defaults(entry, defaults) for name, entry in datasets.items()}
+    config = _with_noise_of_parts(parse(Config, {**content, "datasets": datasets}))
     load_plugins(shared.plugins)
     if config.paper and (missing := [name for name in outputs.PAPER_FIGURES if name not in config.datasets]):
         raise InputError(f"datasets.{missing[0]}: the paper needs it; or set `paper: false`")
@@ -71,6 +71,28 @@ def check_config(content: Mapping[str, Any]) -> Config:
         with _under(f"datasets.{name}."):
             _check_dataset(dataset)
     return config
+
+
+def _with_defaults(entry: Any, defaults: Mapping[str, Any]) -> Any:
+    """A joined dataset leaves to its parts those defaults that say how an array is read."""
+    if isinstance(entry, Mapping) and entry.get("join"):
+        defaults = {key: value for key, value in defaults.items() if key not in OF_EACH_ARRAY}
+    return merge(defaults, spell_out(entry))
+
+
+def _with_noise_of_parts(config: Config) -> Config:
+    datasets = dict(config.datasets)
+    for name, dataset in config.datasets.items():
+        for part in dataset.join or ():
+            if part not in datasets or datasets[part].join:
+                cause = "is joined itself; name its parts" if part in datasets else "is no dataset"
+                raise InputError(f"datasets.{name}.join: {part} {cause}")
+        if dataset.join:
+            noise = NoiseSettings(arrays={part: datasets[part].noise for part in dataset.join})
+            if dataset.noise.arrays not in (None, noise.arrays):
+                raise InputError(f"datasets.{name}.noise: belongs to each of the datasets that are joined")
+            datasets[name] = dataset.model_copy(update={"noise": noise})
+    return config.model_copy(update={"datasets": datasets})
 
 
 @contextmanager

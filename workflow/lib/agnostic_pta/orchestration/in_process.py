@@ -5,7 +5,7 @@ Until the end a run writes only checkpoints, so earlier results in its folder ou
 
 import logging
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.data.cuts import apply_cuts
 from agnostic_pta.data.files import input_files
-from agnostic_pta.data.pulsar import as_pulsar
+from agnostic_pta.data.pulsar import Pulsar, as_pulsar
 from agnostic_pta.data.validate import check_count
 from agnostic_pta.figures.data_check import draw_stored_check
 from agnostic_pta.figures.efficiency import draw_stored_efficiency
@@ -30,7 +30,7 @@ from agnostic_pta.noise import ArrayNoise, array_noise
 from agnostic_pta.noise.check import DataCheck, check_data, load_checked, write_check
 from agnostic_pta.noise.compression import compress_model
 from agnostic_pta.orchestration.output_folder import claim_output
-from agnostic_pta.orchestration.request import Request
+from agnostic_pta.orchestration.request import Given, Request, folder_of
 from agnostic_pta.orchestration.reuse import remember_verdict, stored_verdict, verdict_key
 from agnostic_pta.orchestration.sources import WORKFLOW, code_hash
 from agnostic_pta.products.derive import derive_products, write_products
@@ -47,6 +47,7 @@ from agnostic_pta.reweighting.files import write_weights
 from agnostic_pta.reweighting.weights import Weights, reweight
 from agnostic_pta.sampling.methods import sample
 from agnostic_pta.stages.inject import with_injections
+from agnostic_pta.stages.join import join_checked
 from agnostic_pta.stages.limits import find_limits
 from agnostic_pta.stages.pulsars import write_pulsars
 from agnostic_pta.stages.summary import vet, write_summary
@@ -140,7 +141,8 @@ def _running(request: Request) -> Iterator[ExitStack]:
     """Refuse an output folder that is not free, and set the cores and the progress bars for the block."""
     with ExitStack() as stack:
         if request.output:
-            claim_output(request.output, request.folder, request.settings)
+            folders = filter(None, (folder_of(array.source) for array in request.arrays))
+            claim_output(request.output, folders, request.settings)
             stack.enter_context(writing_in(request.output))
         stack.callback(SHOWN.reset, SHOWN.set(request.progress))
         # A sum in BLAS depends on how many threads share it, and the workflow's jobs have one.
@@ -154,18 +156,29 @@ def _checkpoints(output: Path | None, job: str, until_the_end: ExitStack) -> Pat
     return output and until_the_end.enter_context(checkpoint_folder(output, job))
 
 
+def _loaded(array: Given) -> list[Pulsar]:
+    settings = array.settings
+    if (folder := folder_of(array.source)) is None:
+        return apply_cuts([as_pulsar(pulsar) for pulsar in array.source], settings.cuts)
+    noise, cutoffs = settings.noise, settings.model.cutoffs
+    return load_checked(folder, noise=noise, cutoffs=cutoffs, timing=settings.timing, cuts=settings.cuts)
+
+
 def _prepare(request: Request) -> Prepared:
-    settings, folder, pulsars = request.settings, request.folder, request.source
+    settings, folder = request.settings, folder_of(request.source)
     noise, cutoffs = settings.noise, settings.model.cutoffs
     _announce("load")
+    loaded = list(map(_loaded, request.arrays))
+    is_joined = isinstance(request.source, Mapping)
+    pulsars = (
+        join_checked(dict(zip(request.source, loaded, strict=True)), noise, cutoffs)
+        if is_joined
+        else loaded[0]
+    )
     if folder is not None:
-        pulsars = load_checked(
-            folder, noise=noise, cutoffs=cutoffs, timing=settings.timing, cuts=settings.cuts
-        )
         check_count(len(pulsars), folder)
-    elif settings.cuts:
-        pulsars = apply_cuts([as_pulsar(pulsar) for pulsar in pulsars], settings.cuts)
-    hashes = file_hashes(input_files(folder, noise, settings.timing))
+    files = (input_files(folder_of(source), own.noise, own.timing) for source, own in request.arrays)
+    hashes = file_hashes([file for some in files for file in some])
     pulsars, truth = with_injections(
         pulsars, request.injection, request.trials, noise, cutoffs, settings.seed
     )

@@ -1,5 +1,6 @@
 """The files that `search` and `judge` will write, which must be free before their work starts."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from agnostic_pta.noise.sources import resolve
@@ -25,10 +26,10 @@ def _names(settings: Analysis) -> list[str]:
     return [*names, *outputs.LIMIT_FILES]
 
 
-def claim_output(output: Path, source: str | None, settings: Analysis) -> None:
-    """Refuse to write over the folder `source`, or over any file that is not ours."""
+def claim_output(output: Path, sources: Iterable[str], settings: Analysis) -> None:
+    """Refuse to write over the folders `sources`, or over any file that is not ours."""
     pulsars = output / outputs.PULSARS
-    if source is not None and Path(source).resolve().is_relative_to(pulsars.resolve()):
+    if any(Path(source).resolve().is_relative_to(pulsars.resolve()) for source in sources):
         raise InputError(f"output: {pulsars} would be written over. Choose another folder.")
     paths = [output / name for name in _names(settings)]
     fitted, given = output / outputs.CHECK / outputs.FITTED_NOISE, resolve(settings.noise).dictionary

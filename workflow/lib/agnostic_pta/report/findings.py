@@ -4,7 +4,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agnostic_pta.report.sentences import efficiency_line, event_line, false_alarm_line, white_noise_line
+from agnostic_pta.report.sentences import (
+    arrays_line,
+    efficiency_line,
+    event_line,
+    false_alarm_line,
+    white_noise_line,
+)
 from agnostic_pta.results import outputs
 from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.results.caveats import Caveat, caveats_in
@@ -44,6 +50,8 @@ def _verdict_lines(verdict: Summary, limits: Summary) -> dict[str, str]:
     lines = {}
     for number, event in enumerate(verdict["events"], 1):
         lines[f"event {number}"] = event_line(event)
+        if "arrays" in event:
+            lines[f"arrays of event {number}"] = arrays_line(event)
         if event.get("context"):
             lines[f"at event {number}"] = "; ".join(event["context"])
     if has_no_source(verdict):

@@ -170,6 +170,19 @@ def event_line(event: Record) -> str:
     return f"{name}: {', '.join(facts)}"
 
 
+def arrays_line(event: Record) -> str:
+    """Of an event in joined arrays."""
+    verbs = {True: "sees it", False: "does NOT see it", None: "cannot tell"}
+    each = (
+        f"{name} {verbs[own['sees_it']]} (size {own['size']:.1f} ± {own['error']:.1f})"
+        for name, own in event["arrays"].items()
+    )
+    if event["arrays_agree"] is None:
+        return f"{', '.join(each)}; they cannot be compared"
+    agreement = "agree" if event["arrays_agree"] else "DISAGREE"
+    return f"{', '.join(each)}; they {agreement} (p = {event['arrays_p_value']:.2g})"
+
+
 def white_noise_line(summary: Record) -> str:
     """Empty if the white noise was as given."""
     parts = []

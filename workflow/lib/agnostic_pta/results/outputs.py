@@ -20,7 +20,7 @@ VERDICT, EVENTS, EVENT_FIGURES = "verdict.json", "events", "event_figures"
 TIME_FREQUENCY, BURST_LIMITS, UNSEEN_SOURCE = "time_frequency", "burst_limits", "unseen_source_posterior"
 EVENT_CAPTIONS = {
     "weights": "its measured weight in each pulsar, beside that of the source which fits it best.",
-    "split": "its size at each telescope and in each radio band. A wave's is the same in all.",
+    "split": "its size in each array, telescope and radio band. A wave's is the same in all.",
     "skymap": "probability of its position, with the other events taken out.",
     "waveform": "both polarisations as residual and as strain, with the other events taken out.",
 }

@@ -20,6 +20,8 @@ RESERVED_NAMES = ("calibration", "ensemble", "figures", "logs", "readme.md", "ta
 RESERVED_CHARACTERS = "/\\{}<>"
 """In a path, Snakemake reads braces as a wildcard and angle brackets as a variable."""
 MAX_NAME_BYTES = 100
+OF_EACH_ARRAY = ("noise", "timing", "cuts", "pulsars", "exclude")
+"""The keys that say how an array is read and modelled, which joined arrays do not share."""
 
 
 def folder_name(name: str) -> str:
@@ -85,7 +87,7 @@ class Analysis(Settings):
 
 
 class Dataset(Analysis):
-    """Its pulsars come from exactly one of `mock`, `folder` and `rule_output`."""
+    """Its pulsars come from exactly one of `mock`, `folder`, `rule_output` and `join`."""
 
     mock: MockSettings | None = None
     """A simulated array. `{}` is the paper's, with no signal."""
@@ -93,6 +95,8 @@ class Dataset(Analysis):
     """A folder of feather files, or of par and tim files."""
     rule_output: PathText | None = None
     """Such a folder that a rule of your own makes."""
+    join: tuple[str, ...] | None = Field(None, min_length=2)
+    """The names of other datasets, to be searched as one. Each keeps its own noise, timing and cuts."""
     pulsars: tuple[str, ...] | None = Field(None, min_length=1)
     """Use these pulsars only."""
     exclude: tuple[str, ...] = ()
@@ -108,8 +112,13 @@ class Dataset(Analysis):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if [self.mock, self.folder, self.rule_output].count(None) != 2:
-            raise ValueError("give exactly one of mock, folder and rule_output")
+        if [self.mock, self.folder, self.rule_output, self.join].count(None) != 3:
+            raise ValueError("give exactly one of mock, folder and rule_output, or else join")
+        if self.join and len(set(self.join)) < len(self.join):
+            raise ValueError("join names a dataset twice")
+        given = self.model_dump(exclude_defaults=True, exclude={"noise": {"arrays"}})
+        if self.join and (theirs := [key for key in OF_EACH_ARRAY if given.get(key)]):
+            raise ValueError(f"{theirs[0]} belongs to each of the datasets that are joined")
         if self.mock and self.inject:
             raise ValueError("inject is for a folder; a mock's signal goes in mock.signal")
         if self.mock and self.trials:

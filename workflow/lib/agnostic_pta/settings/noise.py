@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
@@ -15,7 +15,6 @@ PRESET_FOLDER = Path(__file__).parents[1] / "noise" / "presets"
 DEFAULT_CUTOFF = 20
 FIT_PRESET = "standard"
 """Gives its red and DM noise to a fit that was asked for with no other model."""
-"""In the folder of the data check."""
 
 EPHEMERIS_NAME = r"^(DE|de|INPOP|inpop)\d{2,3}[A-Za-z]?$"
 
@@ -54,6 +53,9 @@ EnterpriseModel = Annotated[
     PlainSerializer(_model_name, when_used="json-unless-none"),
     WithJsonSchema({"type": ["string", "null"]}),
 ]
+
+
+_BY_NAME = {"anyOf": [{"type": "object"}, {"type": "null"}]}
 
 
 class ProcessSettings(Settings):
@@ -112,6 +114,14 @@ class NoiseSettings(NoiseModel):
     """A file of noise values, or a folder with one for each pulsar. Replaces those inside the data files."""
     values: Annotated[dict[str, Any], AfterValidator(_plain_values)] | None = None
     """Noise values under their full names. They win over all others."""
+    arrays: Annotated[dict[str, "NoiseSettings"] | None, WithJsonSchema(_BY_NAME)] = None
+    """For pulsars of joined arrays, these same settings for each array by name. `join` fills it in."""
+
+    @model_validator(mode="after")
+    def _arrays_alone(self) -> Self:
+        if self.arrays is not None and self.model_dump(exclude_defaults=True).keys() - {"arrays"}:
+            raise ValueError("each of the joined arrays has its own noise, so no other key goes with arrays")
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -130,7 +140,8 @@ class NoiseSettings(NoiseModel):
             else:
                 raise ValueError("a list must hold the name of a preset and the path of a dictionary")
             if key in fields:
-                raise ValueError(f"{fields[key]!s:.200} and {part!s:.200} are both a {key}; give one")
+                both = f"{fields[key]!s:.200} and {part!s:.200} are both a {key}"
+                raise ValueError(f"{both}; give one, or give each array a dataset and `join` those")
             fields[key] = part
         return fields
 

@@ -1,4 +1,4 @@
-"""Which TOAs a telescope, a backend, a radio band and the solar wind have."""
+"""Which TOAs an array, a telescope, a backend, a radio band and the solar wind have."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agnostic_pta.core.physics import DAY, Array
-from agnostic_pta.data.pulsar import Pulsar
+from agnostic_pta.data.pulsar import ARRAY_FLAG, Pulsar
 from agnostic_pta.noise.processes import REFERENCE_MHZ, has_bandwidth
 from agnostic_pta.verdict.context import sun_directions
 
@@ -21,6 +21,11 @@ CLOSEST_TO_THE_SUN = np.radians(0.5)
 
 def _groups(labels: NDArray[np.str_] | None) -> Groups:
     return {} if labels is None else {str(label): labels == label for label in np.unique(labels) if label}
+
+
+def arrays(pulsar: Pulsar) -> Groups:
+    """Those that were joined."""
+    return _groups(pulsar.flag(ARRAY_FLAG))
 
 
 def telescopes(pulsar: Pulsar) -> Groups:
@@ -43,7 +48,8 @@ def named(kind: str, groups: Groups) -> Groups:
 
 
 def instruments(pulsar: Pulsar) -> Groups:
-    return named("telescope", telescopes(pulsar)) | named("backend", backends(pulsar))
+    of_telescopes = named("array", arrays(pulsar)) | named("telescope", telescopes(pulsar))
+    return of_telescopes | named("backend", backends(pulsar))
 
 
 def shared_instruments(pulsars: Sequence[Pulsar]) -> list[str]:

@@ -48,6 +48,7 @@ from agnostic_pta.verdict.findings import Findings
 from agnostic_pta.verdict.glitches import examined, listed_glitches
 from agnostic_pta.verdict.judgement import Judgement, judgement
 from agnostic_pta.verdict.records import Event, Measured, Position
+from agnostic_pta.verdict.split import array_keys
 from agnostic_pta.verdict.weigh import Weighing, products_under
 
 Tables = dict[str, pd.DataFrame]
@@ -237,7 +238,7 @@ def _described(
         **alarms.keys(),
         "undecided_because": decision.undecided_because,
         "converged": decision.undecided_because != "not converged",
-        "events": [event.keys() for event, _ in events],
+        "events": [event.keys() | array_keys(own.get("split")) for event, own in events],
         "transients": [glitch.keys() for glitch in glitches],
         "candidate": candidate.keys(),
         **candidate.ln_odds.keys("ln_source_bayes_factor"),

@@ -1,6 +1,7 @@
-"""An event's size at each telescope and in each radio band. A wave's is the same in all of them."""
+"""An event's size in each array, telescope and radio band. A wave's is the same in all of them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,15 @@ from scipy.special import chdtrc
 from agnostic_pta.core.physics import Array
 from agnostic_pta.data.pulsar import Pulsar
 from agnostic_pta.verdict.at_toas import AtToas
-from agnostic_pta.verdict.instruments import BANDS, Groups, bands, telescopes
+from agnostic_pta.verdict.instruments import BANDS, Groups, arrays, bands, telescopes
 
-GROUPINGS: dict[str, Callable[[Pulsar], Groups]] = {"telescope": telescopes, "radio band": bands}
+GROUPINGS: dict[str, Callable[[Pulsar], Groups]] = {
+    "array": arrays,
+    "telescope": telescopes,
+    "radio band": bands,
+}
+SURE_SIGMAS, DISAGREEING = 3.0, 0.01
+"""An array sees an event, or does not, at so many errors; and arrays disagree below this p-value."""
 LARGEST_ERROR = 3.0
 """The width of each size's normal prior about 1. A timing model with DMX leaves two bands only one size."""
 
@@ -59,3 +66,25 @@ def split_table(products: Sequence[dict[str, Array]], parts: Parts) -> pd.DataFr
     """From each pulsar's `split_products`. A size of 1 is the event's own."""
     totals = {by: np.sum([own[by] for own in products], axis=0) for by in parts}
     return pd.DataFrame(row for by, names in parts.items() for row in _rows(by, names, totals[by]))
+
+
+def _sees(size: float, error: float) -> bool | None:
+    """None for an array that cannot tell the event from nothing."""
+    if size > SURE_SIGMAS * error:
+        return True
+    return False if 1 - size > SURE_SIGMAS * error else None
+
+
+def array_keys(split: pd.DataFrame | None) -> dict[str, Any]:
+    """For an event's record, in a search of joined arrays: which of them see it, and whether they agree."""
+    if split is None or (rows := split[split["by"] == "array"]).empty:
+        return {}
+    p_value = None if np.isnan(p := rows["p_value"].iloc[0]) else float(p)
+    return {
+        "arrays": {
+            name: {"size": size, "error": error, "sees_it": _sees(size, error)}
+            for name, size, error in zip(rows["part"], rows["size"], rows["error"], strict=True)
+        },
+        "arrays_p_value": p_value,
+        "arrays_agree": None if p_value is None else p_value > DISAGREEING,
+    }

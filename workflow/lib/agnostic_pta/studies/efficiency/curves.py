@@ -131,9 +131,9 @@ def measure_efficiency(folders: Iterable[PathLike], verdict: Mapping[str, Any]) 
         strains, dates, years = bounds[name]["strain"], bounds[name]["mjd"], None
         is_found = (own["verdict"] == "source").to_numpy()
         curves = Curves.fitted(own["strain"].to_numpy(), is_found, strains)
-        by_strain += _binned(own, "strain", np.geomspace(*strains, num=STRAIN_BINS + 1))
+        by_strain += _binned(own, "strain", np.geomspace(strains[0], strains[1], STRAIN_BINS + 1))
         if dates:
-            by_date += _binned(own, "mjd", np.linspace(*dates, num=DATE_BINS + 1))
+            by_date += _binned(own, "mjd", np.linspace(dates[0], dates[1], DATE_BINS + 1))
             years = np.ptp(dates) * DAY / YEAR
         curve += ({"waveform": name} | row for row in _curve(curves, strains, years, seen))
         waveforms[name] = {"injections": len(own), "found": int(is_found.sum()), "strains": strains}

@@ -33,13 +33,14 @@ class Leading(NamedTuple):
 
     def at(self, index: Any) -> "Leading":
         """Those of the trials and envelopes that this index selects."""
-        return self._make(part[index] for part in self)
+        parts: tuple[Any, ...] = self
+        return Leading(*(part[index] for part in parts))
 
     def scrambled(self, orders: Indices, signs: Array) -> "Leading":
         """Of one trial, with its pulsars in each of these orders and with these signs."""
         scores, shares = (np.moveaxis(part[0][..., orders], -2, 0) for part in self[:2])
-        others = (np.repeat(part, len(orders), axis=0) for part in self[2:])
-        return Leading(scores * signs[:, None, None], shares, *others)
+        copies = self.at(np.zeros(len(orders), int))
+        return copies._replace(scores=scores * signs[:, None, None], shares=shares)
 
 
 def ln_ratio(chi_squared: Array, snr_squared: Array) -> Array:
