@@ -48,7 +48,7 @@ class OwnProcess:
         return (self.index, self.process.span, self.is_temponest, self.array) == (0, common.span, False, None)
 
     def basis(self, pulsar: Pulsar, start: float) -> Array:
-        has_it = pulsar.flag(ARRAY_FLAG) == self.array if self.array else np.full(len(pulsar.toas), True)
+        has_it = np.full(len(pulsar.toas), not self.array or pulsar.flag(ARRAY_FLAG) == self.array)
         radio = np.where(has_it & bool(self.index), pulsar.freqs, REFERENCE_MHZ)
         return self._design(pulsar.toas - start, radio)[0] * has_it[:, None]
 

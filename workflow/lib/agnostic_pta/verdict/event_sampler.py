@@ -43,6 +43,8 @@ FAMILY_PRIOR_SHARE = 0.15
 """Of the envelopes, which are shared out between the families by their prior."""
 ARRIVED_ESS, MOST_FURTHER_STEPS = 4, 4
 """A climb goes on while a likely peak rests on fewer envelopes than the first."""
+LN_NARROW = 30.0
+"""With lower ln odds, an event's peak on the sky is wide enough for the prior's draws to find it."""
 IN_PLAY = 0.02
 """A hypothesis with less attention than this gets few patterns."""
 
@@ -159,20 +161,32 @@ def _anchors(
         start = stop
 
 
+def _best_envelope(batches: list[Batch], n_shared: int) -> Array:
+    """The products of the one that gives most to the odds of any shared hypothesis."""
+    batch = max(batches, key=lambda batch: batch.ln_marginals[:n_shared].max())
+    return batch.products.products[batch.ln_marginals[:n_shared].max(axis=0).argmax()]
+
+
 def _refitted_pattern(
     integrand: Integrand,
     batches: list[Batch],
     width: float,
+    loud_envelope: Array | None,
     pattern: PatternProposal,
     weights: Array,
     in_play: bool,
     rng: np.random.Generator,
 ) -> PatternProposal:
-    """One step towards a hypothesis's best patterns, given envelopes with these weights."""
+    """One step towards a hypothesis's best patterns, given envelopes with these weights.
+
+    `loud_envelope` has the products of the best envelope of any hypothesis, if the event is loud.
+    """
     if not weights.any():
         return pattern
     count = max(patterns_per_envelope(pattern, in_play, 1, ANCHOR_EFFORT), 32)
     drawn = pattern.draw(integrand.array.positions, count, rng)
+    if loud_envelope is not None:
+        drawn = pattern.with_best_fits(drawn, integrand.array.positions, loud_envelope, rng)
     posteriors = np.zeros(count)
     for batch, chosen in _anchors(batches, weights, rng):
         used = max(patterns_per_envelope(pattern, in_play, batch.cost, ANCHOR_EFFORT), 32 // batch.cost)
@@ -240,7 +254,9 @@ class EventSampler:
         weights = own + (own > 0) * (attention[:n_shared] @ own) / max(attention[:n_shared].sum(), 1)
         allowed = np.hstack([batch.ln_marginals[:n_shared] for batch in batches]) > LN_ZERO / 2
         in_play = (attention[:n_shared] > IN_PLAY).tolist()
-        refit = partial(_refitted_pattern, integrand, batches, self._width)
+        is_loud = ln_odds[:n_shared].max(initial=LN_ZERO) > LN_NARROW
+        loud_envelope = _best_envelope(batches, n_shared) if is_loud else None
+        refit = partial(_refitted_pattern, integrand, batches, self._width, loud_envelope)
         patterns = side_by_side(
             refit, proposal.patterns, weights * allowed, in_play, self._rng.spawn(n_shared)
         )
