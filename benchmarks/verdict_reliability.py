@@ -32,8 +32,8 @@ Record = dict[str, Any]
 Judge = Callable[..., Record | None]
 """`stored_verdict`, with its store."""
 
-FIRST_SEED, FIRST_LOUD_SEED = 2000, 3000
-"""Lower seeds are for tuning."""
+FIRST_SEED, FIRST_LOUD_SEED = 2000, 4000
+"""Seeds below the first, and from 3000 to the second, are for tuning."""
 MOCKS = {
     "noise": [],
     "packet at S/N 7": [{"name": "packet", "snr": 7}],

@@ -13,8 +13,8 @@ from agnostic_pta.verdict.place import ln_discount
 from agnostic_pta.verdict.scan import SNR_SQUARED
 
 LEADING = 12
-MOST_SNR = 8.0
-"""The bank and the grids are accurate to about an eighth. So a pulsar that would see the loudest peak with
+MOST_SNR = 4.0
+"""The bank and the grids are accurate to about a quarter. So a pulsar that would see the loudest peak with
 more than this S/N, if its weight were the rms one, has its residuals scaled down. The others lose nothing."""
 
 

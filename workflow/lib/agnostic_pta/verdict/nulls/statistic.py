@@ -119,14 +119,14 @@ class Statistic:
         return cls(pattern_weights(SOURCE, positions, FINE_SKY), dipoles[0], clock[0], ln_odds)
 
     def __call__(self, leading: Leading) -> Array:
-        for_a_source, against = (
-            ln_sum(
-                np.array([leading.ln_weights + self.ln_prior_odds[name] + side[name] for name in side]),
-                (0, 2),
-            )
+        sources, rivals = (
+            leading.ln_weights + ln_sum(np.array([self.ln_prior_odds[name] + side[name] for name in side]), 0)
             for side in (self.of_sources(leading), self.of_rivals(leading))
         )
-        return for_a_source - np.logaddexp(0, against)
+        # An envelope that misses the waveform gives each pulsar another part of it, and so has no pattern.
+        # Rivals count only as far as a source uses their envelope, or they would win by the bank's errors.
+        rivals += sources - sources.max(axis=1, keepdims=True)
+        return ln_sum(sources, 1) - np.logaddexp(0, ln_sum(rivals, 1))
 
     def of_sources(self, leading: Leading) -> dict[str, Array]:
         """Each hypothesis's ln B, by trial and envelope."""
