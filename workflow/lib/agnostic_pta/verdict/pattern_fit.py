@@ -11,8 +11,8 @@ from agnostic_pta.core.physics import Array
 from agnostic_pta.inference.mixture import from_cube
 from agnostic_pta.verdict.scan import sobol_points
 
-POINTS_PER_AXIS = 12
-CLIMBERS, TRIES, STEPS = 32, 16, 4
+POINTS_PER_AXIS = 16
+CLIMBERS, TRIES, STEPS = 32, 16, 6
 """So many of a grid's best points each try so many neighbours, at distances that halve so many times."""
 RIDGE = 1e-3
 """Of the products' trace: a function with less of the envelope's power cannot lead the waveform."""
