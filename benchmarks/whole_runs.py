@@ -1,8 +1,8 @@
 """Whole commands, as they are today and in a release, on two cores. It needs a clone and an idle machine.
 
-    ./run python benchmarks/whole_runs.py compiling paper array memory large --array FOLDER --noise PRESET
+    ./run python benchmarks/whole_runs.py compiling paper judge array memory large --array FOLDER --noise PRESET
 
-Each part writes its table of docs/performance.md. `paper` compares with 0.2.0, and the others with 0.1.0.
+Each part writes its table of docs/performance.md. `paper` and `judge` compare with 0.2.0, the others with 0.1.0.
 CPU and memory are from the last line of each job's log.
 """
 
@@ -34,6 +34,7 @@ class Run(NamedTuple):
     gigabytes: float
     slowest: dict[str, float]
     """The wall time of each rule's slowest job."""
+    cpu_by_rule: dict[str, float]
 
     def cells(self) -> list[str]:
         return [f"{self.wall:.0f}", f"{self.cpu:.0f}", f"{self.gigabytes:.2f}"]
@@ -48,7 +49,7 @@ class Version:
     """A checkout, with a cache of compiled code that starts empty."""
 
     def __init__(self, name: str, root: Path, scratch: Path) -> None:
-        self.name, self._root, self._scratch = name, root, scratch
+        self.name, self._root, self._scratch, self._is_compiled = name, root, scratch, False
         self._variables = {"PYTHONPATH": str(root / "workflow/lib"), "NUMBA_CACHE_DIR": mkdtemp(dir=scratch)}
 
     def _run(self, *words: object) -> Run:
@@ -62,7 +63,8 @@ class Version:
         print(self.name, f"{wall:.0f} s:", *costs, file=sys.stderr)
         slowest = {job: seconds for job, seconds, *_ in sorted(costs)}
         cpu, megabytes = sum(cost[2] for cost in costs), max(cost[3] for cost in costs)
-        return Run(folder / "results", wall, cpu, megabytes / 1e3, slowest)
+        by_rule = {job: sum(cost[2] for cost in costs if cost[0] == job) for job in slowest}
+        return Run(folder / "results", wall, cpu, megabytes / 1e3, slowest, by_rule)
 
     def snakemake(self, *arguments: object) -> Run:
         return self._run("snakemake", "--snakefile", self._root / "Snakefile", "--cores", 2, *arguments)
@@ -74,13 +76,16 @@ class Version:
 
     def compile_all(self) -> None:
         """So that no later run compiles."""
+        if self._is_compiled:
+            return
+        self._is_compiled = True
         self.briefly("index.html")
         # The tests' six pulsars would leave the sampler no weak modes to draw.
         correlated = "defaults={model: {background: hd}}", "datasets={SINC: {mock: {n_pulsars: 9}}}"
         self.briefly("index.html", "--config", *correlated)
 
-    def search(self, folder: Path, *flags: object, cores: int = 2) -> Run:
-        return self._run("agnostic_pta", "search", folder, "--name", "array", "--cores", cores, *flags)
+    def search(self, folder: Path, *flags: object, cores: int = 2, command: str = "search") -> Run:
+        return self._run("agnostic_pta", command, folder, "--name", "array", "--cores", cores, *flags)
 
 
 def release(name: str, scratch: Path) -> Version:
@@ -106,6 +111,18 @@ def paper(old: Version, new: Version, _: argparse.Namespace) -> Rows:
     before, after = old.snakemake(), new.snakemake()
     yield [old.name, *before.cells(), ""]
     yield [new.name, *after.cells(), f"{after.wall / before.wall:.2f}"]
+
+
+def judge(old: Version, new: Version, given: argparse.Namespace) -> Rows:
+    yield ["From feather files", *COLUMNS, "The verdict's CPU (s)"]
+    flags = given.array.resolve(), "--noise", given.noise
+    runs = {
+        f"{old.name}, as far as its verdict": old.search(*flags, "--", "results/array/verdict.json"),
+        "`judge` on two cores": new.search(*flags, command="judge"),
+        "`judge` on one core": new.search(*flags, command="judge", cores=1),
+    }
+    for name, run in runs.items():
+        yield [name, *run.cells(), f"{run.cpu_by_rule['verdict']:.0f}"]
 
 
 def array(old: Version, new: Version, given: argparse.Namespace) -> Rows:
@@ -155,18 +172,18 @@ def large(_: Version, new: Version, given: argparse.Namespace) -> Rows:
 
 
 PARTS: dict[str, Callable[..., Rows]] = {
-    part.__name__: part for part in (compiling, paper, array, memory, large)
+    part.__name__: part for part in (compiling, paper, judge, array, memory, large)
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=PARTS)
-    parser.add_argument("--array", type=Path, help="a folder of pulsars, for the part `array`")
+    parser.add_argument("--array", type=Path, help="a folder of pulsars, for the parts `judge` and `array`")
     parser.add_argument("--noise", default="standard")
     given = parser.parse_args()
-    if "array" in given.parts and not given.array:
-        parser.error("the part `array` needs --array")
+    if {"judge", "array"} & set(given.parts) and not given.array:
+        parser.error("the parts `judge` and `array` need --array")
     with TemporaryDirectory() as name:
         scratch = Path(name)
         new, old = Version("Today", common.ROOT, scratch), {one: release(one, scratch) for one in RELEASES}
@@ -174,8 +191,8 @@ def main() -> None:
             common.publish("compiling", compiling(old["0.1.0"], new, given))
         new.compile_all()
         for part in given.parts:
-            beside = old["0.2.0" if part == "paper" else "0.1.0"]
-            if part in ("paper", "array"):
+            beside = old["0.2.0" if part in ("paper", "judge") else "0.1.0"]
+            if part in ("paper", "judge", "array"):
                 beside.compile_all()
             if part != "compiling":
                 common.publish(part, PARTS[part](beside, new, given))

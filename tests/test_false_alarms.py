@@ -20,6 +20,7 @@ from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.verdict.catalogue import Catalogue
 from agnostic_pta.verdict.envelopes import Envelopes
+from agnostic_pta.verdict.nulls.bank import _inverse_roots, _orthonormal
 from agnostic_pta.verdict.nulls.false_alarms import tally
 from agnostic_pta.verdict.nulls.leading import Leading
 from agnostic_pta.verdict.nulls.statistic import COARSE_SKY, Statistic, ln_mean_over_angle
@@ -61,6 +62,19 @@ def test_a_tally_is_a_valid_p_value_and_stops_once_the_answer_is_known():
     assert np.median([len(one.statistics) for one in tallies]) < 50
     assert tally(rng.standard_normal, 9, 400, 0.05)[2:] == (1 / 401, 1 / 401)
     assert tally(np.zeros, 1e-6, 400, 0.05).probability == 1, "a tie counts against the candidate"
+
+
+def test_a_statistic_that_is_no_number_is_never_rare():
+    for draw, observed in ((np.zeros, math.nan), (lambda count: np.full(count, math.nan), 0)):
+        with pytest.raises(FloatingPointError):
+            tally(draw, observed, 400, 0.05)
+
+
+def test_two_nearly_equal_functions_have_finite_scores():
+    trials, rng = uneven()[1], np.random.default_rng(9)
+    first = rng.standard_normal((200, 1, trials.array.n_signal_columns))
+    functions = first * np.array([[1], [1.3]]) + 1e-6 * rng.standard_normal((200, 2, first.shape[2]))
+    assert np.isfinite(_inverse_roots(_orthonormal(functions.astype(np.float32), trials.noise)[1])).all()
 
 
 @pytest.mark.parametrize("size", [0.1, 1, 3, 10, 300])

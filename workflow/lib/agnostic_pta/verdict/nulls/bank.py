@@ -85,8 +85,9 @@ def _points(envelopes: Envelopes, family: int) -> Array:
 
 def _orthonormal(functions: Array, noise: InnerProducts) -> tuple[Array, Array]:
     """The pairs of functions, made orthonormal in the whole array, and their products in each pulsar."""
-    whitened = noise.whiten_in_all(functions).swapaxes(1, 2)
-    products = (whitened @ whitened.swapaxes(2, 3)).astype(float)
+    # In single precision, the products of two nearly equal functions need not be positive semi-definite.
+    whitened = noise.whiten_in_all(functions).swapaxes(1, 2).astype(float)
+    products = whitened @ whitened.swapaxes(2, 3)
     powers, turns = np.linalg.eigh(products.sum(axis=1))
     turns /= np.sqrt(powers + LEAST_POWER * powers[:, 1:] + 1e-30)[:, None]
     return turns.swapaxes(1, 2) @ functions, turns.swapaxes(1, 2)[:, None] @ products @ turns[:, None]

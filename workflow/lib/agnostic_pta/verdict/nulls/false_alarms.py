@@ -55,6 +55,8 @@ def tally(draw: Callable[[int], Array], observed: float, most: int, threshold: f
     enough, statistics = max(LEAST_LOUDER, math.ceil(threshold * most)), np.zeros(0)
     while len(louder := np.flatnonzero(statistics > observed - TIE)) < enough and len(statistics) < most:
         statistics = np.r_[statistics, draw(min(TRIALS_AT_ONCE, most - len(statistics)))]
+    if np.isnan(observed) or np.isnan(statistics).any():
+        raise FloatingPointError("the statistic of a null is not a number")
     if len(louder) < enough:
         return Tally(observed, statistics, (len(louder) + 1) / (most + 1), 1 / (most + 1))
     needed = int(louder[enough - 1]) + 1
