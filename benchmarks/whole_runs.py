@@ -1,9 +1,9 @@
 """Whole commands, as they are today and in a release, on two cores. It needs a clone and an idle machine.
 
-    ./run python benchmarks/whole_runs.py compiling paper judge array memory large --array FOLDER --noise PRESET
+    ./run python benchmarks/whole_runs.py PART [PART ...] --array FOLDER --noise PRESET
 
-Each part writes its table of docs/performance.md. `paper` and `judge` compare with 0.2.0, the others with 0.1.0.
-CPU and memory are from the last line of each job's log.
+Each part writes its table of docs/performance.md. `paper` and `judge` compare with 0.2.0, and the others
+with 0.1.0. CPU and memory are from the last line of each job's log.
 """
 
 import common  # isort: skip
