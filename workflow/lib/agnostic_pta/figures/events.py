@@ -65,7 +65,7 @@ def _draw_weights(table: pd.DataFrame, event: Record, converged: bool, stem: Tar
 
 def _draw_split(table: pd.DataFrame, stem: Target) -> None:
     groupings = list(table.groupby("by", sort=False))
-    height = 1.0 + 0.2 * max(len(rows) for _, rows in groupings)
+    height = 1.2 + 0.2 * max(len(rows) for _, rows in groupings)
     with figure_file(stem, (PAGE, height)) as figure:
         for number, (by, rows) in enumerate(groupings, 1):
             axes = figure.add_subplot(1, len(groupings), number)
@@ -76,7 +76,7 @@ def _draw_split(table: pd.DataFrame, stem: Target) -> None:
             axes.set_yticks(places, [plain(str(name), 20) for name in rows["part"]])
             axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="size, where the event's is 1")
             test = "no difference can be measured" if np.isnan(p_value) else f"p = {p_value:.2g} for one size"
-            axes.set_title(f"by {by}: {test}")
+            axes.set_title(f"by {by}\n{test}")
 
 
 def _mesh(figure: Figure, table: pd.DataFrame, y: str, value: str, label: str, **style: Any) -> Axes:

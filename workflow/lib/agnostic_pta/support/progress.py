@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -98,8 +99,10 @@ def in_parallel(task: Callable[[Any], Value], items: Sequence[Any], cores: int) 
             with warnings.catch_warnings():
                 # Python 3.12 also counts Arrow's idle threads, which cannot be ended but prepare for a fork.
                 warnings.filterwarnings("ignore", "This process .* is multi-threaded", DeprecationWarning)
-                results = pool.map(_work, items)
-            yield from results
+                # Not `pool.map`: it cancels what is left, and a pool whose workers end then fails on that.
+                waiting = deque(pool.submit(_work, item) for item in items)
+            while waiting:
+                yield waiting.popleft().result()
         except BaseException:  # Or the pool would wait for what it has begun, which can take hours.
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
