@@ -66,6 +66,8 @@ IMPOSTORS, IMPOSTOR_SNRS, EACH_IMPOSTOR = (
 )
 FAULTY_NOISE = [*((name, None) for name in FAULTS), ("all together", 15), ("clean", SHORT_BURST)]
 """With the S/N of a packet, or the name of another signal."""
+RARE = 0.05, 0.01
+UNDER = [f"False-alarm probability under {level}" for level in RARE]
 FAINT_SNRS = (5, 6, 7, 8, 9)
 FEW_TRIALS = {"null_trials": 20}
 """For a table of Bayes factors, which the nulls do not change."""
@@ -179,10 +181,16 @@ def overlap_rows(judge: Judge, count: int) -> Iterator[list[str]]:
     yield list(map(str, (len(found), sum(one["verdict"] == "source" for one in found), right)))
 
 
+def _rare(found: Iterable[Record]) -> list[int]:
+    """How many lie under each of the `RARE` false-alarm probabilities."""
+    chances = np.array([one["false_alarm_probability"] for one in found])
+    return [int(np.sum(chances < level)) for level in RARE]
+
+
 def noise_rows(judge: Judge, count: int) -> Iterator[list[str]]:
     words = "nothing", "noise", "undecided", "source"
     shared = "With a shared event", "With a step that is noise"
-    yield ["Noise", "Signal", *(f"`{word}`" for word in words), *shared, "CPU (s)"]
+    yield ["Noise", "Signal", *(f"`{word}`" for word in words), *shared, *UNDER, "CPU (s)"]
     for fault, signal in FAULTY_NOISE:
         seeds, label = range(FIRST_SEED, FIRST_SEED + count), f"{fault} with {signal}"
         found = [one for n in seeds if (one := judge(label, partial(realistic, n, fault, signal), n))]
@@ -190,17 +198,15 @@ def noise_rows(judge: Judge, count: int) -> Iterator[list[str]]:
         counts += [
             sum(bool(one["events"]) for one in found),
             sum(("noise", "step") in [(e["kind"], e["envelope"]) for e in one["events"]] for one in found),
+            *_rare(found),
             round(np.median([one["cpu_seconds"] for one in found])),
         ]
         name = f"a packet at S/N {signal}" if isinstance(signal, int) else signal
         yield [fault, name or "none", *map(str, counts)]
 
 
-def _classes(judge: Judge, count: int) -> Iterator[tuple[str, list[Record | None]]]:
-    """Without a source. Each fault has the arrays of `noise_rows`, and the impostors take turns in them."""
-    for fault in FAULTS:
-        seeds = range(FIRST_SEED, FIRST_SEED + count)
-        yield fault, [judge(f"{fault} with None", partial(realistic, n, fault, None), n) for n in seeds]
+def _impostors(judge: Judge) -> Iterator[tuple[str, list[Record | None]]]:
+    """The kinds of faulty noise take turns."""
     for first, name in enumerate(IMPOSTORS):
         numbers = range(first * EACH_IMPOSTOR, (first + 1) * EACH_IMPOSTOR)
         cases = ((FIRST_LOUD_SEED + n, list(FAULTS)[n % len(FAULTS)], IMPOSTOR_SNRS[n % 2]) for n in numbers)
@@ -210,15 +216,14 @@ def _classes(judge: Judge, count: int) -> Iterator[tuple[str, list[Record | None
 def alarm_rows(judge: Judge, count: int) -> Iterator[list[str]]:
     def row(label: str, verdicts: Iterable[Record | None]) -> list[str]:
         found = list(filter(None, verdicts))
-        chances = np.array([one["false_alarm_probability"] for one in found])
         odds = sum(one["candidate"]["ln_source_odds"] > np.log(10) for one in found)
         sources = sum(one["verdict"] == "source" for one in found)
-        return [label, *map(str, (len(found), np.sum(chances < 0.05), np.sum(chances < 0.01), odds, sources))]
+        return [label, *map(str, (len(found), *_rare(found), odds, sources))]
 
-    yield ["Arrays", "Realisations", "Probability under 0.05", "Under 0.01", "Odds above 10", "`source`"]
-    classes = dict(_classes(judge, count))
+    yield ["Arrays", "Realisations", *UNDER, "Odds above 10", "`source`"]
+    classes = dict(_impostors(judge))
     yield from (row(label, verdicts) for label, verdicts in classes.items())
-    yield row("**all of these**", chain(*classes.values()))
+    yield row("**all impostors**", chain(*classes.values()))
     seeds = range(FIRST_LOUD_SEED, FIRST_LOUD_SEED + count)
     bursts = (judge("bursts", partial(realistic, n, "clean", 15, BURSTS[n % len(BURSTS)]), n) for n in seeds)
     yield row("**with a burst at S/N 15**", bursts)
