@@ -24,7 +24,8 @@ def _places(section: type[Settings]) -> Iterator[Place]:
     for key, field in section.model_fields.items():
         yield (key,)
         for within, inner in _sections_in(field.annotation):
-            yield from ((key, *within, *place) for place in _places(inner))
+            if inner is not section:  # The noise of joined arrays holds its own kind.
+                yield from ((key, *within, *place) for place in _places(inner))
 
 
 def _steps_shared(place: Place, location: Sequence[str | int]) -> int:
