@@ -79,13 +79,19 @@ class _Search:
         glitching = count_glitching([*self.removed, *self.chromatic, *features])
         return self.steps.catalogue.having_seen(glitching, len(self.array.pulsars))
 
-    def weigh_beside(self, features: Sequence[Feature], again: Feature | None = None) -> Sight:
+    def weigh_beside(
+        self, features: Sequence[Feature], again: Feature | None = None, is_half: bool = False
+    ) -> Sight:
+        """`is_half` says that what is sought is the rest of an event that has been seen as a whole."""
         (array, roots, *_), catalogue = beside(self.achromatic, features), self.catalogue_beside(features)
         shared = (feature for feature in (*self.removed, *features) if feature.may_have_parts)
         parts = (catalogue.part_of(str(event.number), event.best_sample[0]) for event in shared)
         catalogue = replace(catalogue, hypotheses=(*catalogue.hypotheses, *parts))
         leads = again.place.leads(self.steps.rng()) if again else None
         goal = self.goal(again)._replace(is_first_sight=not again, leads=leads)
+        if again or is_half:
+            # It was not too loud. Beside a term that can cancel it, its first rough mean may be.
+            goal = goal._replace(loudest=math.inf)
         weighing = self.steps.weigh(array, catalogue, self.envelopes, roots, self.noise, goal)
         self.noise, self.weighings = weighing.noise, self.weighings + 1
         if not weighing.place:
@@ -119,7 +125,7 @@ class _Search:
         if not max(LN_THRESHOLD, LEAST_HALF * ln_whole) < ln_half < ln_whole - LN_LEAST_OTHER_HALF:
             return []
         first = self.feature(sight, half)
-        second = self.weigh_beside([*self.features, first])
+        second = self.weigh_beside([*self.features, first], is_half=True)
         other = second.place
         if not other.holds_an_event or other.best.kind in ("noise", "part"):
             return []
