@@ -89,8 +89,8 @@ class _Search:
         catalogue = replace(catalogue, hypotheses=(*catalogue.hypotheses, *parts))
         leads = again.place.leads(self.steps.rng()) if again else None
         goal = self.goal(again)._replace(is_first_sight=not again, leads=leads)
-        if again or is_half:
-            # It was not too loud. Beside a term that can cancel it, its first rough mean may be.
+        if is_half:
+            # The whole was not too loud. Beside a term that can cancel it, a first rough mean may be.
             goal = goal._replace(loudest=math.inf)
         weighing = self.steps.weigh(array, catalogue, self.envelopes, roots, self.noise, goal)
         self.noise, self.weighings = weighing.noise, self.weighings + 1
