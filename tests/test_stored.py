@@ -12,7 +12,7 @@ import pytest
 from drawing import skip_drawing
 from running import command, jobs_in, snakemake
 
-from agnostic_pta import AgnosticModel, InputError, load_pulsars, load_result, load_verdict
+from agnostic_pta import AgnosticModel, Efficiency, InputError, load_pulsars, load_result, load_verdict
 from agnostic_pta.figures.events import verdict_figures
 from agnostic_pta.figures.limits import draw_limits
 from agnostic_pta.model.array_io import load_compressed
@@ -108,6 +108,20 @@ def test_stored_weights_open_and_fit_their_array():
     [outlier] = weights.outliers[weights.outliers["probability"] > 0.5].to_dict("records")
     assert outlier["pulsar"] == weights.summary["worst_outliers"][0]["pulsar"] == "P01"
     assert weights.applied(model).pulsars[1].white.variances.argmax() == 20 and len(weights.levels) == 3
+
+
+def test_a_stored_efficiency_opens_with_its_figure():
+    found = Efficiency.read(RELEASE.with_name("0.3") / "efficiency")
+    assert len(found.injections) == found.by_strain["injections"].sum() == 6
+    assert found.strains.loc["memory", "found"] == (found.injections["verdict"] == "source").sum()
+    assert found.figure().axes
+
+
+def test_stored_pulsars_of_joined_arrays_open_with_their_parts():
+    pulsars = load_pulsars(RELEASE.with_name("0.3") / "joined")
+    model = array_noise(pulsars, {"arrays": {"north": {}, "south": {}}})
+    assert [len(member.terms) for member in model.pulsars] == [1, 2, 1]
+    assert [pulsar.Mmat.shape[1] for pulsar in pulsars] == [3, 6, 3]
 
 
 def test_a_stored_search_gives_its_products_its_warnings_and_a_figure():
