@@ -39,7 +39,7 @@ def draw_efficiency(efficiency: Efficiency, stem: Target) -> None:
             of_bursts[0].locator_params(axis="x", nbins=4)
             of_bursts[1].set(xlabel="strain", ylabel="95% limit on the rate [1/yr]")
             if efficiency.curves["rate_limit_per_year"].notna().any():
-                of_bursts[1].set(xscale="log", yscale="log")
+                of_bursts[1].set(xscale="log", yscale="log", xlim=by_strain.get_xlim())
         figure.legend(loc="outside upper center", ncols=6)
 
 
