@@ -12,7 +12,7 @@ import numpy as np
 
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import InnerProducts
-from agnostic_pta.inference.importance import ln_or_zero, ln_sum, normalised, replicated
+from agnostic_pta.inference.importance import GROUPS, ln_or_zero, ln_sum, normalised, replicated
 from agnostic_pta.inference.noise_posterior import NoiseStates
 from agnostic_pta.verdict.batches import Integrand
 from agnostic_pta.verdict.leaders import Leaders
@@ -67,11 +67,11 @@ def _glitch_evidence(fixed: InnerProducts, glitches: Signals, ln_corrections: Ar
     return GlitchEvidence(glitches.samples, ln_weights, mean, fixed.snrs(mean))
 
 
-def _ln_rival_overlaps(whitened: Array, kinds: np.ndarray, ln_weights: Array) -> Array:
+def _ln_rival_overlaps(whitened: Array, is_source: np.ndarray, ln_weights: Array) -> Array:
     """For each signal of a source, with the signals of its shared rivals. It is 0 for the others."""
-    is_source, is_rival = kinds == "source", ~np.isin(kinds, ["source", "leader"])
-    flat, overlaps = whitened.reshape(len(whitened), -1), np.zeros(len(whitened))
+    is_rival, overlaps = ~is_source, np.zeros(len(whitened))
     if is_rival.any():
+        flat = whitened.reshape(len(whitened), -1)
         overlaps[is_source] = _ln_overlaps(flat[is_source] @ flat[is_rival].T, ln_weights[is_rival])
     return overlaps
 
@@ -80,12 +80,11 @@ def run_round(
     integrand: Integrand, events: list[Signals], glitches: Signals, leaders: Leaders, rng: np.random.Generator
 ) -> Round:
     """The evidences of these signals, which are weighted for the integrand's fixed noise."""
-    array, fixed, catalogue = integrand.array, integrand.noise, integrand.catalogue
-    states = NoiseStates.of(leaders.noise, rng)
+    array, fixed, states = integrand.array, integrand.noise, NoiseStates.of(leaders.noise, rng)
     # One table serves the leaders, of which the first is no signal, then each hypothesis, then the glitches.
     signals = np.concatenate([leaders.signals, *(one.with_others for one in events), glitches.signals])
-    edges = np.cumsum([len(leaders.signals), *(len(one.signals) for one in events)])
-    shared, alone = slice(edges[-1]), slice(edges[-1], None)
+    n_leaders, n_shared = len(leaders.signals), len(signals) - len(glitches.signals)
+    shared, alone = slice(n_shared), slice(n_shared, None)
     whitened, each = fixed.whiten(signals), states.ln_likelihoods(array, signals)
     ln_fixed = fixed.ln_ratios(whitened)
 
@@ -96,20 +95,41 @@ def run_round(
     )
     marginal = np.logaddexp(uncorrelated, correlated)
     corrections = marginal - marginal[:, :1] - ln_fixed[shared].sum(axis=1)
-    ln_weights = corrections + np.hstack(
-        [corrections[:, : edges[0]], *(replicated(e.ln_weights) for e in events)]
-    )
 
     # A glitch changes one pulsar's likelihood alone, so it needs only the common process's null posterior.
     null = joint[..., :1] - ln_sum(joint[..., :1], axis=1)[:, None]
     gains = ln_sum(null + each[..., alone] - each[..., :1], axis=2).transpose(1, 2, 0)
     of_glitches = _glitch_evidence(fixed, glitches, gains - ln_fixed[alone])
+    place = _place(integrand, events, corrections[:, n_leaders:], of_glitches, whitened[n_leaders:])
+    return Round(place, (correlated - uncorrelated)[0, :n_leaders])
 
-    with_glitches = whitened[shared].swapaxes(0, 1) @ whitened[alone].transpose(1, 2, 0)
+
+def held_round(integrand: Integrand, events: list[Signals], glitches: Signals) -> Place:
+    """As `run_round`, with the noise held."""
+    fixed, shared = integrand.noise, np.concatenate([one.with_others for one in events])
+    whitened = fixed.whiten(np.concatenate([shared, glitches.signals]))
+    of_glitches = _glitch_evidence(fixed, glitches, np.zeros(1))
+    return _place(integrand, events, np.zeros((GROUPS + 1, len(shared))), of_glitches, whitened)
+
+
+def _place(
+    integrand: Integrand,
+    events: list[Signals],
+    corrections: Array,
+    of_glitches: GlitchEvidence,
+    whitened: Array,
+) -> Place:
+    """`corrections` are to the ln weights of the events' signals. `whitened` ends with the glitches'."""
+    fixed, catalogue = integrand.noise, integrand.catalogue
+    edges = np.cumsum([0, *(len(one.signals) for one in events)])
+    shared, alone = np.split(whitened, edges[-1:])
+    ln_weights = corrections + np.hstack([corrections[:, :0], *(replicated(e.ln_weights) for e in events)])
+
+    with_glitches = shared.swapaxes(0, 1) @ alone.transpose(1, 2, 0)
     glitch_overlaps = _ln_overlaps(with_glitches, of_glitches.ln_weights[0].T[:, None]).T
     screened = beside_glitches(ln_weights[:1], glitch_overlaps, of_glitches.ln_odds[:1])[0]
-    kinds = np.repeat(["leader", *(h.kind for h in catalogue.hypotheses)], np.diff(edges, prepend=0))
-    rival_overlaps = _ln_rival_overlaps(whitened[shared], kinds, screened)
+    is_source = np.repeat([h.kind == "source" for h in catalogue.hypotheses], np.diff(edges)).astype(bool)
+    rival_overlaps = _ln_rival_overlaps(shared, is_source, screened)
 
     evidences = []
     for hypothesis, one, start, stop in zip(catalogue.hypotheses, events, edges, edges[1:], strict=False):
@@ -131,7 +151,7 @@ def run_round(
                 correction_variance=float(np.var(corrections[0, own])),
             )
         )
-    return Round(Place(evidences, of_glitches, 1), (correlated - uncorrelated)[0, : edges[0]])
+    return Place(evidences, of_glitches, 1)
 
 
 def _pooled_mean(ln_odds: Array, values: list[Array]) -> Array:

@@ -24,7 +24,7 @@ from agnostic_pta.verdict.envelopes import Envelopes, Leads
 from agnostic_pta.verdict.event_sampler import EventSampler
 from agnostic_pta.verdict.leaders import Leaders, leading_signals
 from agnostic_pta.verdict.place import Place
-from agnostic_pta.verdict.rounds import pooled, run_round
+from agnostic_pta.verdict.rounds import held_round, pooled, run_round
 from agnostic_pta.verdict.signals import Signals, balanced, event_signals, glitch_signals
 
 ENVELOPES_PER_ROUND, LATER_ROUNDS = 224, 2
@@ -157,6 +157,21 @@ def _best_pooled(rounds: list[Place]) -> Place:
     """
     options = [pooled(rounds), *([pooled(rounds[len(rounds) // 2 :])] if len(rounds) > 3 else [])]
     return replace(min(options, key=lambda place: error(place.ln_source_odds)), rounds=len(rounds))
+
+
+def weigh_under(
+    noise: InnerProducts,
+    array: CompressedArray,
+    catalogue: Catalogue,
+    envelopes: Envelopes,
+    rng: np.random.Generator,
+) -> Place:
+    """One round, with the noise held."""
+    integrand = Integrand(array, catalogue, envelopes, array.no_signals(), noise, noise)
+    sampler = EventSampler(integrand, rng)
+    sampler.draw(ENVELOPES_PER_ROUND)
+    events = event_signals(integrand, sampler.proposal, sampler.batches, 1, rng)
+    return held_round(integrand, events, glitch_signals(sampler.batches[0], rng))
 
 
 def weigh(

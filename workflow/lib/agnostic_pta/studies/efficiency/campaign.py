@@ -1,6 +1,7 @@
 """The verdict on each injection, without finding again what the array held before it.
 
-The injection gets one weighing, with the noise integrated out as in any verdict. Its nulls hold the noise.
+The injection gets one weighing and its nulls with the noise held. Only a close call is weighed again, with
+the noise integrated out as in any verdict.
 """
 
 import hashlib
@@ -14,7 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.physics import DAY, Array
+from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.inference.noise_posterior import fit_noise_posterior, noise_prior
 from agnostic_pta.model.array_io import array_hash
 from agnostic_pta.results import outputs
@@ -27,18 +30,21 @@ from agnostic_pta.studies.efficiency.population import Population
 from agnostic_pta.studies.efficiency.quiet import Quiet
 from agnostic_pta.support.storage import atomic_folder
 from agnostic_pta.verdict.catalogue import Catalogue
-from agnostic_pta.verdict.decide import LN_THRESHOLD, Candidate, decide
+from agnostic_pta.verdict.decide import LN_EVEN, LN_THRESHOLD, Candidate, decide
 from agnostic_pta.verdict.effort import Effort, Goal
 from agnostic_pta.verdict.envelopes import Envelopes
 from agnostic_pta.verdict.loud import COARSENED_SNR, LOUDEST_SNR
 from agnostic_pta.verdict.nulls.false_alarms import tally
 from agnostic_pta.verdict.nulls.trials import Trials
-from agnostic_pta.verdict.weigh import weigh
+from agnostic_pta.verdict.place import Place
+from agnostic_pta.verdict.weigh import weigh, weigh_under
 
 ROUGHER, MOST_ROUNDS = 3.0, 2
 """An injection's ln odds may have this many times a verdict's error: only its call counts, among many."""
 LOUDER_AT_THRESHOLD = 5
 """Each null has so many trials that this many do as well as a candidate on the threshold."""
+LN_CLOSE_CALL = LN_EVEN, 4 * LN_THRESHOLD
+"""The ln odds under held noise between which the call may change. Free noise mostly takes from them."""
 RANDOM_STREAM = 6
 
 
@@ -69,18 +75,26 @@ class Campaign:
         observed = trials.statistic(whitened)
         return max(tally(partial(null, rng=rng), observed, most, threshold).probability for null in nulls)
 
-    def _call(self, signal: Array, snr: float, rng: np.random.Generator) -> dict[str, Any]:
-        """The probability is found only for a source that has the odds."""
-        scale = COARSENED_SNR / snr if snr > LOUDEST_SNR else 1.0
-        array, error = self._array.minus(-signal).scaled(scale), Effort.of(self._settings.sampler).error
-        goal = Goal(Effort(ROUGHER * error, 0, MOST_ROUNDS))
-        place = weigh(
-            array, self._catalogue, self._envelopes, array.no_signals(), self._noise, goal, rng
-        ).place
+    def _with_noise_integrated(self, array: CompressedArray, held: Place, rng: np.random.Generator) -> Place:
+        effort = Effort(ROUGHER * Effort.of(self._settings.sampler).error, 0, MOST_ROUNDS)
+        goal, others = Goal(effort, leads=held.leads(rng)), array.no_signals()
+        place = weigh(array, self._catalogue, self._envelopes, others, self._noise, goal, rng).place
         assert place
-        ln_odds, is_listed = float(place.ln_source_odds[0]), place.holds_something
-        probability = self._false_alarm_probability(signal, scale, rng) if ln_odds > LN_THRESHOLD else None
+        return place
+
+    def _call(self, signal: Array, snr: float, rng: np.random.Generator) -> dict[str, Any]:
+        """The probability is found only for a source that may have the odds."""
+        scale = COARSENED_SNR / snr if snr > LOUDEST_SNR else 1.0
+        array, (low, high) = self._array.minus(-signal).scaled(scale), LN_CLOSE_CALL
+        noise = InnerProducts.under(array, self._trials.variances)
+        place = weigh_under(noise, array, self._catalogue, self._envelopes, rng)
+        probability = (
+            self._false_alarm_probability(signal, scale, rng) if place.ln_source_odds[0] > low else None
+        )
         is_rare = probability is not None and probability < self._settings.verdict.false_alarm_threshold
+        if is_rare and place.ln_source_odds[0] < high:
+            place = self._with_noise_integrated(array, place, rng)
+        ln_odds, is_listed = float(place.ln_source_odds[0]), place.holds_something
         candidate = Candidate(ln_odds, 0, "rare" if is_rare else "common", "listed" if is_listed else "rest")
         word = decide([candidate], is_listed).verdict
         return {"verdict": word, "ln_source_odds": ln_odds, "false_alarm_probability": probability}
