@@ -1,95 +1,202 @@
-"""How often the 95% limits lie above an injected amplitude: `./run python benchmarks/limit_coverage.py`.
+"""How often the 95% limits lie above an injected amplitude: `python benchmarks/limit_coverage.py`.
 
-Each realisation is a new mock array with a background, and a source of random frequency, position, phase,
-polarisation and inclination. Its noise is sampled without a signal, as in a search, and may absorb it.
+Each realisation is a new realistic array, with every fault in its white noise and with glitches. It gets a
+source of a shape that has a limit, from a random direction. The amplitude is uniform, as in the limit's
+prior, up to `--loudest` times the limit that another array gives without a source.
 """
 
 import common  # isort: skip
 
 import argparse
+import json
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import healpy as hp
 import numpy as np
 import pandas as pd
+from realistic import realistic_array
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import ndtr
 
-from agnostic_pta.core.physics import SIGNAL_PERIOD_IN_SPANS
+from agnostic_pta.core import waveforms
+from agnostic_pta.core.array import CompressedArray
+from agnostic_pta.core.physics import DAY, Array, antenna_patterns
 from agnostic_pta.data import Pulsar
-from agnostic_pta.model.likelihood import Likelihood
-from agnostic_pta.noise import compress
-from agnostic_pta.products import limits
-from agnostic_pta.sampling.chains import points_of
-from agnostic_pta.sampling.explore import explore_noise
-from agnostic_pta.settings.model import Cutoffs, ModelSettings
-from agnostic_pta.simulate.truth import injected_signal
+from agnostic_pta.limits import shapes
+from agnostic_pta.limits.bursts import packet_cells
+from agnostic_pta.limits.likelihood import ShapeLikelihood
+from agnostic_pta.limits.posterior import Cells
+from agnostic_pta.limits.sources import BINARY, LINEAR, LINEAR_WAVE, WHOLE_BINARY, Source
+from agnostic_pta.limits.summary import limit_noise
+from agnostic_pta.limits.upper_limit import upper_limit
+from agnostic_pta.model.recipes import paper_model
+from agnostic_pta.noise import array_noise
+from agnostic_pta.noise.splines import compress_on_splines
+from agnostic_pta.settings.config import Analysis
+from agnostic_pta.stages.limits import array_for_limits
 
-CUTOFFS = Cutoffs(common=10, signal=10)
-NOISE_SWEEPS = 400
-LOUDEST = 3
-"""In units of the limit that an array without a source gives."""
-SOURCES = {
-    "linear": ("sinusoid", "residual_limit_s", "undersampled"),
-    "binary": ("binary", "h0_limit", "h0_undersampled"),
-    "pulsar-terms": ("binary", "h0_limit", "h0_undersampled"),
+Wave = Callable[[Array], Array]
+"""From times in s to the plus and cross residuals of unit amplitude, in the source's frame."""
+FIRST_SEED = 2000
+"""Seeds below it are for tuning."""
+SETTINGS = Analysis(noise="standard")
+
+
+def _plus(residuals: Wave) -> Wave:
+    return lambda times: np.outer([1, 0], residuals(times))
+
+
+def binary(row: pd.Series, _: Array, rng: np.random.Generator) -> Wave:
+    shape = np.log10(1e-9 * row["frequency_nhz"]), rng.uniform(0, 2 * np.pi), rng.uniform(-1, 1), np.zeros(1)
+    return lambda times: np.array(waveforms.binary(times, *shape))
+
+
+def memory(row: pd.Series, *_: Any) -> Wave:
+    return _plus(lambda times: waveforms.memory(times, row["mjd"] * DAY))
+
+
+def cusp(row: pd.Series, *_: Any) -> Wave:
+    width = row["width_days"] * DAY
+    return _plus(lambda times: width / 4 * waveforms.burst(times, np.log10(width), row["mjd"] * DAY))
+
+
+def pulse(row: pd.Series, *_: Any) -> Wave:
+    step = np.sqrt(2 * np.pi) * row["duration_days"] * DAY
+    return _plus(lambda times: step * ndtr((times / DAY - row["mjd"]) / row["duration_days"]))
+
+
+def packet(row: pd.Series, toas: Array, rng: np.random.Generator) -> Wave:
+    """At any date that its limit is for, and so off the limit's grid."""
+    epoch = toas.min() + np.ptp(toas) * rng.uniform(shapes.MARGIN, 1 - shapes.MARGIN)
+    lags = row["duration_days"] * DAY * np.linspace(-6, 6, 20_000)
+    strain = np.cos(2e-9 * np.pi * row["frequency_nhz"] * lags + rng.uniform(0, 2 * np.pi))
+    strain *= np.exp(-((lags / (row["duration_days"] * DAY)) ** 2) / 2)
+    residuals = cumulative_trapezoid(strain, lags, initial=0) / np.sqrt(np.trapezoid(strain**2, lags))
+    return _plus(lambda times: np.interp(times - epoch, lags, residuals))
+
+
+class Kind(NamedTuple):
+    family: str
+    source: Source
+    wave: Callable[[pd.Series, Array, np.random.Generator], Wave]
+
+
+GROUPS = {
+    "binaries": [Kind("waves", WHOLE_BINARY, binary), Kind("waves", BINARY, binary)],
+    "bursts": [
+        Kind("ramps", LINEAR, memory),
+        Kind("cusps", LINEAR, cusp),
+        Kind("pulses", LINEAR, pulse),
+        Kind("packets", LINEAR_WAVE, packet),
+    ],
 }
+"""The kinds in a group take turns."""
 
 
-def mock(seed: int, background: str) -> list[Pulsar]:
-    settings = {"frequencies": 10, "correlation": background}
-    return common.make_mock("NOISE", seed, n_pulsars=10, cadence_days=30, background=settings)
+def compressed(pulsars: Sequence[Pulsar]) -> CompressedArray:
+    return array_for_limits(array_noise(pulsars, SETTINGS.noise), None, SETTINGS)
 
 
-def tables(
-    pulsars: list[Pulsar], background: str, rng: np.random.Generator, only: list[int] | None, pixel: int
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    null = Likelihood(compress(pulsars, cutoffs=CUTOFFS), ModelSettings(background=background), signal=False)
-    samples = pd.DataFrame(points_of(explore_noise(null, NOISE_SWEEPS, rng)), columns=null.param_names)
-    return limits.upper_limits(null.array, null.model, samples, rng, only, [pixel])
+def families(array: CompressedArray) -> dict[str, shapes.Shapes]:
+    others = {
+        "ramps": shapes.memory,
+        "cusps": shapes.cusps,
+        "pulses": shapes.pulses,
+        "packets": shapes.packets,
+    }
+    waves = shapes.sinusoids(array, shapes.band(array))
+    return {"waves": waves} | {name: make(array.knots) for name, make in others.items()}
 
 
-def realisation(seed: int, typical: pd.DataFrame, kind: str, background: str) -> dict[str, float]:
-    rng, pulsars, (waveform, column, flag) = (
-        np.random.default_rng(seed),
-        mock(seed, background),
-        SOURCES[kind],
+def cells_of(kind: Kind, family: shapes.Shapes) -> Cells:
+    return packet_cells(family) if kind.family == "packets" else Cells.each(len(family.table))
+
+
+def limits(array: CompressedArray, kind: Kind, place: float | None, rng: np.random.Generator) -> pd.DataFrame:
+    """Those of every row of its table, or of the one at this `place` from 0 to 1."""
+    known = families(array)
+    family = known[kind.family]
+    # The verdict's limits on pulses have states of the noise to themselves.
+    covered = [own for name, own in known.items() if (name == "pulses") == (kind.family == "pulses")]
+    noise = limit_noise(array, paper_model(array, SETTINGS.model), covered, rng)
+    functions, cells = family.functions, cells_of(kind, family)
+    bounds = family.table["bound"].to_numpy()[cells.first]
+    if place is not None:
+        row = int(place * len(bounds))
+        functions, bounds = functions[cells.first[row] :][: cells.counts[row]], bounds[row]
+        cells = Cells(np.zeros(1, int), cells.counts[[row]])
+    found = upper_limit(ShapeLikelihood.of(noise, functions), kind.source, cells, rng)
+    return found.assign(limit=found["limit"] * bounds)
+
+
+def faulty(seed: int) -> Sequence[Pulsar]:
+    return realistic_array(seed, white_noise="all three", glitches=True)
+
+
+@cache
+def without_a_source(kind: Kind) -> pd.DataFrame:
+    return limits(compressed(faulty(0)), kind, None, np.random.default_rng(0))
+
+
+def realisation(seed: int, kind: Kind, loudest: float) -> dict[str, float]:
+    rng, pulsars, null = np.random.default_rng([seed, 1]), faulty(seed), without_a_source(kind)
+    place = (rng.choice(np.flatnonzero(~null["prior_bound"])) + 0.5) / len(null)
+    strength = rng.random()
+    amplitude = strength * loudest * null["limit"].iloc[int(place * len(null))]
+
+    family = families(compress_on_splines(array_noise(pulsars, SETTINGS.noise)))[kind.family]
+    first = cells_of(kind, family).first
+    wave = kind.wave(
+        family.table.iloc[first[int(place * len(first))]], np.concatenate([p.toas for p in pulsars]), rng
     )
-    index, pixel = int(rng.integers(len(typical))), int(rng.choice(limits.ALL_PIXELS))
-    strength, (psi, phase) = rng.uniform(0, LOUDEST), rng.uniform(0, 2 * np.pi, 2)
-    amplitude, (theta, phi) = strength * typical[column][index], hp.pix2ang(limits.SKY_NSIDE, pixel)
-    span = np.ptp(np.concatenate([pulsar.toas for pulsar in pulsars]))
-    source = {"cos_theta": np.cos(theta), "phi": phi, "psi": psi, "log10_A": np.log10(amplitude)}
-    source |= {"log10_f": np.log10((index + 1) / (SIGNAL_PERIOD_IN_SPANS * span)), "phase": phase, "t0": 0.0}
-    signal = {"waveform": waveform, "parameters": source | {"cos_inclination": rng.uniform(-1, 1)}}
-    if kind == "pulsar-terms":
-        signal["pulsar_distances_kpc"] = {pulsar.name: rng.uniform(0.5, 2) for pulsar in pulsars}
-    pulsars = [
-        replace(p, residuals=p.residuals + injected_signal({"signal": signal}, p.pos, p.toas, p.name))
-        for p in pulsars
-    ]
-    anywhere, there = (table.iloc[0] for table in tables(pulsars, background, rng, [index], pixel))
-    ratios = {"anywhere": anywhere[column] / amplitude, "there": there[column] / amplitude}
-    return {"strength": strength, **ratios, "rough": anywhere[flag], "rough_there": there[flag]}
+    positions = np.array([pulsar.pos for pulsar in pulsars])
+    sky, psi = (rng.uniform(-1, 1), rng.uniform(0, 2 * np.pi)), rng.uniform(0, 2 * np.pi)
+    responses = np.transpose(waveforms.rotate(*antenna_patterns(positions, *sky), psi))
+
+    def with_source(pulsar: Pulsar, response: Array) -> Pulsar:
+        own_term = wave(pulsar.toas - rng.uniform(1e10, 1e11)) * kind.source.has_pulsar_terms
+        return replace(
+            pulsar, residuals=pulsar.residuals + amplitude * response @ (wave(pulsar.toas) - own_term)
+        )
+
+    found = limits(compressed(list(map(with_source, pulsars, responses))), kind, place, rng).iloc[0]
+    return {"strength": strength, "ratio": found["limit"] / amplitude, "rough": float(found["rough"])}
+
+
+def stored(
+    store: Path, group: str, count: int, first_seed: int, loudest: float
+) -> Iterator[dict[str, float]]:
+    """Several commands can share the work."""
+    for seed in range(first_seed, first_seed + count):
+        file, kinds = store / f"{group} {loudest:g} {seed}.json", GROUPS[group]
+        if not file.exists():
+            file.touch()
+            file.write_text(json.dumps(realisation(seed, kinds[seed % len(kinds)], loudest)))
+        if text := file.read_text():
+            yield json.loads(text)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--realisations", type=int, default=400)
-    parser.add_argument("--first-seed", type=int, default=1)
-    parser.add_argument("--source", choices=SOURCES, default="binary")
-    parser.add_argument("--background", choices=("uncorrelated", "hd"), default="uncorrelated")
+    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
+    parser.add_argument("--count", type=int, default=200, help="of realisations in each group")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    parser.add_argument("--loudest", type=float, default=3)
+    parser.add_argument("--store", type=Path, default=Path("results", "benchmarks", "coverage"))
     given = parser.parse_args()
-    typical, _ = tables(mock(0, given.background), given.background, np.random.default_rng(0), None, 0)
-    seeds = range(given.first_seed, given.first_seed + given.realisations)
-    found = pd.DataFrame([realisation(seed, typical, given.source, given.background) for seed in seeds])
-
-    print("| amplitude / null limit | injections | covered, position marginalised ", end="")
-    print("| covered, in the source's pixel | median limit / amplitude | rough | rough, in the pixel |")
-    print("|---" * 7 + "|")
-    groups = {f"{low:.0f} to {low + 1:.0f}": rows for low, rows in found.groupby(found["strength"] // 1)}
-    for name, rows in (groups | {"all": found}).items():
-        covered = " | ".join(f"{(rows[kind] >= 1).mean():.1%}" for kind in ("anywhere", "there"))
-        rough = " | ".join(f"{rows[kind].mean():.1%}" for kind in ("rough", "rough_there"))
-        print(f"| {name} | {len(rows)} | {covered} | {rows['anywhere'].median():.2f} | {rough} |")
+    given.store.mkdir(parents=True, exist_ok=True)
+    rows = [["Sources", "Arrays", "Covered", "In the loudest third", "Median limit / amplitude", "Rough"]]
+    for group in given.groups:
+        found = pd.DataFrame(stored(given.store, group, given.count, given.first_seed, given.loudest))
+        is_covered = found["ratio"] >= 1
+        shares = [f"{own.sum()} of {len(own)}" for own in (is_covered, is_covered[found["strength"] > 2 / 3])]
+        rows.append(
+            [group, str(len(found)), *shares, f"{found['ratio'].median():.2f}", f"{found['rough'].sum():.0f}"]
+        )
+    common.publish("limit coverage", rows, "limits.md")
 
 
 if __name__ == "__main__":

@@ -15,12 +15,12 @@ from typing import Any
 import arviz
 import numpy as np
 import pandas as pd
+from agnostic_pta.products.limits import upper_limits
 
 from agnostic_pta.data import Pulsar
 from agnostic_pta.data.enterprise_parts import signal_base, utils, white_signals
 from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.noise import compress
-from agnostic_pta.products.limits import upper_limits
 from agnostic_pta.sampling import search
 from agnostic_pta.settings.model import Cutoffs, ModelSettings
 

@@ -2,8 +2,10 @@
 # MJD 53000, a TOA every 15 days with an error of 0.5 µs, and an uncorrelated background with
 # A = 4e-15 and γ = 13/3. Times are in s and frequencies in Hz. docs/settings.md lists the keys.
 # A seed other than 0 is the first that resembles the paper's figures: see docs/departures.md.
+# The paper sets no limits, and they would double its time.
 datasets:
   SINC:
+    limits: false
     scrambles: 99
     mock:
       signal:
@@ -14,6 +16,7 @@ datasets:
         parameters: {f: 5.0e-8, t0: 4.7e+9}
 
   SINE:
+    limits: false
     seed: 3
     mock:
       signal: &sinusoid
@@ -31,6 +34,7 @@ datasets:
         t0: 4.75e+9
 
   BURST:
+    limits: false
     seed: 2
     mock:
       signal:
@@ -48,12 +52,14 @@ datasets:
         t0: [4.58e+9, 4.89e+9]
 
   D1:
+    limits: false
     mock:
       transients: &ten_transients
         <<: *five_transients
         pulsars: [1, 3, 4, 6, 8, 11, 13, 14, 17, 19]
 
   D2:
+    limits: false
     seed: 2
     mock:
       transients:

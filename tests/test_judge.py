@@ -73,8 +73,16 @@ def test_a_judged_folder_is_read_back_whole(by_python):
 
 
 def test_search_gives_the_same_verdict_and_neither_needs_a_folder(by_python, small_folder):
-    assert findings(search(small_folder, leave_one_out="never", **SMALL).verdict) == findings(by_python[1])
-    assert findings(judge(small_folder, cores=2, **SMALL)) == findings(by_python[1])
+    searched = search(small_folder, leave_one_out="never", limits=False, **SMALL).verdict
+    on_two_cores = judge(small_folder, cores=2, **SMALL)
+    assert findings(searched) == findings(on_two_cores) == findings(by_python[1]) and not searched.limits
+    pd.testing.assert_frame_equal(on_two_cores.limits.memory, by_python[1].limits.memory)
+
+
+def test_a_map_outside_the_band_is_refused_before_the_verdict(small_folder, monkeypatch):
+    monkeypatch.delattr(verdict_stage, "make_verdict")
+    with pytest.raises(InputError, match=r"limits\.map_nhz: 900 nHz lies outside"):
+        judge(small_folder, limits={"map_nhz": 900}, **SMALL)
 
 
 def test_a_script_that_searches_after_judging_keeps_the_verdict(judged, by_python, small_folder, monkeypatch):
@@ -89,7 +97,7 @@ def test_a_script_that_searches_after_judging_keeps_the_verdict(judged, by_pytho
 
 @pytest.mark.slow
 def test_results_of_other_data_or_another_seed_never_pass_as_current(judged, small_folder, caplog):
-    search(small_folder, output=judged, leave_one_out="never", **SMALL | {"seed": 4})
+    search(small_folder, output=judged, leave_one_out="never", limits=False, **SMALL | {"seed": 4})
     assert load_verdict(judged)["seed"] == 4 and load_verdict(judged).limits is None
     assert files(judged / "limits") == {"mine.png"}
     judge(small_folder, output=judged, **SMALL)

@@ -1,221 +1,287 @@
 from dataclasses import replace
+from functools import cache
 
-import healpy as hp
 import numpy as np
 import pandas as pd
 import pytest
 from dense_mocks import covariance, post_fit_precision
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
 from realistic import make_array, random_points
+from scipy.integrate import cumulative_trapezoid
 from scipy.linalg import block_diag
 from scipy.special import logsumexp, ndtr, softmax
+from scipy.stats import norm as normal
 from scipy.stats import qmc
 
 from agnostic_pta.core import direct
+from agnostic_pta.core.array import column_variances
 from agnostic_pta.core.physics import DAY, antenna_patterns
-from agnostic_pta.inference.noise_posterior import Variances
-from agnostic_pta.limits.amplitude import MAX_AMPLITUDE, amplitude_limits
-from agnostic_pta.limits.sinusoids import sinusoids
+from agnostic_pta.core.products import with_common
+from agnostic_pta.inference.importance import error
+from agnostic_pta.inference.tempering import Particles, temper
+from agnostic_pta.limits import bursts, shapes
+from agnostic_pta.limits.likelihood import ShapeLikelihood
+from agnostic_pta.limits.posterior import Cells
+from agnostic_pta.limits.products import PulsarShapes
+from agnostic_pta.limits.sinusoids import distance_mpc
+from agnostic_pta.limits.sources import BINARY, LINEAR, LINEAR_WAVE, WHOLE_BINARY
+from agnostic_pta.limits.summary import limit_noise, lowest
+from agnostic_pta.limits.upper_limit import (
+    Effort,
+    limits_in_each_pulsar,
+    ln_bayes_factors,
+    pooled_limit,
+    upper_limit,
+)
 from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import array_noise, compress
 from agnostic_pta.noise.splines import compress_on_splines
-from agnostic_pta.products import limits
-from agnostic_pta.products.caveated_limits import _lowest
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import Cutoffs, ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.simulate.mock import simulate
-from agnostic_pta.simulate.truth import injected_signal
-from agnostic_pta.verdict import maps
 
 MOCK = {"n_pulsars": 6, "cadence_days": 120, "error_scatter": 0.1, "cadence_jitter": 0.5}
-CUTOFFS = Cutoffs(common=4, signal=4)
-GAMMA, LOG10_AS = 13 / 3, np.linspace(-15.5, -12.5, 31)
+GAMMA, LOG10_AS = 13 / 3, np.linspace(-15.5, -12.5, 21)
+PRIORS = {"crn_log10_A": (-15.5, -12.5), "crn_gamma": (GAMMA, GAMMA + 1e-6), "un_log10_A": (-20, -19)}
+SKY, FREQUENCY, ONE = (0.2, 2.0), 6.5e-9, Cells.each(1)
+THERE = Cells.towards(np.array([SKY]), 0)
+BACKGROUNDS = pytest.mark.parametrize("background", ["uncorrelated", "hd"])
 
 
-def mock(seed, background="uncorrelated", amplitude=4e-15, **changes):
-    settings = {"frequencies": 4, "correlation": background, "amplitude": amplitude}
-    return simulate(MockSettings(**MOCK | changes, background=settings), seed)[0]
+class Case:
+    """A small array with γ known and no flat spectra, for the library and for a grid in both amplitudes."""
 
+    def __init__(self, background="uncorrelated", snr=None, amplitude=2e-14):
+        common = {"frequencies": 4, "correlation": background, "amplitude": amplitude}
+        signal = snr and {"waveform": "binary", "snr": snr, "parameters": {"f": FREQUENCY}}
+        signal = signal and signal | {"cos_theta": SKY[0], "phi": SKY[1]}
+        self.pulsars, self.truth = simulate(MockSettings(**MOCK, background=common, signal=signal), 1)
+        self.array = compress_on_splines(array_noise(self.pulsars, cutoffs=Cutoffs(common=4, signal=16)))
+        self.waves, self.rng = shapes.sinusoids(self.array, np.array([FREQUENCY])), np.random.default_rng(0)
+        self.model = paper_model(self.array, ModelSettings(background=background, priors=PRIORS))
+        self.noise = limit_noise(self.array, self.model, [self.waves], self.rng)
 
-def limits_of(pulsars, background, log10_As, only, pixel=0):
-    """From these samples of the background's amplitude, with γ known and no flat spectra."""
-    priors = {"crn_log10_A": LOG10_AS[[0, -1]], "crn_gamma": (GAMMA, GAMMA + 1e-6), "un_log10_A": (-20, -19)}
-    array = compress(pulsars, cutoffs=CUTOFFS)
-    model = paper_model(
-        array, ModelSettings(background=background, priors={k: tuple(v) for k, v in priors.items()})
-    )
-    samples = {p.name: p.bounds[0] for p in model.parameters} | {"crn_log10_A": log10_As}
-    return limits.upper_limits(array, model, pd.DataFrame(samples), np.random.default_rng(0), only, [pixel])
+        self.r = np.concatenate([pulsar.residuals for pulsar in self.pulsars])
+        matrices = (covariance(self.pulsars, a, GAMMA, 4, background) for a in LOG10_AS)
+        self.precisions, ln_dets = zip(*(post_fit_precision(self.pulsars, m) for m in matrices), strict=True)
+        self.ln_null = -(self.r @ self.precisions @ self.r + ln_dets) / 2
+        self.ln_null -= logsumexp(self.ln_null)
 
+    def likelihood(self, functions=None):
+        return ShapeLikelihood.of(self.noise, self.waves.functions if functions is None else functions)
 
-def quadrature(overlap, norm, largest, points=2001):
-    grid = np.linspace(0, largest, points)
-    middles = (grid[1:] + grid[:-1])[:, None] / 2
-    ln_density = logsumexp(middles * overlap - middles**2 * norm / 2, axis=1)
-    mass = np.exp(ln_density - ln_density.max()).cumsum()
-    return np.interp(0.95, mass / mass[-1], grid[1:])
+    def limit(self, source, cells=ONE, functions=None, function=upper_limit):
+        found = function(self.likelihood(functions), source, cells, np.random.default_rng(0)).iloc[0]
+        assert not found["rough"] and not found["prior_bound"]
+        return found["limit"]
 
-
-@settings(derandomize=True, deadline=None, max_examples=15)
-@given(st.floats(-8, -3.5), st.floats(-3, 6))
-@example(-5, -1.96875)  # most terms peak below zero
-def test_the_limit_of_a_mixture_agrees_with_quadrature(log10_width, significance):
-    rng = np.random.default_rng(0)
-    width = 10 ** (log10_width + 0.2 * rng.normal(size=300))
-    overlap, norm = (significance + rng.normal(size=300)) / width, width**-2
-    (limit,), _ = amplitude_limits(overlap[None], norm[None])
-    expected = quadrature(overlap, norm, min(MAX_AMPLITUDE, 15 * width.max()))
-    assert limit == pytest.approx(expected, rel=0.02)
-
-
-def test_an_absorbed_sinusoid_returns_the_prior():
-    (limit,), _ = amplitude_limits(np.array([[1e-9, 0.0]]), np.array([[-1e-6, 0.0]]))
-    assert limit == pytest.approx(0.95 * MAX_AMPLITUDE, rel=2e-3)
-
-
-class Dense:
-    """The joint posterior on a grid in both amplitudes, from time-domain covariances."""
-
-    def __init__(self, pulsars, background):
-        self.pulsars, self.r = pulsars, np.concatenate([pulsar.residuals for pulsar in pulsars])
-        self.fits = [
-            post_fit_precision(pulsars, covariance(pulsars, a, GAMMA, 4, background)) for a in LOG10_AS
-        ]
-        self.ln_null = np.array(
-            [-(self.r @ precision @ self.r + ln_det) / 2 for precision, ln_det in self.fits]
-        )
-
-    def null_samples(self):
-        shares = softmax(self.ln_null)
-        return np.interp((np.arange(64) + 0.5) / 64, shares.cumsum() - shares / 2, LOG10_AS)
-
-    def limit(self, frequency, is_binary, largest, sky=None):
-        """On the residual's amplitude. The source is written as in Ellis, Siemens and Creighton (2012)."""
-        unit = qmc.Sobol(5, rng=0).random(2**14).T
+    def sources(self, is_binary, sky=None, pulsar_terms=False, count=2**13):
+        """The complex amplitude in each pulsar, as in Ellis, Siemens and Creighton (2012)."""
+        unit = qmc.Sobol(5 + len(self.pulsars), rng=0).random(count).T
         cos_iota, psi, phase = (2 * unit[0] - 1) * is_binary, np.pi * unit[1], 2 * np.pi * unit[2]
-        positions = np.array([pulsar.pos for pulsar in self.pulsars])
-        plus, cross = antenna_patterns(positions, *sky or (2 * unit[3] - 1, 2 * np.pi * unit[4]))
-        turned = (plus + 1j * cross).T.reshape(len(positions), -1) * np.exp(2j * psi)
-        wave = ((1 + cos_iota**2) * turned.real + 2j * cos_iota * turned.imag) * np.exp(1j * phase)
-        phasors = block_diag(*(np.exp(2j * np.pi * frequency * p.toas)[:, None] for p in self.pulsars))
-        basis, sources = np.hstack([phasors.imag, phasors.real]), np.vstack([wave.real, wave.imag])
-        grid = (np.arange(40) + 0.5) / 40 * largest
-        density = []
-        for (precision, _), ln_null in zip(self.fits, self.ln_null, strict=True):
+        plus, cross = antenna_patterns(self.array.positions, *sky or (2 * unit[3] - 1, 2 * np.pi * unit[4]))
+        turned = (plus + 1j * cross).T.reshape(len(self.pulsars), -1) * np.exp(2j * psi)
+        wave = (1 + cos_iota**2) * turned.real + 2j * cos_iota * turned.imag
+        return wave, np.exp(1j * phase) * (1 - pulsar_terms * np.exp(2j * np.pi * unit[5:]))
+
+    def ln_ratios(self, basis, sources, amplitudes):
+        """(amplitudes, sources), with the background integrated out."""
+        terms = []
+        for precision, ln_null in zip(self.precisions, self.ln_null, strict=True):
             overlap = self.r @ precision @ basis @ sources
             norm = np.sum(sources * (basis.T @ precision @ basis @ sources), axis=0)
-            ln_l = np.outer(grid, overlap).astype(np.float32) - np.outer(grid**2 / 2, norm).astype(np.float32)
-            density.append(ln_null + ln_l.max() + np.log(np.exp(ln_l - ln_l.max()).sum(axis=1) + 1e-30))
-        return np.interp(0.95, softmax(logsumexp(density, axis=0)).cumsum(), grid + grid[0])
+            terms.append(ln_null + np.outer(amplitudes, overlap) - np.outer(amplitudes**2 / 2, norm))
+        return np.logaddexp.reduce(np.float32(terms))
+
+    def of_waves(self, amplitudes, *kind, **more):
+        phasors = block_diag(*(np.exp(2j * np.pi * FREQUENCY * p.toas)[:, None] for p in self.pulsars))
+        wave = np.multiply(*self.sources(*kind, **more))
+        basis = shapes.LARGEST_RESIDUAL * np.hstack([phasors.imag, phasors.real])
+        return self.ln_ratios(basis, np.vstack([wave.real, wave.imag]), amplitudes)
+
+    def of_a_burst(self, residuals, amplitudes, **more):
+        basis = block_diag(*(residuals(pulsar.toas)[:, None] for pulsar in self.pulsars))
+        return self.ln_ratios(basis, self.sources(False, **more)[0].real, amplitudes)
 
 
-@pytest.mark.parametrize("background", ["uncorrelated", "hd"])
-def test_limits_agree_with_a_dense_covariance_and_a_grid(background):
-    pulsars = mock(1, background, amplitude=2e-14)
-    dense, (theta, phi) = Dense(pulsars, background), hp.pix2ang(limits.SKY_NSIDE, 300)
-    tables = limits_of(pulsars, background, dense.null_samples(), [5], 300)
-    for table, sky in zip(tables, [None, (np.cos(theta), phi)], strict=True):
-        row = table.iloc[0]
-        frequency = 1e-9 * row["frequency_nhz"]
-        assert not row["undersampled"] and not row["h0_undersampled"]
-        for is_binary, column in enumerate(["strain_limit", "h0_limit"]):
-            found = row[column] / (2 * np.pi * frequency)
-            assert found == pytest.approx(dense.limit(frequency, is_binary, 3 * found, sky), rel=0.06)
-        assert row["strain_limit"] == pytest.approx(
-            2 * np.pi * frequency * row["residual_limit_s"], abs=0, rel=1e-9
+case = cache(Case)
+
+
+@pytest.fixture(autouse=True)
+def precise(request, monkeypatch):
+    """The usual effort aims at an error of 5%, which would hide a fault of that size."""
+    if "stated_error" not in request.node.name:
+        monkeypatch.setattr("agnostic_pta.limits.noise.COMMON_STATES", 128)
+        monkeypatch.setattr("agnostic_pta.inference.noise_posterior.COMMON_DRAWS", 320)
+        monkeypatch.setattr(
+            "agnostic_pta.limits.upper_limit._effort", lambda _: Effort(2**16, 128, 1024, 0.05)
         )
 
 
-@pytest.mark.parametrize("background", ["uncorrelated", "hd"])
-def test_a_source_that_the_background_absorbed_is_given_back(background, monkeypatch):
-    theta, phi = hp.pix2ang(limits.SKY_NSIDE, 300)
-    frequency, sky = 2 / np.ptp(np.concatenate([p.toas for p in mock(2)])), (np.cos(theta), phi)
-    signal = {
-        "waveform": "binary",
-        "snr": 20,
-        "parameters": {"f": frequency},
-        "cos_theta": sky[0],
-        "phi": phi,
-    }
-    pulsars = mock(2, background, signal=signal)
-    dense = Dense(pulsars, background)
-
-    def found():
-        row = limits_of(pulsars, background, dense.null_samples(), [5], 300)[1].iloc[0]
-        return row["h0_limit"] / (2 * np.pi * frequency), row["h0_undersampled"]
-
-    limit, is_rough = found()
-    expected = dense.limit(frequency, True, 1.3 * limit, sky)
-    assert limit == pytest.approx(expected, rel=0.03) and not is_rough
-    monkeypatch.setattr(limits, "MAX_REDRAWS", 0)
-    limit, is_rough = found()
-    assert limit > 1.05 * expected and is_rough
+def grid_to(largest, count=30):
+    return (np.arange(count) + 0.5) / count * largest
 
 
-@pytest.mark.parametrize("background", ["uncorrelated", "hd"])
-def test_inner_products_give_the_likelihood_of_a_real_noise_model(background, monkeypatch):
-    monkeypatch.setattr("agnostic_pta.limits.sinusoids.NEGLIGIBLE_CORRELATION", 0)
-    array = compress(make_array("epta_dr2"), NoiseSettings(preset="epta_dr2"))
-    model = paper_model(array, ModelSettings(background=background)).without_events()
-    points = pd.DataFrame(random_points(array, 3, seed=0))
-    products, ln_null = sinusoids(array, model, points, np.array([4, 11]))
-    u = np.random.default_rng(0).normal(0, 3e-7, (2, 3))
-    overlap, _, norm, _, _ = products.of_quadratures(
-        np.tile(u.reshape(6, 1), (1, 3, 1, 1)).astype(np.float32)
+def quantile(grid, ln_ratios):
+    return np.interp(0.95, softmax(logsumexp(ln_ratios, axis=1)).cumsum(), grid + grid[0])
+
+
+@BACKGROUNDS
+@pytest.mark.parametrize(("source", "is_binary"), [(LINEAR_WAVE, False), (BINARY, True)])
+@pytest.mark.parametrize(("cells", "sky"), [(ONE, None), (THERE, SKY)])
+def test_limits_on_sinusoids_agree_with_a_dense_covariance(background, source, is_binary, cells, sky):
+    found = case(background).limit(source, cells)
+    grid = grid_to(3 * found)
+    assert found == pytest.approx(quantile(grid, case(background).of_waves(grid, is_binary, sky)), rel=0.06)
+
+
+@BACKGROUNDS
+def test_a_limit_with_pulsar_terms_agrees_with_a_dense_covariance(background):
+    found = case(background).limit(WHOLE_BINARY)
+    grid = grid_to(4 * found, 20)
+    expected = quantile(grid, case(background).of_waves(grid, True, pulsar_terms=True, count=2**15))
+    assert found == pytest.approx(expected, rel=0.08)
+
+
+@BACKGROUNDS
+def test_a_source_that_the_background_absorbed_is_given_back(background):
+    loud = case(background, snr=20)
+    found = loud.limit(BINARY, THERE)
+    grid = grid_to(1.3 * found)
+    assert found == pytest.approx(quantile(grid, loud.of_waves(grid, True, SKY, count=2**15)), rel=0.04)
+
+
+@pytest.mark.parametrize("snr", [30, 300])
+def test_a_loud_source_has_its_limit_just_above_it(snr):
+    loud = case(snr=snr, amplitude=4e-16)
+    found = loud.limit(BINARY) * loud.waves.table["bound"][0]
+    assert 1 - 2 / snr < found / 10 ** loud.truth["signal"]["parameters"]["log10_A"] < 1.3
+
+
+@BACKGROUNDS
+def test_a_bayes_factor_agrees_with_a_dense_covariance(background):
+    faint, least = case(background, snr=5), 1e-5
+    found = ln_bayes_factors(faint.likelihood(), BINARY, ONE, np.array([least]), faint.rng)[0, 0]
+    ln_ratios = faint.of_waves(least ** grid_to(1, 50), True)
+    assert found == pytest.approx(logsumexp(ln_ratios) - np.log(ln_ratios.size), abs=0.2)
+
+
+def test_limits_and_bayes_factors_scatter_by_their_stated_errors():
+    own, found = Case(snr=5), []
+    for rng in np.random.default_rng(0).spawn(12):
+        own.noise = limit_noise(own.array, own.model, [own.waves], rng)
+        limit = upper_limit(own.likelihood(), BINARY, ONE, rng).iloc[0]
+        ln_factors = ln_bayes_factors(own.likelihood(), BINARY, ONE, np.array([1e-5]), rng)[:, 0]
+        found.append([np.log(limit["limit"]), ln_factors[0], limit["error"], error(ln_factors)])
+    scatter, stated = np.std(found, axis=0, ddof=1)[:2], np.sqrt(np.mean(np.square(found), axis=0))[2:]
+    assert (scatter / stated > 0.4).all() and (scatter / stated < 1.7).all()
+
+
+@BACKGROUNDS
+def test_limits_on_memory_agree_with_a_dense_covariance(background):
+    own = case(background)
+    ramps = shapes.memory(own.array.knots)
+    functions, epoch = ramps.functions[[35]], ramps.table["mjd"][35] * DAY
+    marginalised = own.limit(LINEAR, functions=functions)
+    pooled = own.limit(LINEAR, functions=functions, function=pooled_limit)
+    grid = grid_to(8 * pooled, 80)
+    ln_ratios = own.of_a_burst(lambda t: shapes.LARGEST_STRAIN * np.maximum(t - epoch, 0), grid, count=2**12)
+    assert marginalised == pytest.approx(quantile(grid, ln_ratios), rel=0.06)
+    assert pooled == pytest.approx(quantile(grid, ln_ratios - logsumexp(ln_ratios, axis=0)), rel=0.06)
+
+
+def test_a_limit_on_one_pulsars_memory_agrees_with_a_dense_covariance():
+    own = case()
+    ramps = shapes.memory(own.array.knots)
+    found = limits_in_each_pulsar(own.likelihood(ramps.functions[[35]]))[0, 2]
+    in_each = [np.maximum(pulsar.toas - ramps.table["mjd"][35] * DAY, 0)[:, None] for pulsar in own.pulsars]
+    grid, either_sign = grid_to(3 * found, 100), np.outer(np.arange(6) == 2, [1, -1])
+    ln_ratios = own.ln_ratios(shapes.LARGEST_STRAIN * block_diag(*in_each), either_sign, grid)
+    assert found == pytest.approx(quantile(grid, ln_ratios), rel=0.05)
+
+
+def test_a_limit_on_a_pulse_agrees_with_a_dense_covariance():
+    own = case()
+    functions, table = shapes.pulses(own.array.knots)
+    one = shapes.Shapes(functions[[108]], table.iloc[[108]].reset_index(drop=True))
+    row = bursts.pulse_limits(own.noise, one, own.rng).iloc[0]
+    grid = grid_to(4 * row["residual_limit_s"])
+    ln_ratios = own.of_a_burst(lambda t: ndtr((t / DAY - row["mjd"]) / row["duration_days"]), grid)
+    assert row["residual_limit_s"] == pytest.approx(quantile(grid, ln_ratios), rel=0.08)
+
+
+def strains_of(family, knots):
+    times = np.linspace(knots.start, knots.start + knots.span, 8000)
+    return times, family.functions @ knots.splines().derivative()(times).T
+
+
+def test_each_bursts_bound_is_the_strain_that_its_residuals_integrate():
+    knots = replace(case().array.knots, intervals=200)
+    for family in (shapes.memory(knots), shapes.pulses(knots)):
+        peaks = np.abs(strains_of(family, knots)[1][:, 0]).max(axis=1) / family.table["bound"]
+        assert np.median(peaks) == pytest.approx(1, abs=0.1)
+
+    cusps = shapes.cusps(knots)
+    times, strains = strains_of(cusps, knots)
+    row = cusps.table.iloc[-16]
+    lag = np.abs(times / DAY - row["mjd"]) / (row["width_days"] / 2)
+    expected = cumulative_trapezoid(np.maximum(1 - np.cbrt(lag), 0), times)
+    assert cumulative_trapezoid(-strains[-16, 0] / row["bound"], times) == pytest.approx(
+        expected, abs=0.005 * expected[-1]
     )
-    sinusoid = array.no_signal()
-    sinusoid[:, 22:24] = u.T
-    less = array.minus(sinusoid)
+
+    packets = shapes.packets(knots)
+    times, strains = strains_of(packets, knots)
+    hrss = np.sqrt(np.trapezoid(strains**2, times)) / packets.table[["bound"]].to_numpy()
+    assert np.median(hrss, axis=0) == pytest.approx([1, 1], abs=0.01)
+
+
+def test_a_sinusoid_that_the_timing_model_absorbs_returns_the_prior():
+    own = case()
+    spin = shapes.LARGEST_RESIDUAL * own.array.knots.times[None, None]
+    found = upper_limit(own.likelihood(spin), LINEAR, ONE, own.rng).iloc[0]
+    assert found["prior_bound"] and found["limit"] == pytest.approx(0.95, abs=0.01)
+
+
+def test_inner_products_give_the_likelihood_of_a_real_noise_model():
+    array, rng = compress(make_array("epta_dr2"), NoiseSettings(preset="epta_dr2")), np.random.default_rng(0)
+    array, functions = array.select([1]), 3e-7 * rng.normal(size=(1, 2, array.n_signal_columns))
+    pulsar, points = array.pulsars[0], random_points(array, 3, seed=0)
+    own = [column_variances(pulsar.processes, pulsar.n_noise_columns, point) for point in points]
+    variances = [with_common([one], array.common.variances(x))[0] for one, x in zip(own, points, strict=True)]
+    ln_null, overlaps, (xx, xy, yy) = PulsarShapes(pulsar, functions).under(np.array(variances))
+    model = paper_model(array, ModelSettings()).without_events()
     null, signal = (
-        np.array([direct.ln_likelihood(a, model, x) for _, x in points.iterrows()]) for a in (array, less)
+        np.array([direct.ln_likelihood(data, model, x) for x in points])
+        for data in (array, array.minus(functions.sum(axis=1)))
     )
     assert ln_null - ln_null[0] == pytest.approx(null - null[0], abs=1e-3)
-    assert (overlap - norm / 2)[1, :, 0] == pytest.approx(signal - null, rel=1e-3)
+    assert (overlaps.sum(axis=0) - xx / 2 - xy - yy / 2)[:, 0] == pytest.approx(signal - null, rel=1e-3)
 
 
-def test_limits_on_a_binary_cover_injections_and_are_not_idle(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_REDRAWS", 0)  # the noise is known
-    monkeypatch.setattr(limits, "BINARY_TERMS", 4096)
-    rng, ratios = np.random.default_rng(0), []
-    for seed in range(60):
-        index, h0, span = int(rng.integers(6, 12)), rng.uniform(0, 1e-13), 3600 * DAY
-        pulsars = mock(seed, cadence_jitter=0)
-        source = dict(zip(("phi", "psi", "phase"), rng.uniform(0, 2 * np.pi, 3), strict=True))
-        source |= {"cos_theta": rng.uniform(-1, 1), "cos_inclination": rng.uniform(-1, 1), "t0": 0}
-        source |= {"log10_f": np.log10((index + 1) / (3 * span)), "log10_A": np.log10(h0)}
-        truth = {"signal": {"waveform": "binary", "parameters": source}}
-        pulsars = [replace(p, residuals=p.residuals + injected_signal(truth, p.pos, p.toas)) for p in pulsars]
-        table, _ = limits_of(pulsars, "uncorrelated", np.full(16, np.log10(4e-15)), [index])
-        ratios.append(table["h0_limit"][0] / h0)
-    # At 95%, more than 7 misses in 60 have a probability of 1%.
-    assert np.sum(np.array(ratios) < 1) <= 7
-    assert np.median(ratios) < 2
+def test_tempering_finds_the_integrals_and_the_widths_of_narrow_peaks():
+    rng, widths, numbers = np.random.default_rng(0), np.array([0.1, 0.01, 1e-4]), np.arange(3)
 
+    def peaks(numbers, cube):
+        return normal.logpdf(cube, 0.5, widths[numbers, None, None]).sum(axis=2), cube[..., 0]
 
-def test_a_burst_under_a_correlated_background_has_the_products_of_a_dense_covariance():
-    pulsars, rng = mock(0, "hd", amplitude=2e-14), np.random.default_rng(0)
-    data = compress_on_splines(array_noise(pulsars, cutoffs=CUTOFFS))
-    common = data.common.variances({"crn_log10_A": -13.7, "crn_gamma": GAMMA})
-    noise, weights = Variances([0 * common] * 6, common), rng.normal(size=(6, 3))
-    shapes = ndtr((data.knots.times - np.c_[[0.3, 0.5, 0.6, 0.8]]) / 0.1)
-    overlap, norm = maps._products(data, noise, True, shapes, weights)
-
-    precision, _ = post_fit_precision(pulsars, covariance(pulsars, -13.7, GAMMA, 4, "hd"))
-    steps = [shapes @ data.knots.splines()(pulsar.toas).T for pulsar in pulsars]
-    signals = np.concatenate(
-        [step[:, None] * own[:, None] for step, own in zip(steps, weights, strict=True)], 2
+    cube = rng.random((3, 4096, 3))
+    last, ln_integrals = temper(
+        peaks, numbers, Particles(cube, *peaks(numbers, cube)), np.zeros(1), 1024, rng
     )
-    expected = np.sum(signals @ precision * signals, axis=2)
-    assert norm == pytest.approx(expected, rel=1e-3)
-    r = np.concatenate([pulsar.residuals for pulsar in pulsars])
-    assert overlap / norm**0.5 == pytest.approx(signals @ precision @ r / expected**0.5, abs=1e-3)
-    assert len(maps.burst_limits(data, [noise], True, rng)) == maps.TIME_BINS * maps.DURATIONS
+    assert ln_integrals == pytest.approx(np.zeros(3), abs=0.4)
+    assert last.quantities.std(axis=1) == pytest.approx(widths, rel=0.12)
+
+
+def test_a_distance_is_the_one_at_which_enterprise_gives_that_strain():
+    from enterprise_extensions.deterministic import cw_delay
+
+    times, source = np.linspace(0, 3e8, 50), {"log10_mc": 9.2, "log10_fgw": np.log10(8e-9), "cos_inc": 0.4}
+    where = np.array([0.6, 0, 0.8]), (1, 0)
+    by_distance = cw_delay(times, *where, log10_dist=np.log10(distance_mpc(10**9.2, 8, 5e-15)), **source)
+    assert by_distance == pytest.approx(cw_delay(times, *where, log10_h=np.log10(5e-15), **source), rel=1e-4)
 
 
 def test_the_lowest_limit_is_not_one_that_the_prior_sets():
-    table = pd.DataFrame(
-        {"frequency_nhz": [1, 5, 9], "h0": [1e-13, 3e-13, 2e-13], "flag": [True, False, False]}
-    )
-    assert _lowest(table, "h0", "flag") == {"frequency_nhz": 9, "h0": 2e-13}
+    table = {"frequency_nhz": [1, 5, 9], "h0": [1e-13, 3e-13, 2e-13], "flag": [True, False, False]}
+    assert lowest(pd.DataFrame(table), "h0", "flag") == {"frequency_nhz": 9, "h0": 2e-13, "of": 3}

@@ -9,6 +9,7 @@ from scipy.stats import qmc
 from agnostic_pta.core import direct
 from agnostic_pta.core.array import column_variances
 from agnostic_pta.core.fast.noise_table import noise_table
+from agnostic_pta.core.parameters import priors_of
 from agnostic_pta.core.products import Correlations
 from agnostic_pta.inference.importance import (
     GROUPS,
@@ -20,7 +21,7 @@ from agnostic_pta.inference.importance import (
     tempered,
 )
 from agnostic_pta.inference.mixture import fit_mixture, uniform
-from agnostic_pta.inference.noise_posterior import sample_noise
+from agnostic_pta.inference.noise_posterior import NoiseDraws, fit_noise_posterior, noise_prior
 from agnostic_pta.inference.noise_states import Population, States
 from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.model.recipes import paper_model
@@ -76,21 +77,29 @@ def test_correlations_equal_the_plain_likelihood(red):
     assert found == pytest.approx(expected, abs=1e-6)
 
 
+def moments(values, weights):
+    return weights @ values, np.sqrt(weights @ values**2 - (weights @ values) ** 2)
+
+
 @pytest.mark.parametrize("background", ["uncorrelated", "hd"])
-def test_samples_of_the_noise_agree_with_quadrature(background):
+def test_draws_of_the_common_spectrum_agree_with_quadrature(background):
     array = compress(simulate(MOCK, 0)[0], cutoffs=Cutoffs(common=4, signal=4))
     model = noise_model(array, background=background, priors={"crn_log10_A": (-15, -12.5)})
-    likelihood, samples = (
-        Likelihood(array, model=model),
-        sample_noise(array, model, 128, np.random.default_rng(3)),
-    )
+    likelihood, rng = Likelihood(array, model=model), np.random.default_rng(3)
+    noise = noise_prior(array, priors_of(model.parameters), rng)
+    for _ in range(2):
+        noise = fit_noise_posterior(array, noise, array.no_signal()[None], rng)
+    draws = NoiseDraws.of(array, noise, 4, rng)
+    ln_weights = draws.ln_weights + (background == "hd") * draws.ln_correlation_ratios(array, 8)
     points = qmc.scale(qmc.Sobol(len(model.parameters), rng=0).random(2**13), *likelihood.bounds.T)
     ln_l = np.array([likelihood.get_lnlikelihood(point) for point in points])
     weights = np.exp(ln_l - logsumexp(ln_l))
-    mean, spread = weights @ points, np.sqrt(weights @ points**2 - (weights @ points) ** 2)
-    assert spread[0] < 0.4, "the data must constrain the common process"
-    assert np.abs((samples[likelihood.param_names].mean().to_numpy() - mean) / spread).max() < 0.35
-    assert samples[likelihood.param_names].std().to_numpy() == pytest.approx(spread, rel=0.25)
+    exact = [array.common.variances(dict(zip(likelihood.param_names, x, strict=True))) for x in points]
+    mean, spread = moments(np.log10(exact), weights)
+    found = moments(np.log10(draws.states.common.variances[draws.common]), normalised(ln_weights))
+    assert spread[0] < 0.8, "the data must constrain the common process"
+    assert np.abs((found[0] - mean) / spread).max() < 0.35
+    assert found[1] == pytest.approx(spread, rel=0.25)
 
 
 def test_a_mixture_integrates_a_peak_across_the_cubes_edge_and_knows_its_error():

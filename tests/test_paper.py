@@ -11,6 +11,7 @@ from agnostic_pta.data.text import read_mapping
 from agnostic_pta.model.recipes import paper_source
 from agnostic_pta.paper import appendix, tables
 from agnostic_pta.paper.claims import CLAIMS, evaluate_claims
+from agnostic_pta.report.latex import latex_text
 from agnostic_pta.results.result import Result
 from agnostic_pta.results.tables import read_tsv
 from agnostic_pta.settings.mock import MockSettings
@@ -133,7 +134,7 @@ def test_the_tables_follow_the_configuration(tmp_path):
 
 
 def test_latex_prints_a_name_and_does_not_run_it():
-    assert tables.latex_text(r"\input{a_b}&$%") == r"\textbackslash{}input\{a\_b\}\&\$\%"
+    assert latex_text(r"\input{a_b}&$%") == r"\textbackslash{}input\{a\_b\}\&\$\%"
 
 
 def test_the_appendix_integrates_the_strain_and_removes_a_quadratic():

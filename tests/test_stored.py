@@ -98,7 +98,7 @@ def test_stored_limits_open_with_their_figure_and_their_ledger():
     lowest = limits.overview["upper_limits"]["binary"]["lowest"]["h0_limit"]
     assert np.isclose(limits.upper_limits["h0_limit"], lowest, rtol=1e-6, atol=0).any()
     draw_limits(drawn.append, limits)
-    assert len(limits.upper_limits_sky) == 768 and len(drawn[0].axes) == 3
+    assert len(limits.upper_limits_sky) == 768 and len(drawn[0].axes) == 3 and len(limits.memory) == 80
     assert Ledger(folder).own(folder / "limits") == contents(folder / "limits")
 
 
@@ -134,7 +134,7 @@ def test_a_stored_search_gives_its_products_its_warnings_and_a_figure():
         result.products.overview["sky"]["area_90_deg2"], rel=1e-3
     )
     assert result.waveform["mjd"].is_monotonic_increasing and len(result.null_posterior)
-    assert result.figure("upper_limits").texts[0].get_text().count("Upper limits:") == 4
+    assert len(result.figure("upper_limits").axes) == 3 and len(result.products.warnings) >= 4
     with pytest.raises(InputError, match="holds no products"):
         load_result(STORED).figure("waveform")
 

@@ -10,14 +10,11 @@ import pandas as pd
 import pytest
 from dense_mocks import covariance, post_fit_precision
 from scipy.spatial.transform import Rotation
-from scipy.special import ndtr
 
 from agnostic_pta import InputError
 from agnostic_pta.core.patterns import unit_vector
 from agnostic_pta.core.physics import DAY, antenna_patterns
-from agnostic_pta.inference.noise_posterior import Variances
 from agnostic_pta.noise import array_noise
-from agnostic_pta.noise.splines import compress_on_splines
 from agnostic_pta.report.sentences import odds
 from agnostic_pta.settings.config import Analysis
 from agnostic_pta.settings.mock import TRIAL_KINDS, MockSettings, TrialSettings
@@ -27,7 +24,7 @@ from agnostic_pta.simulate.truth import injected_trials
 from agnostic_pta.studies.trials import is_rightly_labelled
 from agnostic_pta.support.progress import using
 from agnostic_pta.verdict import steps
-from agnostic_pta.verdict.maps import burst_limits, lowest_typical
+from agnostic_pta.verdict.maps import lowest_typical
 from agnostic_pta.verdict.run import make_verdict
 
 SMALL = {"n_pulsars": 14, "cadence_days": 50, "background": {"frequencies": 6}}
@@ -226,30 +223,6 @@ def test_more_events_than_allowed_are_said():
     verdict = judged(mock(SOURCE, {"name": "planet", "snr": 30})[0], verdict={"max_events": 1})
     said = " ".join([verdict.reason, *(warning.text for warning in verdict.warnings)])
     assert len(verdict.events) == 1 and said.count("verdict.max_events") == 1
-
-
-def test_a_limit_on_bursts_agrees_with_a_grid_in_amplitude():
-    pulsars, rng = mock(n_pulsars=5, background=None)[0], np.random.default_rng(0)
-    data = compress_on_splines(array_noise(pulsars))
-    row = burst_limits(data, [Variances([np.zeros(40)] * 5, np.zeros(40))] * 4, False, rng).iloc[3 * 32 + 12]
-    step = ndtr((pulsars[0].toas / DAY - row["mjd"]) / row["duration_days"])
-    precision, _ = post_fit_precision(pulsars[:1], 5e-7**2 * np.eye(len(step)))
-    plus, cross = antenna_patterns(data.positions, rng.uniform(-1, 1, 8000), rng.uniform(0, 2 * np.pi, 8000))
-    psi = rng.uniform(0, 2 * np.pi, (8000, 1))
-    weights, sizes = (
-        plus * np.cos(psi) + cross * np.sin(psi),
-        np.linspace(0, 8 * row["residual_limit_s"], 400),
-    )
-    overlaps, norms = weights @ [step @ precision @ p.residuals for p in pulsars], np.sum(weights**2, axis=1)
-    posterior = np.exp(
-        np.outer(sizes, overlaps) - np.outer(sizes**2, norms) * (step @ precision @ step) / 2
-    ).sum(1)
-    assert row["residual_limit_s"] == pytest.approx(
-        np.interp(0.95, posterior.cumsum() / posterior.sum(), sizes), rel=0.12
-    )
-    assert row["strain_limit"] == pytest.approx(
-        row["residual_limit_s"] / (row["duration_days"] * DAY * math.sqrt(2 * np.pi))
-    )
 
 
 def test_odds_in_words():

@@ -95,7 +95,7 @@ def stage_files(name):
         files += rules.products.output
         files += rules.template.output if dataset.template else []
         files += rules.compare_envelopes.output if dataset.compare_envelopes else []
-    else:
+    if dataset.has_limits:
         files += [*rules.limits.output, *rules.limits_figure.output]
     runs = searches(name) if dataset.paper_model else []
     return [

@@ -1,17 +1,16 @@
-# The upper limits of a dataset that is judged without the paper's model. A search's are among its products.
+# The upper limits that go with a verdict.
 
 
 rule limits:
-    """Limit a sinusoid's strain and a circular binary's h0, with the noise marginalised."""
+    """Limit the strain of binaries, memory, cusps and other bursts, with the noise marginalised."""
     input:
         pulsars="results/{dataset}/pulsars",
         weights=found_weights,
         array="results/{dataset}/compressed.npz",
         verdict="results/{dataset}/verdict.json",
     output:
+        [f"results/{{dataset}}/{file}" for file in outputs.LIMIT_TABLES.values()],
         summary="results/{dataset}/limits/limits.json",
-        by_frequency="results/{dataset}/limits/upper_limits.tsv",
-        over_sky="results/{dataset}/limits/upper_limits_sky.tsv",
     log:
         "results/{dataset}/logs/limits.log",
     priority: 2
@@ -25,7 +24,7 @@ rule limits:
         # The page shows all of these, as what produced it.
         settings=settings(
             *DATA_KEYS,
-            *("noise", "model", "verdict", "seed", "sampler.min_ess", "sampler.max_sweeps"),
+            *("noise", "model", "verdict", "limits", "seed", "sampler.min_ess", "sampler.max_sweeps"),
         ),
         files=user_files,
         code=code("limits.py"),
@@ -34,11 +33,12 @@ rule limits:
 
 
 rule limits_figure:
-    """Draw the limits against frequency and over the sky."""
+    """Draw the limits, and write their tables as LaTeX."""
     input:
         rules.limits.output,
     output:
-        figures("results/{dataset}/limits", outputs.LIMITS_FIGURE, "Verdicts", "{dataset}"),
+        figures("results/{dataset}/limits", outputs.LIMIT_FIGURES, "Verdicts", "{dataset}"),
+        [f"results/{{dataset}}/{file}" for file in outputs.LIMIT_LATEX.values()],
     log:
         "results/{dataset}/logs/limits_figure.log",
     localrule: True

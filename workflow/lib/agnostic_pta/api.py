@@ -79,7 +79,7 @@ def _dataset_keys(given: Mapping[str, Any]) -> dict[str, Any]:
         model=_given(**{key: given[key] for key in ("background", "envelope", "priors", "cutoffs")}),
         sampler=dict(given["sampler"] or {}) | given["sampler_keys"],
         cuts=[cuts] if isinstance(cuts, Mapping) else list(cuts),
-        **{key: given[key] for key in ("noise", "timing", "verdict", "seed")},
+        **{key: given[key] for key in ("noise", "timing", "verdict", "limits", "seed")},
     )
 
 
@@ -96,6 +96,7 @@ def search(
     inject: Mapping[str, Any] | None = None,
     trials: Iterable[Mapping[str, Any]] = (),
     verdict: bool | Mapping[str, Any] = True,
+    limits: bool | Mapping[str, Any] = True,
     scrambles: int = 0,
     leave_one_out: str = "candidates",
     seed: int = 0,
@@ -116,6 +117,7 @@ def search(
     inject: a signal to add first, such as `{"waveform": "sinc", "snr": 10}`. Your pulsars are not changed.
     trials: sources and impostors to add as well, such as `[{"name": "clock", "snr": 20}]`.
     verdict: whether to look for events and judge them; or its settings, such as `{"max_events": 5}`.
+    limits: whether the verdict gets its upper limits; or their settings, such as `{"map_nhz": 7.65}`.
     scrambles: how many permutations of the pulsars' positions give a p-value.
     leave_one_out: when to find ln B without each pulsar: `candidates`, `always` or `never`.
     cores: how many share the chains, leave-one-out and the verdict. No result depends on it.
@@ -155,6 +157,7 @@ def judge(
     inject: Mapping[str, Any] | None = None,
     trials: Iterable[Mapping[str, Any]] = (),
     verdict: bool | Mapping[str, Any] = True,
+    limits: bool | Mapping[str, Any] = True,
     seed: int = 0,
     cores: int = 1,
     output: PathLike | None = None,

@@ -157,7 +157,7 @@ class CompressedArray:
             return self.knots.splines()(times)
         return fourier_basis(times - self.start, self.signal_frequencies)
 
-    @property
+    @cached_property
     def knots(self) -> Knots:
         return Knots(self.start, self.span, self.spline_intervals)
 

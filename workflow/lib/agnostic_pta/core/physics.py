@@ -29,9 +29,14 @@ def antenna_patterns(positions: Array, cos_theta: ArrayLike, phi: ArrayLike) -> 
 
 def response(x: Array, y: Array, z: Array, cos_theta: Array, phi: Array) -> tuple[Array, Array]:
     """F+ and F× by components, in a form that Numba compiles too."""
-    sin_theta = np.sqrt(1 - cos_theta**2)
-    outward = x * np.cos(phi) + y * np.sin(phi)
-    along_m = x * np.sin(phi) - y * np.cos(phi)
+    return response_towards(x, y, z, cos_theta, np.sqrt(1 - cos_theta**2), np.cos(phi), np.sin(phi))
+
+
+def response_towards(
+    x: Array, y: Array, z: Array, cos_theta: Array, sin_theta: Array, cos_phi: Array, sin_phi: Array
+) -> tuple[Array, Array]:
+    outward = x * cos_phi + y * sin_phi
+    along_m = x * sin_phi - y * cos_phi
     along_n = z * sin_theta - outward * cos_theta
     # Numerator and denominator vanish together for a source right behind a pulsar.
     denominator = np.maximum(1 - outward * sin_theta - z * cos_theta, 1e-15)

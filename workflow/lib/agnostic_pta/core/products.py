@@ -24,7 +24,7 @@ NEGLIGIBLE_CORRELATION = 0.02
 
 def with_common(own: Sequence[Array], common: Array) -> list[Array]:
     """Each pulsar's φ, from that of its own processes and of the common one, which has the first columns."""
-    return [mine + np.pad(common, (0, len(mine) - len(common))) for mine in own]
+    return [np.concatenate([mine[: len(common)] + common, mine[len(common) :]]) for mine in own]
 
 
 def signal_gram(pulsar: CompressedPulsar, variances: Array) -> Array:
@@ -198,6 +198,15 @@ class Correlations(NamedTuple):
         without = np.einsum("aks,aks->s", cross, np.linalg.inv(alone) @ cross)
         together = np.einsum("is,is->s", explained, explained)
         return (together - ln_det - without + np.linalg.slogdet(alone)[1].sum()) / 2
+
+    def covariance_change(self, common: Array) -> Array:
+        """(pulsars, columns, pulsars, columns): what they add to the coefficients' posterior covariance."""
+        inner, _ = self._scaled(common)
+        n, k, _ = inner.shape
+        change = cho_solve((self._factor(inner), True), np.eye(n * k)).reshape(n, k, n, k)
+        change[np.arange(n), :, np.arange(n)] -= np.linalg.inv(np.eye(k) + inner * (1 + JITTER * np.eye(k)))
+        rms = np.sqrt(common[:k])
+        return rms[:, None, None] * change * rms
 
     def given_the_others(self, common: Array) -> tuple[Array, Array]:
         """Each pulsar's common coefficients as the other pulsars predict them, without the first signal.

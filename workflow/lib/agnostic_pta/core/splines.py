@@ -1,7 +1,9 @@
 """A basis of cubic splines in time, which holds short events up to the frequency of an array's cadence."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +18,7 @@ CHROMATIC_INDICES = (0, 2, 4)
 """A pulsar with several radio frequencies ν has the splines times ν^-index for each of these."""
 KNOTS_PER_CYCLE = 2.6
 """At the highest frequency, where a cubic spline then loses 3% of a wave's power."""
+TIMES_PER_KNOT = 4
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,17 @@ class Knots:
     def days(self, duration: ArrayLike) -> Array:
         """The σ of a Gaussian of this many spans, once the splines have smoothed it."""
         return np.hypot(duration, 1 / (math.sqrt(3) * self.intervals)) * self.span / DAY
+
+    def fitted(self, functions: Callable[[Array], Array]) -> Array:
+        """The coefficients, by least squares, of functions of the time in s, which is their last axis."""
+        times, fit = self._fit
+        return functions(times) @ fit
+
+    @cached_property
+    def _fit(self) -> tuple[Array, Array]:
+        times = self.start + self.span * np.linspace(0, 1, TIMES_PER_KNOT * self.intervals + 1)
+        basis = self.splines()(times)
+        return times, np.linalg.solve(basis.T @ basis, basis.T).T.astype(float)
 
     def splines(self) -> "BSpline":
         """B, as a function of the time in s."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from agnostic_pta.figures.events import verdict_figures
-from agnostic_pta.figures.limits import draw_limits
+from agnostic_pta.figures.limits import LIMIT_FIGURES
 from agnostic_pta.figures.style import Target
 from agnostic_pta.results import outputs
 from agnostic_pta.results.limits import Limits
@@ -22,8 +22,9 @@ def draw_verdict(verdict: Verdict, dataset: Path) -> None:
             draw(aside / name)
 
 
-def draw_judged_limits(limits: Limits, dataset: Path) -> None:
-    draw_limits(dataset.joinpath(outputs.LIMITS, *outputs.LIMITS_FIGURE), limits)
+def draw_all_limits(limits: Limits, dataset: Path) -> None:
+    for name, draw in LIMIT_FIGURES.items():
+        draw(dataset / outputs.LIMITS / name, limits)
 
 
 def chosen_figure(name: str, figures: dict[str, Callable[[Target], None]]) -> Figure:
@@ -38,5 +39,5 @@ def chosen_figure(name: str, figures: dict[str, Callable[[Target], None]]) -> Fi
 def verdict_figure(verdict: Verdict, name: str) -> Figure:
     figures = verdict_figures(verdict, verdict.truth)
     if verdict.limits:
-        figures |= dict.fromkeys(outputs.LIMITS_FIGURE, partial(draw_limits, limits=verdict.limits))
+        figures |= {name: partial(draw, limits=verdict.limits) for name, draw in LIMIT_FIGURES.items()}
     return chosen_figure(name, figures)

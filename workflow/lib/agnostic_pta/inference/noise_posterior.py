@@ -10,20 +10,17 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.fast.noise_table import noise_table
-from agnostic_pta.core.parameters import Priors, priors_of
+from agnostic_pta.core.parameters import Priors
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import Correlations, correlated_columns
-from agnostic_pta.core.terms import Model
 from agnostic_pta.inference.importance import (
     GROUPS,
     Indices,
     ess,
     ln_sum,
-    normalised,
     replicated,
     tempered,
 )
@@ -241,12 +238,6 @@ class NoiseDraws(NamedTuple):
 
         return np.array(side_by_side(ln_ratio, range(len(self.common))))
 
-    def table(self, array: CompressedArray, priors: Priors) -> pd.DataFrame:
-        values = _common(array, priors).values(self.states.common.cube[self.common])
-        for a, states in enumerate(self.states.own):
-            values |= _own(array, a, priors).values(states.cube[self.own[:, a]])
-        return pd.DataFrame(values)
-
 
 def ln_correlation_bayes_factors(
     array: CompressedArray, start: NoisePosterior, rng: np.random.Generator
@@ -263,28 +254,3 @@ def ln_correlation_bayes_factors(
             ln_ratios = draws.ln_correlation_ratios(array, posterior.correlated_columns(array))
             ln_estimates.append(ln_sum(draws.ln_weights + ln_ratios))
         yield ln_sum(replicated(np.array(ln_estimates)), axis=1) - np.log(len(ln_estimates))
-
-
-def draw_noise(
-    array: CompressedArray, start: NoisePosterior, is_correlated: bool, count: int, rng: np.random.Generator
-) -> tuple[list[Variances], pd.DataFrame]:
-    """Equally weighted samples of the noise without a signal: their variances, and their parameters."""
-    posterior, batches, ln_weights = start, list[NoiseDraws](), []
-    while len(batches) * COMMON_STATES < (2 + 2 * is_correlated) * count:
-        posterior = fit_noise_posterior(array, posterior, array.no_signal()[None], rng)
-        batches.append(draws := NoiseDraws.of(array, posterior, 1, rng))
-        width = posterior.correlated_columns(array)
-        ln_weights.append(
-            draws.ln_weights + (draws.ln_correlation_ratios(array, width) if is_correlated else 0)
-        )
-    chosen = rng.permutation(resample(normalised(np.concatenate(ln_weights)), count, rng))
-    variances = [batches[i // COMMON_STATES].variances(i % COMMON_STATES) for i in chosen]
-    table = pd.concat(batch.table(array, posterior.priors) for batch in batches)
-    return variances, table.iloc[chosen].reset_index(drop=True)
-
-
-def sample_noise(array: CompressedArray, model: Model, count: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Equally weighted samples of a model's noise parameters without a signal, in a column each."""
-    start = noise_prior(array, priors_of(model.without_events().parameters), rng)
-    start = fit_noise_posterior(array, start, array.no_signal()[None], rng)
-    return draw_noise(array, start, model.background.correlation == "hd", count, rng)[1]

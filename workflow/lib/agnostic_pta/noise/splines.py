@@ -25,25 +25,29 @@ def _visits_per_second(toas: Array) -> float:
     return len(np.unique((toas - toas.min()) // VISIT)) / float(np.ptp(toas))
 
 
-def _basis(noise: PulsarNoise, knots: Knots) -> Array:
+def _basis(noise: PulsarNoise, knots: Knots, is_chromatic: bool) -> Array:
     splines, radio = knots.splines()(noise.pulsar.toas), noise.pulsar.freqs
-    if not has_bandwidth(noise.pulsar):
+    if not (is_chromatic and has_bandwidth(noise.pulsar)):
         return splines
     return np.hstack([splines * (REFERENCE_MHZ / radio[:, None]) ** index for index in CHROMATIC_INDICES])
 
 
-def _compressed(noise: PulsarNoise, knots: Knots) -> CompressedPulsar:
-    # Working on a copy keeps only one pulsar's large matrices in memory at a time.
-    return compress_pulsar(replace(noise), _basis(noise, knots))
-
-
-def compress_on_splines(model: ArrayNoise) -> CompressedArray:
+def knots_for(model: ArrayNoise) -> Knots:
     """The band is that of the best-sampled quarter of the pulsars, and at least the signal cut-off."""
     rate = np.quantile([_visits_per_second(member.pulsar.toas) for member in model.pulsars], 0.75)
     cycles = min(OF_NYQUIST * rate / 2 * model.span, MOST_INTERVALS / KNOTS_PER_CYCLE)
     cycles = max(cycles, model.n_signal_frequencies / SIGNAL_PERIOD_IN_SPANS, 4)
-    knots = Knots(model.start, model.span, math.ceil(KNOTS_PER_CYCLE * cycles))
-    pulsars = tuple(in_forks(lambda a: _compressed(model.pulsars[a], knots), range(len(model.pulsars))))
+    return Knots(model.start, model.span, math.ceil(KNOTS_PER_CYCLE * cycles))
+
+
+def compress_on_splines(model: ArrayNoise, is_chromatic: bool = True) -> CompressedArray:
+    knots = knots_for(model)
+
+    def compressed(a: int) -> CompressedPulsar:
+        # Working on a copy keeps only one pulsar's large matrices in memory at a time.
+        return compress_pulsar(replace(model.pulsars[a]), _basis(model.pulsars[a], knots, is_chromatic))
+
+    pulsars = tuple(in_forks(compressed, range(len(model.pulsars))))
     return CompressedArray(
         pulsars, model.start, model.span, model.common, model.n_signal_frequencies, knots.intervals
     )

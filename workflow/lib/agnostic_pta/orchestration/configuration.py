@@ -148,7 +148,8 @@ def current_summaries(folder: Path, dataset: Dataset) -> list[Path]:
     wanted = {
         outputs.CHECK_SUMMARY: not dataset.mock,
         outputs.VERDICT: dataset.verdict.enabled,
-        outputs.LIMITS_SUMMARY: not dataset.paper_model,
+        outputs.LIMITS_SUMMARY: dataset.has_limits,
+        f"{outputs.AGNOSTIC}/{outputs.SUMMARY}": dataset.paper_model,
         outputs.EFFICIENCY_SUMMARY: dataset.efficiency,
         f"{outputs.TEMPLATE}/{outputs.SUMMARY}": dataset.paper_model and dataset.template,
     }

@@ -23,18 +23,21 @@ from agnostic_pta.data.validate import check_count
 from agnostic_pta.figures.data_check import draw_stored_check
 from agnostic_pta.figures.efficiency import draw_stored_efficiency
 from agnostic_pta.figures.search import draw_search
-from agnostic_pta.figures.verdict import draw_judged_limits, draw_verdict
+from agnostic_pta.figures.verdict import draw_all_limits, draw_verdict
+from agnostic_pta.limits.summary import check_in_band
 from agnostic_pta.model.array_io import array_hash, save_compressed
 from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.noise import ArrayNoise, array_noise
 from agnostic_pta.noise.check import DataCheck, check_data, load_checked, write_check
 from agnostic_pta.noise.compression import compress_model
+from agnostic_pta.noise.splines import knots_for
 from agnostic_pta.orchestration.output_folder import claim_output
 from agnostic_pta.orchestration.request import Given, Request, folder_of
 from agnostic_pta.orchestration.reuse import remember_verdict, stored_verdict, verdict_key
 from agnostic_pta.orchestration.sources import WORKFLOW, code_hash
 from agnostic_pta.products.derive import derive_products, write_products
 from agnostic_pta.report.findings import worth_saying
+from agnostic_pta.report.limit_tables import write_latex_limits
 from agnostic_pta.report.pages import write_search_page
 from agnostic_pta.results import outputs
 from agnostic_pta.results.caveats import Caveat
@@ -101,12 +104,12 @@ def run_search(request: Request) -> Result:
         result = replace(result, derived=products, folder=output and output / outputs.AGNOSTIC)
         _warn([*result.warnings, *products.warnings], verdict)
         if output:
-            _write_data_and_verdict(data, verdict, output)
+            current = _write_data_and_verdict(data, verdict, output)
             write_result(run, output / outputs.AGNOSTIC, outputs.RUN)
             write_summary(result, left_out, output / outputs.AGNOSTIC)
             write_products(result, output / outputs.AGNOSTIC)
             draw_search(result, output / outputs.AGNOSTIC)
-            _write_page(output, [f"{outputs.AGNOSTIC}/{outputs.SUMMARY}", *[outputs.VERDICT] * bool(verdict)])
+            _write_page(output, [f"{outputs.AGNOSTIC}/{outputs.SUMMARY}", *current])
         _conclude(verdict)
     return result
 
@@ -116,24 +119,17 @@ def run_judge(request: Request) -> tuple[Verdict, Efficiency | None]:
     with _running(request) as until_the_end:
         data = _prepare(request)
         verdict = _verdict(request, data, until_the_end)
-
-        _announce("limits")
-        limits = find_limits(data.noise, data.weights, verdict, request.settings)
         efficiency = _efficiency(request, data, verdict) if request.settings.efficiency else None
-        _warn([*limits.warnings, *(efficiency.warnings if efficiency else ())], verdict)
+        _warn(efficiency.warnings if efficiency else (), verdict)
         if output:
-            _write_data_and_verdict(data, verdict, output)
-            hashes = data.origin["input_hashes"] | file_hashes([output / outputs.VERDICT])
-            write_limits(limits, output, data.origin | {"input_hashes": hashes})
-            draw_judged_limits(limits, output)
-            current = [outputs.VERDICT, outputs.LIMITS_SUMMARY]
+            current = _write_data_and_verdict(data, verdict, output)
             if efficiency:
-                efficiency.write(output, data.origin | {"input_hashes": hashes})
+                efficiency.write(output, _after_verdict(data, output))
                 draw_stored_efficiency(output)
                 current.append(outputs.EFFICIENCY_SUMMARY)
             _write_page(output, current)
         _conclude(verdict)
-    return replace(verdict, limits=limits), efficiency
+    return verdict, efficiency
 
 
 @contextmanager
@@ -183,6 +179,7 @@ def _prepare(request: Request) -> Prepared:
         pulsars, request.injection, request.trials, noise, cutoffs, settings.seed
     )
     model = array_noise(pulsars, noise, cutoffs)
+    check_in_band(settings.limits.map_nhz, knots_for(model), "limits.map_nhz")  # before the long stages
     weights = reweight(model, settings.verdict)
     array = compress_model(weights.applied(model) if settings.verdict.share_weights else model)
     check = check_data([member.pulsar for member in model.pulsars], noise, cutoffs, array)
@@ -202,13 +199,19 @@ def _prepare(request: Request) -> Prepared:
 
 
 def _verdict(request: Request, data: Prepared, until_the_end: ExitStack) -> Verdict:
-    if request.output and (stored := stored_verdict(request.output, data.verdict_key)):
+    """With its limits."""
+    if request.output and (verdict := stored_verdict(request.output, data.verdict_key)):
         _announce("verdict, from the earlier run")
-        return replace(stored, truth=data.truth)
-    _announce("verdict")
-    checkpoints = _checkpoints(request.output, "verdict", until_the_end)
-    verdict = find_verdict(data.noise, data.weights, request.settings, data.truth, checkpoints)
-    return replace(verdict, record=verdict.record | data.origin, truth=data.truth)
+    else:
+        _announce("verdict")
+        checkpoints = _checkpoints(request.output, "verdict", until_the_end)
+        verdict = find_verdict(data.noise, data.weights, request.settings, data.truth, checkpoints)
+        verdict = replace(verdict, record=verdict.record | data.origin)
+    if not request.settings.has_limits:
+        return replace(verdict, limits=None, truth=data.truth)
+    _announce("limits")
+    limits = find_limits(data.noise, data.weights, verdict, request.settings)
+    return replace(verdict, limits=limits, truth=data.truth)
 
 
 def _efficiency(request: Request, data: Prepared, verdict: Verdict) -> Efficiency:
@@ -225,7 +228,15 @@ def _efficiency(request: Request, data: Prepared, verdict: Verdict) -> Efficienc
         return measure_efficiency(list(folders), verdict)
 
 
-def _write_data_and_verdict(data: Prepared, verdict: Verdict | None, output: Path) -> None:
+def _after_verdict(data: Prepared, output: Path) -> dict[str, Any]:
+    """The provenance keys of what goes with the verdict."""
+    return data.origin | {
+        "input_hashes": data.origin["input_hashes"] | file_hashes([output / outputs.VERDICT])
+    }
+
+
+def _write_data_and_verdict(data: Prepared, verdict: Verdict | None, output: Path) -> list[str]:
+    """Returns the summaries of the verdict and its limits, as far as there are any."""
     _announce(f"write {output}")
     write_pulsars(data.check.pulsars, data.truth, output)
     save_compressed(data.array, output / outputs.ARRAY)
@@ -235,12 +246,18 @@ def _write_data_and_verdict(data: Prepared, verdict: Verdict | None, output: Pat
     if verdict is None:
         for part in (outputs.VERDICT, outputs.EVENTS, outputs.EVENT_FIGURES):
             remove_own(output / part)
-        return
+        return []
     if not stored_verdict(output, data.verdict_key):
         remove_own(output / outputs.VERDICT)  # first, so that it is never read beside another's tables
         write_verdict(verdict, output, data.origin)
         remember_verdict(output, data.verdict_key)
     draw_verdict(verdict, output)
+    if not verdict.limits:
+        return [outputs.VERDICT]
+    write_limits(verdict.limits, output, _after_verdict(data, output))
+    draw_all_limits(verdict.limits, output)
+    write_latex_limits(verdict.limits, output)
+    return [outputs.VERDICT, outputs.LIMITS_SUMMARY]
 
 
 def _write_page(output: Path, current: Iterable[str]) -> None:

@@ -21,9 +21,11 @@ def _names(settings: Analysis) -> list[str]:
         names += [outputs.VERDICT, outputs.EVENTS, outputs.EVENT_FIGURES, outputs.VERDICT_KEY]
     if settings.efficiency:
         names += [*outputs.EFFICIENCY_FILES, outputs.INJECTION_BATCHES, outputs.INJECTION_STORE]
+    if settings.has_limits:
+        names += outputs.LIMIT_FILES
     if settings.paper_model:
-        return names + [f"{outputs.AGNOSTIC}/{name}" for name in outputs.SEARCH_FILES]
-    return [*names, *outputs.LIMIT_FILES]
+        names += [f"{outputs.AGNOSTIC}/{name}" for name in outputs.SEARCH_FILES]
+    return names
 
 
 def claim_output(output: Path, sources: Iterable[str], settings: Analysis) -> None:

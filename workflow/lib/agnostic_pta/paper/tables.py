@@ -1,7 +1,6 @@
 """The paper's two tables, injected values and priors, as LaTeX and TSV, from what was really run."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, groupby
@@ -11,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from agnostic_pta.core.patterns import SOURCE
+from agnostic_pta.report.latex import latex_number, latex_text
 from agnostic_pta.results.outputs import PAPER_TABLES
 from agnostic_pta.results.result import FLAT_SUFFIX
 from agnostic_pta.results.tables import write_tsv
@@ -154,30 +154,8 @@ def _latex(value: Value, logarithmic: bool) -> str:
     if value is None:
         return ""
     if isinstance(value, Sequence):
-        return f"{'log-uniform' if logarithmic else 'uniform'} $[{_number(value[0])}, {_number(value[1])}]$"
+        low, high = map(latex_number, value)
+        return f"{'log-uniform' if logarithmic else 'uniform'} $[{low}, {high}]$"
     if logarithmic and math.isclose(value, round(value, 2), abs_tol=1e-12):
         return f"$10^{{{value:g}}}$"
-    return f"${_number(10**value if logarithmic else value)}$"
-
-
-def _number(value: float) -> str:
-    for exact, symbol in ((math.pi, r"\pi"), (2 * math.pi, r"2\pi"), (13 / 3, "13/3")):
-        if math.isclose(value, exact):
-            return symbol
-    mantissa, _, exponent = f"{value:.3g}".partition("e")
-    return rf"{mantissa}\times10^{{{int(exponent)}}}" if exponent else mantissa
-
-
-def latex_text(text: str) -> str:
-    """A user's name, which LaTeX prints and never runs."""
-    words = {
-        "\\": "backslash",
-        "~": "asciitilde",
-        "^": "asciicircum",
-        "<": "less",
-        ">": "greater",
-        "|": "bar",
-    }
-    return re.sub(
-        r"[\\~^<>|&%$#_{}]", lambda m: rf"\text{words[m[0]]}{{}}" if m[0] in words else "\\" + m[0], text
-    )
+    return f"${latex_number(10**value if logarithmic else value)}$"

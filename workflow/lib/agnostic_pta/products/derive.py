@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from agnostic_pta.data import Pulsar
+from agnostic_pta.limits.summary import CANDIDATE, NOT_CONVERGED, earth_term_limits
+from agnostic_pta.limits.tables import PIXELS
 from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.noise import array_noise
 from agnostic_pta.products import reconstruction
-from agnostic_pta.products.caveated_limits import CANDIDATE, NOT_CONVERGED, caveated_limits
 from agnostic_pta.products.draws import band, draw_signal
-from agnostic_pta.products.limits import ALL_PIXELS
 from agnostic_pta.products.skymap import SkyMap, sky_map
 from agnostic_pta.products.waveform import waveform_tables
 from agnostic_pta.results import outputs
 from agnostic_pta.results.caveats import Caveat, caveat_keys
-from agnostic_pta.results.limits import Limits
+from agnostic_pta.results.limits import SinusoidLimits
 from agnostic_pta.results.result import Result
 from agnostic_pta.results.tables import read_posterior, read_tsv, write_posterior, write_tsv
 from agnostic_pta.settings.noise import NoiseSettings
@@ -33,7 +33,7 @@ PEAK_RADIUS_DEGREES, SHARE_NEAR_PEAK = 30, 0.8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Products(Limits):
+class Products(SinusoidLimits):
     """Each is the content of the file of its name, and `overview` that of products.json."""
 
     skymap: SkyMap
@@ -68,7 +68,7 @@ def read_products(result: Result) -> Products:
 def _check_lengths(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     """Releases 0.1.0 and 0.2.0 kept no ledger, by which to notice a table that was cut at a row's end."""
     frequencies = max(len(tables["upper_limits"]), len(tables["spectrum"]))
-    expected = {"upper_limits": frequencies, "spectrum": frequencies, "upper_limits_sky": len(ALL_PIXELS)}
+    expected = {"upper_limits": frequencies, "spectrum": frequencies, "upper_limits_sky": PIXELS}
     for name, rows in expected.items():
         if len(tables[name]) < rows:
             raise damaged(folder / outputs.PRODUCT_TABLES[name], f"it has {len(tables[name])} of {rows} rows")
@@ -132,6 +132,6 @@ def _sky_caveat(sky: SkyMap, result: Result) -> list[Caveat]:
     return [Caveat("sky", text)]
 
 
-def _limits(likelihood: Likelihood, result: Result, rng: np.random.Generator) -> Limits:
+def _limits(likelihood: Likelihood, result: Result, rng: np.random.Generator) -> SinusoidLimits:
     doubts = [NOT_CONVERGED] * (not result.converged) + [CANDIDATE] * result.bayes_factor.is_candidate
-    return caveated_limits(likelihood.array, likelihood.model, result.null_posterior, rng, doubts)
+    return earth_term_limits(likelihood.array, likelihood.model, doubts, rng)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from agnostic_pta.report.limit_lines import limit_lines
 from agnostic_pta.report.sentences import (
     arrays_line,
     efficiency_line,
@@ -41,7 +42,7 @@ def has_no_source(verdict: Summary) -> bool:
 
 
 def worth_saying(caveats: Collection[Caveat], verdict: Summary) -> list[Caveat]:
-    """Doubts of a source ask nothing once there is none, and the limits flag their own rows."""
+    """Doubts of a source ask nothing once there is none, and the limits have theirs in their captions."""
     answered = ("limits", "false_alarm", "sky") if has_no_source(verdict) else ("limits",)
     return [caveat for caveat in caveats if caveat.kind not in answered]
 
@@ -54,19 +55,7 @@ def _verdict_lines(verdict: Summary, limits: Summary) -> dict[str, str]:
             lines[f"arrays of event {number}"] = arrays_line(event)
         if event.get("context"):
             lines[f"at event {number}"] = "; ".join(event["context"])
-    if has_no_source(verdict):
-        wave, burst = limits["lowest"], verdict["burst_limits"]["median_over_time"]
-        lines["95% upper limit"] = (
-            f"strain {wave['strain_limit']:.1e} for a sinusoid at {wave['frequency_nhz']:.1f} nHz, "
-            f"and {burst['strain_limit']:.1e} for a pulse of {burst['duration_days']:.0f} days"
-            + " (set by the prior)"
-            * burst.get("prior_bound", False)
-        )
-    if verdict["verdict"] != "source" and "binary" in limits:
-        binary = limits["binary"]["lowest"]
-        lines["95% limit on h0"] = (
-            f"{binary['h0_limit']:.1e} at {binary['frequency_nhz']:.1f} nHz, for a binary's Earth term"
-        )
+    lines |= limit_lines(verdict, limits)
     for number, transient in enumerate(verdict["transients"][:MOST_TRANSIENTS_SHOWN], 1):
         lines[f"own transient {number}"] = event_line(transient)
     if len(verdict["transients"]) > MOST_TRANSIENTS_SHOWN:
@@ -95,14 +84,14 @@ def findings(folder: Path, current: Collection[Path]) -> Findings:
 
 def _without_injections(folder: Path, current: Collection[Path]) -> Findings:
     verdict = read_json(folder / outputs.VERDICT) if folder / outputs.VERDICT in current else {}
-    if folder / outputs.LIMITS_SUMMARY in current:
-        limits = read_json(folder / outputs.LIMITS_SUMMARY)
-        caveats = worth_saying([*caveats_in(verdict), *caveats_in(limits)], verdict)
-        return Findings(verdict, _verdict_lines(verdict, limits["upper_limits"]), {}, list(map(str, caveats)))
-    return _search_findings(folder, verdict, folder / outputs.TEMPLATE / outputs.SUMMARY in current)
+    limits = read_json(folder / outputs.LIMITS_SUMMARY) if folder / outputs.LIMITS_SUMMARY in current else {}
+    if folder / outputs.AGNOSTIC / outputs.SUMMARY not in current:
+        caveats = worth_saying(caveats_in(verdict), verdict)
+        return Findings(verdict, _verdict_lines(verdict, limits), {}, list(map(str, caveats)))
+    return _search_findings(folder, verdict, limits, folder / outputs.TEMPLATE / outputs.SUMMARY in current)
 
 
-def _search_findings(folder: Path, verdict: Summary, with_template: bool) -> Findings:
+def _search_findings(folder: Path, verdict: Summary, limits: Summary, with_template: bool) -> Findings:
     summary = read_json(folder / outputs.AGNOSTIC / outputs.SUMMARY)
     products = read_json(folder / outputs.AGNOSTIC / outputs.PRODUCTS)
     sky, snr = products["sky"], products["signal_to_noise"]
@@ -126,7 +115,7 @@ def _search_findings(folder: Path, verdict: Summary, with_template: bool) -> Fin
         template = read_json(folder / outputs.TEMPLATE / outputs.SUMMARY)
         paper["template ln B"] = f"{BayesFactor.of(template)}; converged: {convergence(template)}"
         warnings += [f"Template search: {line}" for line in template["warnings"]]
-    results = _verdict_lines(verdict, products["upper_limits"]) if verdict else {}
+    results = _verdict_lines(verdict, limits or products) if verdict else {}
     return Findings(verdict, results, paper, warnings)
 
 
@@ -135,7 +124,8 @@ def terminal_lines(folder: Path, current: Collection[Path]) -> list[str]:
     check = folder / outputs.CHECK_SUMMARY
     if check in current and (doubts := read_json(check)["warnings"]):
         warnings.append(f"Read the data check's warnings ({len(doubts)}) in {folder / outputs.CHECK_TEXT}.")
-    figures = [outputs.AGNOSTIC] if paper else [outputs.EVENT_FIGURES, outputs.LIMITS]
+    figures = [outputs.AGNOSTIC if paper else outputs.EVENT_FIGURES]
+    figures += [outputs.LIMITS] * (folder / outputs.LIMITS_SUMMARY in current)
     figures += [outputs.EFFICIENCY] * (folder / outputs.EFFICIENCY_SUMMARY in current)
     files = {"figures": ", ".join(str(folder / name) for name in figures), "page": str(folder / outputs.PAGE)}
 

@@ -16,7 +16,7 @@ from agnostic_pta.results.caveats import caveats_in
 from agnostic_pta.support.storage import PathLike, atomic, read_json
 
 
-def _verdict_captions(folder: Path, verdict: Summary, limits: Path) -> dict[Path, str]:
+def _verdict_captions(folder: Path, verdict: Summary, limits: dict[Path, str]) -> dict[Path, str]:
     """The events' figures, the maps and the glitches. Without a source, the limits come before the maps."""
     drawn, captions = folder / outputs.EVENT_FIGURES, {}
     for number, event in enumerate(verdict["events"], 1):
@@ -31,30 +31,46 @@ def _verdict_captions(folder: Path, verdict: Summary, limits: Path) -> dict[Path
         drawn / stem: text for stem, text in outputs.CANDIDATE_CAPTIONS.items() if "false_alarms" in verdict
     }
     if has_no_source(verdict):
-        return captions | {limits: outputs.SEARCH_FIGURES["upper_limits"]} | maps | glitches | tests
+        return captions | limits | maps | glitches | tests
     del maps[drawn / outputs.BURST_LIMITS]
     return tests | captions | maps | glitches
+
+
+def _limit_captions(summary: Path, captions: Mapping[str, str]) -> dict[Path, str]:
+    """Of figures beside a summary of limits. The first has every reason to doubt them."""
+    doubts = [text for kind, text in caveats_in(read_json(summary)) if kind == "limits"]
+    return {
+        summary.with_name(stem): " ".join([text, *(() if number else doubts)])
+        for number, (stem, text) in enumerate(captions.items())
+    }
 
 
 def write_search_page(path: Path, current: Collection[Path]) -> None:
     """The page of the dataset in `path`'s folder. Of its optional results, only the `current` files count."""
     folder, search = path.parent, path.parent / outputs.AGNOSTIC
     verdict, results, paper, warnings = findings(folder, current)
-    summary = read_json(search / outputs.SUMMARY if paper else folder / outputs.LIMITS_SUMMARY)
-    limits = (search if paper else folder / outputs.LIMITS).joinpath(*outputs.LIMITS_FIGURE)
+    of_limits, of_model = folder / outputs.LIMITS_SUMMARY, dict[Path, str]()
+    limits = _limit_captions(of_limits, outputs.LIMIT_FIGURES) if of_limits in current else {}
+    summary: Summary
+    if paper:
+        summary = read_json(search / outputs.SUMMARY)
+        of_model = _limit_captions(
+            search / outputs.PRODUCTS, {"upper_limits": outputs.SEARCH_FIGURES["upper_limits"]}
+        )
+    else:
+        summary = read_json(of_limits) if limits else verdict
     envelopes = folder / outputs.ENVELOPE_TABLE
     tables = {
         "Explanations of each event": hypothesis_rows(verdict) if verdict else [],
         "The pulsars' own transients": [transient_row(own) for own in verdict.get("transients", ())],
         "Envelopes": read_rows(envelopes) if envelopes in current else [],
     }
-    first = _verdict_captions(folder, verdict, limits) if verdict else {}
+    first = _verdict_captions(folder, verdict, limits or of_model) if verdict else {}
     if folder / outputs.EFFICIENCY_SUMMARY in current:
         first = {
             folder / outputs.EFFICIENCY / stem: text for stem, text in outputs.EFFICIENCY_FIGURE.items()
         } | first
-    if not paper:  # A search shows its limits among the figures of the paper's model.
-        first.setdefault(limits, outputs.SEARCH_FIGURES["upper_limits"])
+    first |= limits
     if (check := folder / outputs.CHECK_SUMMARY) in current:
         warnings += [f"Data check: {line}" for line in read_json(check)["warnings"]]
         tables["Data check"] = [check_row(row) for row in read_rows(folder / outputs.CHECK_TABLE)]
@@ -62,7 +78,7 @@ def write_search_page(path: Path, current: Collection[Path]) -> None:
 
     skipped = {"leave_one_out", "scrambles"} - summary.keys()  # Their figures say only that.
     later = {search / stem: text for stem, text in outputs.SEARCH_FIGURES.items() if stem not in skipped}
-    later = {stem: text for stem, text in later.items() if stem not in first}
+    later = {stem: text for stem, text in (later | of_model).items() if stem not in first}
     _write(
         path,
         title=f"Search of {folder.name}",

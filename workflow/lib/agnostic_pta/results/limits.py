@@ -1,4 +1,4 @@
-"""Upper limits on sinusoids, and their files in `limits/`."""
+"""Upper limits, and their files in `limits/`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from agnostic_pta.support.storage import read_json, write_json
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Limits:
+class SinusoidLimits:
     """95% upper limits on a circular binary's h0 and on a linearly polarised sinusoid."""
 
     overview: dict[str, Any]
@@ -23,7 +23,7 @@ class Limits:
     upper_limits: pd.DataFrame
     """A row for each frequency, with the position marginalised."""
     upper_limits_sky: pd.DataFrame
-    """A row for each pixel of the sky, at the best frequency."""
+    """A row for each pixel of the sky, at one frequency."""
 
     @property
     def warnings(self) -> list[Caveat]:
@@ -32,6 +32,17 @@ class Limits:
     @property
     def pulsar_positions(self) -> np.ndarray:
         return np.array(list(self.overview["pulsar_positions"].values()))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Limits(SinusoidLimits):
+    """With those on bursts. Each table is the content of the file of its name."""
+
+    memory: pd.DataFrame
+    memory_sky: pd.DataFrame
+    memory_pulsars: pd.DataFrame
+    cusps: pd.DataFrame
+    bursts: pd.DataFrame
 
 
 def read_limits(dataset: Path) -> Limits:

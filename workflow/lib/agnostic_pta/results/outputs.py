@@ -55,7 +55,33 @@ OUTLIERS, WHITE_NOISE, WEIGHTS = (
 )
 LIMITS = "limits"
 LIMITS_SUMMARY = f"{LIMITS}/limits.json"
-LIMIT_TABLES = {name: f"{LIMITS}/{name}.tsv" for name in ("upper_limits", "upper_limits_sky")}
+LIMIT_TABLES = {
+    name: f"{LIMITS}/{name}.tsv"
+    for name in (
+        "upper_limits",
+        "upper_limits_sky",
+        "memory",
+        "memory_sky",
+        "memory_pulsars",
+        "cusps",
+        "bursts",
+    )
+}
+LIMIT_LATEX = {name: f"{LIMITS}/{name}.tex" for name in ("upper_limits", "memory", "cusps", "bursts")}
+LIMIT_MARKS = (
+    "A triangle marks a limit that the prior sets, and a cross one whose Monte Carlo error exceeds 10%."
+)
+LIMIT_FIGURES = {
+    "upper_limits": "95% upper limits on a circular binary's h0, with its pulsar terms and without, and on a "
+    "linearly polarised sinusoid; and on the binary over the sky, with the distance that it excludes. "
+    f"{LIMIT_MARKS}",
+    "memory": "95% upper limits on the strain of memory: by epoch, with the direction and polarisation "
+    f"marginalised or pooled; and by direction, with the epoch and polarisation pooled. {LIMIT_MARKS}",
+    "memory_pulsars": "95% upper limits on memory in each pulsar by itself, as a fractional step in its spin "
+    "frequency. There are none where it is blank.",
+    "bursts": "95% upper limits on a cusp's peak strain, by epoch and width; and on a wave packet's hrss "
+    f"at any date, by frequency and duration. {LIMIT_MARKS}",
+}
 EFFICIENCY = "efficiency"
 EFFICIENCY_SUMMARY = f"{EFFICIENCY}/efficiency.json"
 EFFICIENCY_TABLES = {
@@ -88,14 +114,13 @@ SEARCH_FIGURES = {
     "median and 90% band.",
     "signal_to_noise": "Posterior of the signal's optimal S/N.",
     "upper_limits": "95% upper limits on a circular binary's h0 and on a linearly polarised sinusoid, "
-    "against frequency; and on the binary over the sky. Both have the Earth term only.",
+    f"against frequency; and on the binary over the sky. Both have the Earth term only. {LIMIT_MARKS}",
     "diagnostics": "Traces and ranks of the shared parameters in each chain, and each chain's ln B.",
     "flat_spectra": "Posterior of each pulsar's flat-spectrum amplitude; red where a transient was injected.",
     "leave_one_out": "The change in ln B when each pulsar is left out.",
     "scrambles": "The statistic of the true pulsar positions among those of permuted ones.",
 }
 """Each figure's stem and caption, in the order of the search's page."""
-LIMITS_FIGURE = {"upper_limits": SEARCH_FIGURES["upper_limits"]}
 
 # In results/figures/. The appendix belongs to no dataset.
 PAPER_FIGURES = {
@@ -158,7 +183,8 @@ SEARCH_FILES = (
 LIMIT_FILES = (
     LIMITS_SUMMARY,
     *LIMIT_TABLES.values(),
-    *(f"{LIMITS}/{name}" for name in figure_files(LIMITS_FIGURE)),
+    *LIMIT_LATEX.values(),
+    *(f"{LIMITS}/{name}" for name in figure_files(LIMIT_FIGURES)),
 )
 EFFICIENCY_FILES = (
     EFFICIENCY_SUMMARY,

@@ -33,7 +33,7 @@ class Verdict(Mapping[str, Any]):
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """The tables in the folder `events`, by the stems of their files."""
     limits: Limits | None = None
-    """The upper limits on sinusoids that `judge` gives. A search has its own, in `result.products`."""
+    """The upper limits on binaries, memory and other bursts, unless they were switched off."""
     truth: dict[str, Any] | None = None
     """What was injected: the content of truth.json."""
 

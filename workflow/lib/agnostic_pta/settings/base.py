@@ -1,14 +1,23 @@
 """What all sections of the configuration share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
 
 class Settings(BaseModel):
     """A section in which unknown keys and non-finite numbers are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Switched(Settings):
+    """A section with the key `enabled`, for which a bare true or false stands."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_switch(cls, given: Any) -> Any:
+        return {"enabled": given} if isinstance(given, bool) else given
 
 
 def _increasing(bounds: tuple[float, float]) -> tuple[float, float]:

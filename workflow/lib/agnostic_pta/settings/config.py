@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from agnostic_pta.settings.base import Settings, Whole
 from agnostic_pta.settings.cuts import Cut
 from agnostic_pta.settings.efficiency import EfficiencySettings
+from agnostic_pta.settings.limits import LimitSettings
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings, TrialSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
@@ -65,6 +66,8 @@ class Analysis(Settings):
     """The verdict's precision follows its `min_ess`, and its budget `max_sweeps`."""
     verdict: VerdictSettings = VerdictSettings()
     """The search for events."""
+    limits: LimitSettings = LimitSettings()
+    """The upper limits that go with the verdict."""
     efficiency: EfficiencySettings | None = None
     """Inject sources into the dataset's residuals, and measure how many the verdict finds."""
     paper_model: bool = True
@@ -76,6 +79,10 @@ class Analysis(Settings):
     """When to find the change in ln B without each pulsar. A candidate has ln B > 2."""
     compare_envelopes: tuple[Annotated[str, AfterValidator(folder_name)], ...] = ()
     """Further envelopes to search with, for the table envelopes.tsv."""
+
+    @property
+    def has_limits(self) -> bool:
+        return self.limits.enabled and self.verdict.enabled
 
     @model_validator(mode="after")
     def _something_to_do(self) -> Self:

@@ -1,18 +1,18 @@
 """Settings of the search for events, which ends in the verdict."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
-from agnostic_pta.settings.base import Settings, Whole
+from agnostic_pta.settings.base import Switched, Whole
 
 VERDICT_EFFORT = ("min_ess", "max_sweeps")
 """The keys of `sampler` that set the verdict's precision and its budget."""
 
 
-class VerdictSettings(Settings):
-    """A bare true or false stands for `enabled`. The limits of `judge` have the same white noise."""
+class VerdictSettings(Switched):
+    """A bare true or false stands for `enabled`. The limits have the same white noise."""
 
     enabled: bool = True
     """Without it, a search gives the paper's model alone."""
@@ -35,8 +35,3 @@ class VerdictSettings(Settings):
             needed = math.floor(1 / self.false_alarm_threshold)
             raise ValueError(f"this false_alarm_threshold needs null_trials of at least {needed}")
         return self
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_switch(cls, given: Any) -> Any:
-        return {"enabled": given} if isinstance(given, bool) else given

@@ -20,7 +20,7 @@ from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.data.validate import check_count
 from agnostic_pta.inference.importance import GROUPS, error
 from agnostic_pta.inference.noise_posterior import ln_correlation_bayes_factors
-from agnostic_pta.limits.amplitude import LEVEL
+from agnostic_pta.limits.upper_limit import LEVEL
 from agnostic_pta.noise import ArrayNoise
 from agnostic_pta.noise.splines import compress_on_splines
 from agnostic_pta.products.skymap import sky_map
@@ -172,7 +172,7 @@ def make_verdict(
         correlations = _ln_correlation_bayes_factor(found, Effort.of(settings.sampler), rng)
         verdict.record.update(correlations.keys("ln_hellings_downs_bayes_factor"))
     if with_maps:
-        verdict.tables.update(maps.map_tables(found, catalogue, correlations.value, rng))
+        verdict.tables.update(maps.map_tables(array, found, catalogue, correlations.value, rng))
         lowest = maps.lowest_typical(verdict.tables[outputs.BURST_LIMITS])
         verdict.record["burst_limits"] = {
             "level": LEVEL,

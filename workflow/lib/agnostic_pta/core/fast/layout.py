@@ -17,12 +17,13 @@ from agnostic_pta.core.envelopes import Stationary, sampled_in_time
 from agnostic_pta.core.fast.cholesky import aligned_zeros
 from agnostic_pta.core.fast.modes import power_series, split_modes
 from agnostic_pta.core.fast.tiles import TILE, padded
-from agnostic_pta.core.physics import YEAR, Array, response
+from agnostic_pta.core.physics import YEAR, Array, response, response_towards
 from agnostic_pta.core.terms import Background, Event, Model, PulsarProcess
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.jit import callback
 
 register_jitable(response)  # for the patterns
+register_jitable(response_towards)
 
 Indices = NDArray[np.int64]
 

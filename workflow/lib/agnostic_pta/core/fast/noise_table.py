@@ -59,14 +59,19 @@ def _fill(gram: Array, common: Array, own: Array, scratch: tuple[Array, ...], ou
             _integrate(reduced, precisions, len(reduced), reduced_work, row)
 
 
+def varying_columns(pulsar: CompressedPulsar, common: Array) -> int:
+    """How many columns, from the first, in which these states of the common process differ for the pulsar."""
+    changes = np.ptp(common, axis=0) * pulsar.gram.diagonal()[: common.shape[1]]
+    return int(np.flatnonzero(changes > NEGLIGIBLE_CHANGE).max(initial=-1)) + 1
+
+
 def noise_table(pulsar: CompressedPulsar, common: Array, own: Array, signals: Array) -> Array:
     """(common states, own states, signals): ln L of the residuals less each signal, up to one constant.
 
     `common` and `own` hold the variances of each state, by noise column. `signals` are this pulsar's.
     """
     n, count, width = pulsar.n_noise_columns, len(signals), common.shape[1]
-    changes = np.ptp(common, axis=0) * pulsar.gram.diagonal()[:width]
-    varying = min(padded(int(np.flatnonzero(changes > NEGLIGIBLE_CHANGE).max(initial=-1)) + 1), n)
+    varying = min(padded(varying_columns(pulsar, common)), n)
     first, size = padded(n - varying), padded(n - varying) + padded(varying)
     places = np.r_[first : first + varying, : n - varying]
 

@@ -17,7 +17,6 @@ from agnostic_pta.simulate.truth import Truth, empty_truth, injected_signal
 from agnostic_pta.studies.efficiency.quiet import Quiet
 from agnostic_pta.support.errors import InputError
 
-TIMES_PER_KNOT = 4
 SURVEYED, SURVEY_TAIL = 64, 0.1
 FAINT_SNR, LOUD_SNR = 3.0, 30.0
 """The default strains run from where all but a tail of the sources are fainter than the first, to where all
@@ -87,20 +86,13 @@ class Population:
         low, high = self.strains
         return self._at_strain(number, float(low * (high / low) ** self._point(number)[0]))
 
-    @cached_property
-    def _fit(self) -> tuple[Array, Array]:
-        """Times in s, and the least-squares fit of the splines to values at those times."""
-        array = self._quiet.array
-        times = array.start + array.span * np.linspace(0, 1, TIMES_PER_KNOT * array.spline_intervals + 1)
-        basis = array.signal_basis(times)
-        return times, np.linalg.solve(basis.T @ basis, basis.T).T.astype(float)
-
     def signal(self, source: Truth) -> Array:
         """(pulsars, knots)."""
-        times, fit = self._fit
-        return (
-            np.array([injected_signal(source, p.position, times, p.name) for p in self._quiet.array.pulsars])
-            @ fit
+        array = self._quiet.array
+        return array.knots.fitted(
+            lambda times: np.array(
+                [injected_signal(source, p.position, times, p.name) for p in array.pulsars]
+            )
         )
 
     def snr(self, signal: Array) -> float:

@@ -1,0 +1,194 @@
+"""The upper limit on a shape's amplitude under a uniform prior, and the Bayes factor for it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from agnostic_pta.core.physics import Array
+from agnostic_pta.inference.importance import (
+    GROUPS,
+    KEPT,
+    LN_ZERO,
+    Indices,
+    groups_of,
+    ln_or_zero,
+    ln_sum,
+    normalised,
+)
+from agnostic_pta.inference.tempering import Particles, temper
+from agnostic_pta.limits.likelihood import ShapeLikelihood
+from agnostic_pta.limits.posterior import AMPLITUDE, DIMENSIONS, STATE, Cells, Posterior, stretched
+from agnostic_pta.limits.proposal import FromPrior, Screened
+from agnostic_pta.limits.sources import Source
+from agnostic_pta.support.progress import side_by_side
+from agnostic_pta.support.weights import effective_size
+
+LEVEL = 0.95
+MOST_ERROR = 0.1
+"""A limit with a larger relative error is rough."""
+POINTS_AT_ONCE = 2**16
+POINTS_PER_SOURCE = 32
+"""Of the amplitude and the common state, in a pooled limit."""
+SIZES = 128
+"""Amplitudes at which a single pulsar's posterior is evaluated."""
+LN_INTEGRALS = [f"ln_integral_{replicate}" for replicate in range(len(KEPT))]
+"""The whole, and then the jackknife's replicates."""
+
+
+class Effort(NamedTuple):
+    points: int
+    """For each limit, in each round. It is a power of 2."""
+    enough: int
+    """If fewer sources are effective, the posterior is tempered, with so many particles."""
+    particles: int
+    error: float
+    """A limit with a larger relative error gets another round."""
+
+
+CURVE, MAP = Effort(4096, 128, 1024, 0.05), Effort(2048, 64, 256, 0.07)
+MOST_ROUNDS = 5
+
+
+def _effort(cells: Cells) -> Effort:
+    return CURVE if cells.directions is None else MAP
+
+
+def _in_blocks(
+    task: Callable[[Indices, np.random.Generator], pd.DataFrame],
+    numbers: Indices,
+    points: int,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """A row for each of these cells. The blocks are the same for any number of cores."""
+    blocks = np.array_split(numbers, math.ceil(len(numbers) * points / POINTS_AT_ONCE))
+    return pd.concat(side_by_side(task, blocks, rng.spawn(len(blocks)))).set_index(numbers)
+
+
+def _quantiles(amplitudes: Array, weights: Array, groups: Indices) -> pd.DataFrame:
+    """Each row's `limit`, and its relative `error` by the jackknife over the groups of common states."""
+    order = np.argsort(amplitudes, axis=1)[:, ::-1]
+    amplitudes, weights = np.take_along_axis(amplitudes, order, 1), np.take_along_axis(weights, order, 1)
+    groups = np.take_along_axis(groups, order, 1)
+    replicates = []
+    for kept in KEPT:
+        above = np.cumsum(weights * kept[groups], axis=1)
+        replicates.append(
+            amplitudes[np.arange(len(above)), np.argmax(above >= (1 - LEVEL) * above[:, -1:], 1)]
+        )
+    return pd.DataFrame(
+        {"limit": replicates[0], "error": np.sqrt((GROUPS - 1) * np.var(np.log(replicates[1:]), axis=0))}
+    )
+
+
+def _round(posterior: Posterior, numbers: Indices, rng: np.random.Generator) -> pd.DataFrame:
+    """`_quantiles` of these cells, with each one's `LN_INTEGRALS`, and whether it `is_tempered`."""
+    effort = _effort(posterior.cells)
+    proposal = (Screened if posterior.cells.directions is None else FromPrior)(posterior, effort.points, rng)
+
+    def summary(particles: Particles, ln_weights: Array, ln_integrals: Array) -> pd.DataFrame:
+        groups = posterior.states(particles.cube) % GROUPS
+        weights = normalised(ln_weights)
+        table = _quantiles(particles.quantities, weights, groups)
+        shares = np.transpose([np.sum(weights * kept[groups], axis=1) for kept in KEPT])
+        table[LN_INTEGRALS] = ln_integrals[:, None] + ln_or_zero(shares)
+        return table
+
+    def block(numbers: Indices, rng: np.random.Generator) -> pd.DataFrame:
+        cube, ln_ratios, sources = proposal.draw(numbers, rng)
+        first = Particles(cube, *posterior(numbers, cube))
+        ln_weights = first.ln_values + ln_ratios
+        table = summary(first, ln_weights, ln_sum(ln_weights, axis=1) - math.log(effort.points))
+        by_source = (np.bincount(*own) for own in zip(sources, normalised(ln_weights), strict=True))
+        is_narrow = np.array([effective_size(weights.astype(float)) for weights in by_source]) < effort.enough
+        if len(rows := np.flatnonzero(is_narrow)):
+            last, ln_integrals = temper(
+                posterior, numbers[rows], first.at(rows), ln_ratios[rows], effort.particles, rng
+            )
+            table.iloc[rows] = summary(last, np.zeros_like(last.ln_values), ln_integrals)
+        return table.assign(is_tempered=is_narrow)
+
+    return _in_blocks(block, numbers, effort.points, rng)
+
+
+def _averaged(rounds: list[pd.DataFrame]) -> pd.DataFrame:
+    """The error is from the scatter of independent rounds, or from within them if that is larger."""
+    table = pd.concat(rounds)
+    ln_limits, variances = (
+        column.groupby(level=0) for column in (np.log(table["limit"]), table["error"] ** 2)
+    )
+    errors = np.sqrt(np.fmax(ln_limits.var(), variances.mean()) / ln_limits.count())
+    return pd.DataFrame({"limit": np.exp(ln_limits.mean()), "error": errors})
+
+
+def _flagged(table: pd.DataFrame) -> pd.DataFrame:
+    return table[["limit", "error"]].assign(
+        prior_bound=table["limit"] > 0.5, rough=~(table["error"] < MOST_ERROR)
+    )
+
+
+def upper_limit(
+    likelihood: ShapeLikelihood, source: Source, cells: Cells, rng: np.random.Generator
+) -> pd.DataFrame:
+    """For each cell: the `limit` in units of the prior's bound, its relative Monte Carlo `error`, whether it
+    is `prior_bound`, and whether it is `rough`."""
+    posterior = Posterior(likelihood, source, cells)
+    rounds = [table := _round(posterior, np.arange(len(cells.first)), rng)]
+    # One tempering cannot tell how well it has weighed the sky's modes.
+    is_pending = (table["error"] > _effort(cells).error) | (table["is_tempered"] & (cells.directions is None))
+    while is_pending.any() and len(rounds) < MOST_ROUNDS:
+        rounds.append(_round(posterior, np.flatnonzero(is_pending), rng))
+        table = _averaged(rounds)
+        is_pending = table["error"] > _effort(cells).error
+    return _flagged(table)
+
+
+def pooled_limit(
+    likelihood: ShapeLikelihood, source: Source, cells: Cells, rng: np.random.Generator
+) -> pd.DataFrame:
+    """As `upper_limit`, but every direction, orientation and shape has the same weight in the posterior."""
+    posterior, effort = Posterior(likelihood, source, cells), _effort(cells)
+    count, steps = 2 * effort.points // POINTS_PER_SOURCE, np.arange(POINTS_PER_SOURCE)
+    cube = qmc.Sobol(DIMENSIONS, rng=rng).random(count)[:, None].repeat(POINTS_PER_SOURCE, axis=1)
+    # Each source has a lattice of its own in these two.
+    cube[..., AMPLITUDE] = (cube[..., AMPLITUDE] + steps) / POINTS_PER_SOURCE
+    cube[..., STATE] = (cube[..., STATE] + steps * 13 / POINTS_PER_SOURCE) % 1
+
+    def block(numbers: Indices, _: np.random.Generator) -> pd.DataFrame:
+        points = np.tile(cube.reshape(-1, DIMENSIONS), (len(numbers), 1, 1))
+        ln_values, amplitudes = posterior(numbers, points)
+        weights = normalised(ln_values.reshape(-1, POINTS_PER_SOURCE)).reshape(amplitudes.shape)
+        return _quantiles(amplitudes, weights, posterior.states(points) % GROUPS)
+
+    return _flagged(_in_blocks(block, np.arange(len(cells.first)), cube[..., 0].size, rng))
+
+
+def ln_bayes_factors(
+    likelihood: ShapeLikelihood, source: Source, cells: Cells, lowest: Array, rng: np.random.Generator
+) -> Array:
+    """(replicates, cells), against no signal. Amplitudes are log-uniform from each cell's `lowest`."""
+    posterior = Posterior(likelihood, source, cells, lowest)
+    ln_null = posterior.ln_null()
+    ln_kept = ln_or_zero(KEPT[:, None, groups_of(ln_null.shape[1])])
+    return _round(posterior, np.arange(len(lowest)), rng)[LN_INTEGRALS].to_numpy().T - ln_sum(
+        ln_null + ln_kept, axis=2
+    )
+
+
+def limits_in_each_pulsar(likelihood: ShapeLikelihood) -> Array:
+    """(shapes, pulsars): on a shape of one function that a pulsar has by itself, with either sign."""
+    edges, ln_shares = np.linspace(0, 1, SIZES + 1), ln_or_zero(likelihood.null_shares)
+    limits = np.empty(likelihood.typical.shape[:2])
+    for shape, a in np.ndindex(limits.shape):
+        gaussians, snr = likelihood.gaussians[shape, :, a], math.sqrt(likelihood.typical[shape, a, 2])
+        ln_heights = gaussians[..., 0] + (ln_shares - ln_sum(gaussians[..., 0], axis=1))[:, None]
+        is_used = gaussians[..., 0] > LN_ZERO
+        overlaps, norms = gaussians[is_used][:, [1, 3]].T[..., None]
+        sizes, ln_density = stretched(edges[1:] - 0.5 / SIZES, snr)
+        even, odd = ln_heights[is_used, None] - norms * sizes**2 / 2, overlaps * sizes
+        below = np.cumsum(normalised(ln_sum(np.vstack([even + odd, even - odd]), axis=0) + ln_density))
+        limits[shape, a] = stretched(np.interp(LEVEL, np.r_[0, below], edges), snr)[0]
+    return limits
