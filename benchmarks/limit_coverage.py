@@ -121,7 +121,7 @@ def limits(array: CompressedArray, kind: Kind, place: float | None, rng: np.rand
     family = known[kind.family]
     # The verdict's limits on pulses have states of the noise to themselves.
     covered = [own for name, own in known.items() if (name == "pulses") == (kind.family == "pulses")]
-    noise = limit_noise(array, paper_model(array, SETTINGS.model), covered, rng)
+    noise = limit_noise(array, paper_model(array, SETTINGS.model), covered, SETTINGS.sampler, rng)
     functions, cells = family.functions, cells_of(kind, family)
     bounds = family.table["bound"].to_numpy()[cells.first]
     if place is not None:

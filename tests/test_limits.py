@@ -26,7 +26,6 @@ from agnostic_pta.limits.sinusoids import distance_mpc
 from agnostic_pta.limits.sources import BINARY, LINEAR, LINEAR_WAVE, WHOLE_BINARY
 from agnostic_pta.limits.summary import limit_noise, lowest
 from agnostic_pta.limits.upper_limit import (
-    Effort,
     limits_in_each_pulsar,
     ln_bayes_factors,
     pooled_limit,
@@ -38,6 +37,7 @@ from agnostic_pta.noise.splines import compress_on_splines
 from agnostic_pta.settings.mock import MockSettings
 from agnostic_pta.settings.model import Cutoffs, ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
+from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.simulate.mock import simulate
 
 MOCK = {"n_pulsars": 6, "cadence_days": 120, "error_scatter": 0.1, "cadence_jitter": 0.5}
@@ -45,6 +45,8 @@ GAMMA, LOG10_AS = 13 / 3, np.linspace(-15.5, -12.5, 21)
 PRIORS = {"crn_log10_A": (-15.5, -12.5), "crn_gamma": (GAMMA, GAMMA + 1e-6), "un_log10_A": (-20, -19)}
 SKY, FREQUENCY, ONE = (0.2, 2.0), 6.5e-9, Cells.each(1)
 THERE = Cells.towards(np.array([SKY]), 0)
+PRECISE = SamplerSettings(min_ess=16_000)
+"""The default aims at an error of 5%, which would hide a fault of that size."""
 BACKGROUNDS = pytest.mark.parametrize("background", ["uncorrelated", "hd"])
 
 
@@ -59,7 +61,7 @@ class Case:
         self.array = compress_on_splines(array_noise(self.pulsars, cutoffs=Cutoffs(common=4, signal=16)))
         self.waves, self.rng = shapes.sinusoids(self.array, np.array([FREQUENCY])), np.random.default_rng(0)
         self.model = paper_model(self.array, ModelSettings(background=background, priors=PRIORS))
-        self.noise = limit_noise(self.array, self.model, [self.waves], self.rng)
+        self.noise = limit_noise(self.array, self.model, [self.waves], PRECISE, self.rng)
 
         self.r = np.concatenate([pulsar.residuals for pulsar in self.pulsars])
         matrices = (covariance(self.pulsars, a, GAMMA, 4, background) for a in LOG10_AS)
@@ -105,17 +107,6 @@ class Case:
 
 
 case = cache(Case)
-
-
-@pytest.fixture(autouse=True)
-def precise(request, monkeypatch):
-    """The usual effort aims at an error of 5%, which would hide a fault of that size."""
-    if "stated_error" not in request.node.name:
-        monkeypatch.setattr("agnostic_pta.limits.noise.COMMON_STATES", 128)
-        monkeypatch.setattr("agnostic_pta.inference.noise_posterior.COMMON_DRAWS", 320)
-        monkeypatch.setattr(
-            "agnostic_pta.limits.upper_limit._effort", lambda _: Effort(2**16, 128, 1024, 0.05)
-        )
 
 
 def grid_to(largest, count=30):
@@ -169,7 +160,7 @@ def test_a_bayes_factor_agrees_with_a_dense_covariance(background):
 def test_limits_and_bayes_factors_scatter_by_their_stated_errors():
     own, found = Case(snr=5), []
     for rng in np.random.default_rng(0).spawn(12):
-        own.noise = limit_noise(own.array, own.model, [own.waves], rng)
+        own.noise = limit_noise(own.array, own.model, [own.waves], SamplerSettings(), rng)
         limit = upper_limit(own.likelihood(), BINARY, ONE, rng).iloc[0]
         ln_factors = ln_bayes_factors(own.likelihood(), BINARY, ONE, np.array([1e-5]), rng)[:, 0]
         found.append([np.log(limit["limit"]), ln_factors[0], limit["error"], error(ln_factors)])

@@ -30,7 +30,7 @@ rule products:
         mem_mb=growing(2000, per_input_mb=5),
         runtime=growing(10, per_input_mb=0.05),
     params:
-        settings=settings("model", "noise", "seed"),
+        settings=settings("model", "noise", "seed", "sampler.min_ess", "sampler.max_sweeps"),
         code=code("products.py"),
     script:
         "../scripts/products.py"

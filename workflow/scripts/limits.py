@@ -10,7 +10,9 @@ from agnostic_pta.stages.limits import find_limits
 from agnostic_pta.support.storage import read_json
 
 job = Job(snakemake)
-settings = Analysis(**job.only("noise", "model", "verdict", "limits", "seed"))
+settings = Analysis(
+    **job.only("noise", "model", "verdict", "limits", "seed"), sampler=job.only("min_ess", "max_sweeps")
+)
 noise = array_noise(load_pulsars(job.input.pulsars), settings.noise, settings.model.cutoffs)
 weights = read_weights(job.folder) if job.input.weights else None
 limits = find_limits(noise, weights, Verdict(read_json(job.input.verdict)), settings)

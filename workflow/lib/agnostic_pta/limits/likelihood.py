@@ -82,6 +82,7 @@ class ShapeLikelihood(NamedTuple):
     typical: Array
     """(shapes, pulsars, 5): the overlaps and the norms under the typical noise."""
     distortions: Distortions
+    effort: float
 
     @classmethod
     def of(cls, noise: LimitNoise, shapes: Array) -> Self:
@@ -100,4 +101,5 @@ class ShapeLikelihood(NamedTuple):
             np.argsort(common.variances[:, 0]),
             np.stack(typical, axis=1).astype(np.float32),
             distorted,
+            noise.effort,
         )

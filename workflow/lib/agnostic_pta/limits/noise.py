@@ -4,6 +4,7 @@ Noise that was fitted without a signal has absorbed any that is there. So the st
 that is left by the few shapes to which it gives way most.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -13,7 +14,7 @@ from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.parameters import Priors
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import InnerProducts, with_common
-from agnostic_pta.inference.importance import ln_sum
+from agnostic_pta.inference.importance import GROUPS, ln_sum
 from agnostic_pta.inference.noise_posterior import (
     NoisePosterior,
     NoiseStates,
@@ -22,12 +23,20 @@ from agnostic_pta.inference.noise_posterior import (
     noise_prior,
 )
 from agnostic_pta.limits.products import PulsarShapes
+from agnostic_pta.settings.sampler import SamplerSettings
 
 COMMON_STATES, OWN_STATES = 16, 32
 CANDIDATES, QUIETER = 6, 0.1
 """So many shapes of a family fit best under the typical noise, and so many under this share of it."""
 MOST_SIGNALS, SAME_SIGNAL = 2, 3.5
 """The second is the S/N of the difference between two signals that leave the same noise."""
+MOST_DOUBLINGS = 4
+
+
+def _effort(sampler: SamplerSettings) -> float:
+    """Limits are as precise as the sampler is asked to be, within its budget."""
+    doublings = math.log2(min(sampler.min_ess, sampler.max_sweeps) / SamplerSettings().min_ess)
+    return float(2 ** np.clip(round(doublings), -MOST_DOUBLINGS, MOST_DOUBLINGS).astype(float))
 
 
 def _loudest_fits(array: CompressedArray, noise: Variances, families: Sequence[Array]) -> Array:
@@ -70,6 +79,8 @@ class LimitNoise(NamedTuple):
     """Without a signal."""
     correlated_columns: int
     """Of the common process, from the first. It is 0 for an uncorrelated one."""
+    effort: float
+    """The factor on the usual work for a limit, a power of 2."""
 
     @classmethod
     def of(
@@ -78,6 +89,7 @@ class LimitNoise(NamedTuple):
         priors: Priors,
         is_correlated: bool,
         families: Sequence[Array],
+        sampler: SamplerSettings,
         rng: np.random.Generator,
     ) -> Self:
         """For these families of shapes."""
@@ -86,5 +98,6 @@ class LimitNoise(NamedTuple):
             null = fit_noise_posterior(array, null, array.no_signal()[None], rng)
         noise = _covering(array, null, families, rng)
         own = [population.thinned(OWN_STATES, rng) for population in noise.own]
-        states = NoiseStates(noise.common.thinned(COMMON_STATES, rng), own)
-        return cls(array, states, null.typical(array), null.correlated_columns(array) if is_correlated else 0)
+        effort, columns = _effort(sampler), null.correlated_columns(array) if is_correlated else 0
+        common = noise.common.thinned(round(COMMON_STATES * math.sqrt(max(effort, 1)) / GROUPS) * GROUPS, rng)
+        return cls(array, NoiseStates(common, own), null.typical(array), columns, effort)

@@ -10,7 +10,7 @@ from agnostic_pta.inference.importance import Indices
 from agnostic_pta.limits.posterior import AMPLITUDE, DIMENSIONS, SHAPE, STATE, Posterior
 from agnostic_pta.support.weights import resample
 
-CANDIDATES = 2**16
+CANDIDATES_PER_POINT, MOST_CANDIDATES = 16, 2**16
 PRIOR_SHARE, TAIL_SHARE = 0.15, 0.5
 """Of the points. The rest follow the posterior, and the tail's follow it times the amplitude."""
 TRUST, LOUDEST = 0.7, 5.0
@@ -45,11 +45,12 @@ class Screened:
     """
 
     def __init__(self, posterior: Posterior, count: int, rng: np.random.Generator) -> None:
-        self._posterior, self._cube = posterior, qmc.Sobol(DIMENSIONS, rng=rng).random(CANDIDATES)
+        candidates = min(CANDIDATES_PER_POINT * count, MOST_CANDIDATES)
+        self._posterior, self._cube = posterior, qmc.Sobol(DIMENSIONS, rng=rng).random(candidates)
         self._spread = qmc.Sobol(2, rng=rng).random(count)
-        (directions, amplitudes), ln_prior = posterior.waves(np.zeros(CANDIDATES, int), self._cube)
+        (directions, amplitudes), ln_prior = posterior.waves(np.zeros(candidates, int), self._cube)
         self._prior = np.exp(ln_prior)
-        self._seen = np.empty((len(posterior.likelihood.positions), 5, CANDIDATES), np.float32)
+        self._seen = np.empty((len(posterior.likelihood.positions), 5, candidates), np.float32)
         for (x, y, z), own in zip(posterior.likelihood.positions.astype(np.float32), self._seen, strict=True):
             plus, cross = response_towards(x, y, z, *directions)
             own[:2] = first, second = plus * amplitudes[:2] + cross * amplitudes[2:]
@@ -82,11 +83,11 @@ class Screened:
     def draw(self, numbers: Indices, rng: np.random.Generator) -> Draws:
         first, counts, _ = self._posterior.cells
         if counts.max() == 1:
-            overlaps, norms = self._products(first[numbers], CANDIDATES)
+            overlaps, norms = self._products(first[numbers], len(self._cube))
             products = list(zip(overlaps[:, None], norms[:, None], strict=True))
         else:
             products = [
-                self._products(first[i] + np.arange(counts[i]), CANDIDATES // counts[i]) for i in numbers
+                self._products(first[i] + np.arange(counts[i]), len(self._cube) // counts[i]) for i in numbers
             ]
         chosen = [self._chosen(overlaps, norms, rng) for overlaps, norms in products]
         return Draws(*map(np.array, zip(*chosen, strict=True)))

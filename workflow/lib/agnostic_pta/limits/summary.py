@@ -18,6 +18,7 @@ from agnostic_pta.limits.upper_limit import LEVEL
 from agnostic_pta.results.caveats import Caveat, caveat_keys
 from agnostic_pta.results.limits import Limits, SinusoidLimits
 from agnostic_pta.settings.limits import LimitSettings
+from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.support.errors import InputError
 
 _ANGLES = "isotropic; uniform in polarisation angle"
@@ -95,18 +96,28 @@ def _described(
 
 
 def limit_noise(
-    array: CompressedArray, model: Model, families: Sequence[shapes.Shapes], rng: np.random.Generator
+    array: CompressedArray,
+    model: Model,
+    families: Sequence[shapes.Shapes],
+    sampler: SamplerSettings,
+    rng: np.random.Generator,
 ) -> LimitNoise:
     priors, is_correlated = priors_of(model.without_events().parameters), model.background.correlation == "hd"
-    return LimitNoise.of(array, priors, is_correlated, [family.functions for family in families], rng)
+    return LimitNoise.of(
+        array, priors, is_correlated, [family.functions for family in families], sampler, rng
+    )
 
 
 def earth_term_limits(
-    array: CompressedArray, model: Model, doubts: Sequence[Doubt], rng: np.random.Generator
+    array: CompressedArray,
+    model: Model,
+    sampler: SamplerSettings,
+    doubts: Sequence[Doubt],
+    rng: np.random.Generator,
 ) -> SinusoidLimits:
     """Those of the paper's model, at the frequencies of its signal."""
     waves = shapes.sinusoids(array, shapes.band(array))
-    likelihood = ShapeLikelihood.of(limit_noise(array, model, [waves], rng), waves.functions)
+    likelihood = ShapeLikelihood.of(limit_noise(array, model, [waves], sampler, rng), waves.functions)
     by_frequency, over_sky = sinusoids.sinusoid_tables(likelihood, waves, sinusoids.EARTH_TERMS, None, rng)
     overview, tables = _described(
         array, model, {"upper_limits": by_frequency, "upper_limits_sky": over_sky}, doubts
@@ -150,6 +161,7 @@ def all_limits(
     array: CompressedArray,
     model: Model,
     settings: LimitSettings,
+    sampler: SamplerSettings,
     doubts: Sequence[Doubt],
     rng: np.random.Generator,
 ) -> Limits:
@@ -157,7 +169,7 @@ def all_limits(
     knots, (frequencies, mapped) = array.knots, _frequencies(array, settings.map_nhz)
     waves, ramps = shapes.sinusoids(array, frequencies), shapes.memory(knots)
     cusps, packets = shapes.cusps(knots), shapes.packets(knots)
-    noise = limit_noise(array, model, [waves, ramps, cusps, packets], rng)
+    noise = limit_noise(array, model, [waves, ramps, cusps, packets], sampler, rng)
     tables = _sinusoid_tables(noise, waves, mapped, settings.chirp_mass, rng)
     tables["memory"], tables["memory_sky"], tables["memory_pulsars"] = bursts.memory_limits(noise, ramps, rng)
     tables["cusps"] = bursts.strain_limits(noise, cusps, rng)

@@ -53,8 +53,15 @@ CURVE, MAP = Effort(4096, 128, 1024, 0.05), Effort(2048, 64, 256, 0.07)
 MOST_ROUNDS = 5
 
 
-def _effort(cells: Cells) -> Effort:
-    return CURVE if cells.directions is None else MAP
+def _effort(posterior: Posterior) -> Effort:
+    usual, factor = CURVE if posterior.cells.directions is None else MAP, posterior.likelihood.effort
+    root = math.sqrt(factor)
+    return Effort(
+        round(usual.points * factor),
+        round(usual.enough * min(factor, root)),
+        round(usual.particles * root),
+        usual.error / root,
+    )
 
 
 def _in_blocks(
@@ -86,7 +93,7 @@ def _quantiles(amplitudes: Array, weights: Array, groups: Indices) -> pd.DataFra
 
 def _round(posterior: Posterior, numbers: Indices, rng: np.random.Generator) -> pd.DataFrame:
     """`_quantiles` of these cells, with each one's `LN_INTEGRALS`, and whether it `is_tempered`."""
-    effort = _effort(posterior.cells)
+    effort = _effort(posterior)
     proposal = (Screened if posterior.cells.directions is None else FromPrior)(posterior, effort.points, rng)
 
     def summary(particles: Particles, ln_weights: Array, ln_integrals: Array) -> pd.DataFrame:
@@ -138,11 +145,12 @@ def upper_limit(
     posterior = Posterior(likelihood, source, cells)
     rounds = [table := _round(posterior, np.arange(len(cells.first)), rng)]
     # One tempering cannot tell how well it has weighed the sky's modes.
-    is_pending = (table["error"] > _effort(cells).error) | (table["is_tempered"] & (cells.directions is None))
+    wanted = _effort(posterior).error
+    is_pending = (table["error"] > wanted) | (table["is_tempered"] & (cells.directions is None))
     while is_pending.any() and len(rounds) < MOST_ROUNDS:
         rounds.append(_round(posterior, np.flatnonzero(is_pending), rng))
         table = _averaged(rounds)
-        is_pending = table["error"] > _effort(cells).error
+        is_pending = table["error"] > wanted
     return _flagged(table)
 
 
@@ -150,8 +158,8 @@ def pooled_limit(
     likelihood: ShapeLikelihood, source: Source, cells: Cells, rng: np.random.Generator
 ) -> pd.DataFrame:
     """As `upper_limit`, but every direction, orientation and shape has the same weight in the posterior."""
-    posterior, effort = Posterior(likelihood, source, cells), _effort(cells)
-    count, steps = 2 * effort.points // POINTS_PER_SOURCE, np.arange(POINTS_PER_SOURCE)
+    posterior = Posterior(likelihood, source, cells)
+    count, steps = 2 * _effort(posterior).points // POINTS_PER_SOURCE, np.arange(POINTS_PER_SOURCE)
     cube = qmc.Sobol(DIMENSIONS, rng=rng).random(count)[:, None].repeat(POINTS_PER_SOURCE, axis=1)
     # Each source has a lattice of its own in these two.
     cube[..., AMPLITUDE] = (cube[..., AMPLITUDE] + steps) / POINTS_PER_SOURCE

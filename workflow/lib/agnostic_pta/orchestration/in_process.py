@@ -100,7 +100,7 @@ def run_search(request: Request) -> Result:
         result = replace(result, judged=verdict).extended(**data.origin, format_version=FORMAT_VERSION)
 
         _announce("products")
-        products = derive_products(result, likelihood, data.check.pulsars, settings.noise, settings.seed)
+        products = derive_products(result, likelihood, data.check.pulsars, settings)
         result = replace(result, derived=products, folder=output and output / outputs.AGNOSTIC)
         _warn([*result.warnings, *products.warnings], verdict)
         if output:

@@ -22,7 +22,8 @@ from agnostic_pta.results.caveats import Caveat, caveat_keys
 from agnostic_pta.results.limits import SinusoidLimits
 from agnostic_pta.results.result import Result
 from agnostic_pta.results.tables import read_posterior, read_tsv, write_posterior, write_tsv
-from agnostic_pta.settings.noise import NoiseSettings
+from agnostic_pta.settings.config import Analysis
+from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.simulate.truth import empty_truth
 from agnostic_pta.support.damage import damaged
 from agnostic_pta.support.errors import InputError
@@ -75,20 +76,21 @@ def _check_lengths(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
 
 
 def derive_products(
-    result: Result, likelihood: Likelihood, pulsars: Sequence[Pulsar], noise: NoiseSettings, seed: int
+    result: Result, likelihood: Likelihood, pulsars: Sequence[Pulsar], settings: Analysis
 ) -> Products:
     """`result` is the run of `likelihood` on `pulsars`."""
     array, truth = likelihood.array, result.truth or empty_truth()
-    for_draws, for_limits = np.random.default_rng(seed).spawn(2)
+    for_draws, for_limits = np.random.default_rng(settings.seed).spawn(2)
 
     def post_fits() -> list[Any]:
         noises = {
-            each.name: each for each in array_noise(pulsars, noise, likelihood.settings.cutoffs).pulsars
+            each.name: each
+            for each in array_noise(pulsars, settings.noise, likelihood.settings.cutoffs).pulsars
         }
         return [reconstruction.post_fit(array, noises[name], truth) for name in array.names]
 
     tasks: list[Callable[[], Any]] = [
-        lambda: _limits(likelihood, result, for_limits),
+        lambda: _limits(likelihood, result, settings.sampler, for_limits),
         post_fits,
         lambda: draw_signal(likelihood, result.posterior, for_draws),
         lambda: sky_map(result.posterior),
@@ -132,6 +134,8 @@ def _sky_caveat(sky: SkyMap, result: Result) -> list[Caveat]:
     return [Caveat("sky", text)]
 
 
-def _limits(likelihood: Likelihood, result: Result, rng: np.random.Generator) -> SinusoidLimits:
+def _limits(
+    likelihood: Likelihood, result: Result, sampler: SamplerSettings, rng: np.random.Generator
+) -> SinusoidLimits:
     doubts = [NOT_CONVERGED] * (not result.converged) + [CANDIDATE] * result.bayes_factor.is_candidate
-    return earth_term_limits(likelihood.array, likelihood.model, doubts, rng)
+    return earth_term_limits(likelihood.array, likelihood.model, sampler, doubts, rng)

@@ -63,7 +63,7 @@ class Analysis(Settings):
     model: ModelSettings = ModelSettings()
     """The paper's model. The verdict shares its cut-offs and its priors of the noise."""
     sampler: SamplerSettings = SamplerSettings()
-    """The verdict's precision follows its `min_ess`, and its budget `max_sweeps`."""
+    """The precision of the verdict and the limits follows its `min_ess`, and their budget `max_sweeps`."""
     verdict: VerdictSettings = VerdictSettings()
     """The search for events."""
     limits: LimitSettings = LimitSettings()

@@ -26,4 +26,6 @@ def find_limits(noise: ArrayNoise, weights: Weights | None, verdict: Verdict, se
     array = array_for_limits(noise, weights, settings)
     doubts = [CANDIDATE] if verdict.verdict in ("source", "undecided") else []
     rng = np.random.default_rng([settings.seed, RANDOM_STREAM])
-    return all_limits(array, paper_model(array, settings.model), settings.limits, doubts, rng)
+    return all_limits(
+        array, paper_model(array, settings.model), settings.limits, settings.sampler, doubts, rng
+    )

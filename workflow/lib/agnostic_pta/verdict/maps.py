@@ -11,6 +11,7 @@ from agnostic_pta.limits import shapes
 from agnostic_pta.limits.bursts import pulse_limits
 from agnostic_pta.limits.noise import LimitNoise
 from agnostic_pta.results import outputs
+from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.verdict.catalogue import PACKET, Catalogue
 from agnostic_pta.verdict.envelopes import Envelopes
 from agnostic_pta.verdict.findings import Findings
@@ -49,6 +50,7 @@ def map_tables(
     found: Findings,
     catalogue: Catalogue,
     ln_correlations: float,
+    sampler: SamplerSettings,
     rng: np.random.Generator,
 ) -> dict[str, pd.DataFrame]:
     """The evidence has the glitches in the noise. The limits do not, since a burst can pass for one."""
@@ -59,7 +61,9 @@ def map_tables(
     else:
         noise = products_under(whole, typical)
     pulses = shapes.pulses(array.knots)
-    states = LimitNoise.of(array.channel(0), catalogue.noise_priors, is_certain, [pulses.functions], rng)
+    states = LimitNoise.of(
+        array.channel(0), catalogue.noise_priors, is_certain, [pulses.functions], sampler, rng
+    )
     return {
         outputs.TIME_FREQUENCY: time_frequency(whole, noise, rng),
         outputs.BURST_LIMITS: pulse_limits(states, pulses, rng),

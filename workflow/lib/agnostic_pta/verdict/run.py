@@ -172,7 +172,9 @@ def make_verdict(
         correlations = _ln_correlation_bayes_factor(found, Effort.of(settings.sampler), rng)
         verdict.record.update(correlations.keys("ln_hellings_downs_bayes_factor"))
     if with_maps:
-        verdict.tables.update(maps.map_tables(array, found, catalogue, correlations.value, rng))
+        verdict.tables.update(
+            maps.map_tables(array, found, catalogue, correlations.value, settings.sampler, rng)
+        )
         lowest = maps.lowest_typical(verdict.tables[outputs.BURST_LIMITS])
         verdict.record["burst_limits"] = {
             "level": LEVEL,
