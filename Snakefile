@@ -20,6 +20,7 @@ include: "workflow/rules/report.smk"
 include: "workflow/rules/batches.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/efficiency.smk"
+include: "workflow/rules/releases.smk"
 include: "workflow/rules/docs.smk"
 include: "workflow/rules/hooks.smk"
 

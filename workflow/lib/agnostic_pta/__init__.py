@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from agnostic_pta.data import load_pulsars, save_pulsars
     from agnostic_pta.model.noise_models import register_noise_model
     from agnostic_pta.orchestration.sources import SNAKEFILE
+    from agnostic_pta.releases.compare import compare_releases
     from agnostic_pta.results.efficiency import Efficiency
     from agnostic_pta.results.result import Result, load_result
     from agnostic_pta.results.verdict import Verdict, load_verdict
@@ -27,6 +28,7 @@ _MODULES = {
     "InputError": "support.errors",
     "Result": "results.result",
     "Verdict": "results.verdict",
+    "compare_releases": "releases.compare",
     "efficiency": "api",
     "judge": "api",
     "load_pulsars": "data",

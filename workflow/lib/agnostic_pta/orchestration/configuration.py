@@ -14,12 +14,16 @@ from agnostic_pta.data.text import read_mapping
 from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.orchestration.plugins import load_plugins
 from agnostic_pta.orchestration.sources import WORKFLOW
+from agnostic_pta.releases.catalogue import known_releases
 from agnostic_pta.results import outputs
 from agnostic_pta.settings.config import OF_EACH_ARRAY, Analysis, Config, Dataset
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings
 from agnostic_pta.settings.parse import parse
 from agnostic_pta.support.errors import InputError
+
+OF_THE_READING = ("folder", "timing", "cuts", "pulsars", "exclude", "inject", "trials")
+"""The keys whose work is done once a dataset's pulsars are stored."""
 
 
 def merge(below: Any, above: Any) -> Any:
@@ -46,7 +50,30 @@ def load_config(overrides: Mapping[str, Any]) -> Config:
         layers = merge(read_mapping(folder / "config.yaml"), layers)
     if _wants_paper(layers):
         layers = merge(read_mapping(folder / "datasets.yaml"), layers)
-    return check_config(layers)
+    return check_config(_with_releases(layers))
+
+
+def present_releases(folders: Mapping[Any, str]) -> list[str]:
+    return [name for name, folder in folders.items() if Path(folder).is_dir()]
+
+
+def _with_releases(layers: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Add the datasets of the releases. A user's entry of a release's name changes all of that release's."""
+    folders: Mapping[Any, str] = parse(Config, {"releases": layers.get("releases", {})}).releases
+    given, datasets = layers.get("datasets") or {}, {}
+    if not (folders and isinstance(given, Mapping)):
+        return layers
+    for name in present_releases(folders):
+        release, own = known_releases()[name], spell_out(given.get(name, {}))
+        usual = spell_out(release.dataset) | {"paper_model": False, "on_request": True}
+        datasets[name] = merge(usual | {"folder": folders[name]}, own)
+        if not isinstance(own, Mapping):
+            continue  # It is reported later, under its key.
+        shared = {key: value for key, value in datasets[name].items() if key not in OF_THE_READING}
+        shared["rule_output"] = f"results/{name}/{outputs.PULSARS}"
+        for other, changes in zip(release.dataset_names(name)[1:], release.models.values(), strict=True):
+            datasets[other] = merge(merge(shared, changes), spell_out(given.get(other, {})))
+    return {**layers, "datasets": {**given, **datasets}}
 
 
 def _wants_paper(layers: Mapping[str, Any]) -> bool:

@@ -10,10 +10,8 @@ from functools import cache
 from pathlib import Path
 
 from agnostic_pta.support.syntax import bare_code
+from agnostic_pta.support.workflow_folder import PACKAGE, WORKFLOW
 
-PACKAGE = Path(__file__).resolve().parents[1]
-WORKFLOW = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parents[2]
-"""Inside an installed package, or else the repository's root."""
 SNAKEFILE = str(WORKFLOW / "Snakefile")
 
 

@@ -159,6 +159,16 @@ PAPER_TABLES = {
 }
 CLAIMS = "claims.tsv"
 
+# In results/, and in results/figures/.
+RELEASES_TABLE, RELEASES_LATEX = "tables/releases.tsv", "tables/releases.tex"
+RELEASES_CAPTION = (
+    "Results on public releases: as published; ours with that paper's model; and ours with the default model."
+)
+RELEASES_FIGURES = {
+    "releases": "Our results on public releases, as ratios to the published ones, with Monte Carlo errors.",
+    "releases_memory": "Our 95% limit on memory by epoch, with directions pooled, and NANOGrav's own.",
+}
+
 
 def event_stem(number: int) -> str:
     return f"event{number}"

@@ -11,6 +11,7 @@ from agnostic_pta.settings.limits import LimitSettings
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings, TrialSettings
 from agnostic_pta.settings.model import ModelSettings
 from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
+from agnostic_pta.settings.releases import ReleaseName
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
 from agnostic_pta.settings.template import TemplateSettings
@@ -146,6 +147,9 @@ class Config(Settings):
     """Values for every dataset that does not give its own."""
     datasets: dict[Annotated[str, AfterValidator(_dataset_name)], Dataset] = Field(default_factory=dict)
     """By name. A name is a folder in results/, and holds no slash, backslash, brace or angle bracket."""
+    releases: dict[ReleaseName, PathText] = Field(default_factory=dict)
+    """The target of that name: the folder of each public release that you have, of `ng12_wideband`,
+    `ppta_dr3` and `epta_dr2`."""
     ensemble: EnsembleSettings = EnsembleSettings()
     """The target of that name: many realisations of mock datasets."""
     calibration: CalibrationSettings = CalibrationSettings()

@@ -1,0 +1,1 @@
+"""Our results on public releases, beside those that their collaborations have published."""
