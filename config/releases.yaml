@@ -4,7 +4,9 @@
 ng12_wideband:
   title: NANOGrav 12.5 years
   source: https://data.nanograv.org
-  dataset: {noise: nanograv12_wideband}
+  dataset:
+    noise: nanograv12_wideband
+    targets: &3c66b [{name: 3C 66B, ra_deg: 35.7979, dec_deg: 42.9917, frequency_nhz: 60.4, distance_mpc: 94.5}]
   models:
     published:
       model: {priors: {crn_gamma: [4.333, 4.334], un_log10_A: &no_flat_spectra [-20, -19]}}
@@ -24,11 +26,16 @@ ng12_wideband:
       values: [6.82e-15]
       tolerance: 0.35
       paper: arXiv:2301.03608
+    - quantity: limit on 3C 66B's chirp mass
+      measure: chirp_mass
+      values: [1.41e+9]
+      tolerance: 0.25
+      paper: arXiv:2301.03608
 
 ppta_dr3:
   title: PPTA DR3
   source: https://github.com/danielreardon/PPTA-DR3
-  dataset: {noise: ppta_dr3}
+  dataset: {noise: ppta_dr3, targets: *3c66b}
   models:
     published:
       model: {priors: {un_log10_A: *no_flat_spectra}}
@@ -41,6 +48,11 @@ ppta_dr3:
       values: [7.0e-15]
       tolerance: 0.5
       paper: arXiv:2508.13944
+    - quantity: limit on 3C 66B's chirp mass
+      measure: chirp_mass
+      values: [6.9e+8]
+      tolerance: 0.4
+      paper: arXiv:2508.20007
 
 epta_dr2:
   title: EPTA DR2new
@@ -51,8 +63,10 @@ epta_dr2:
       noise: {dm: {mode: sampled}, chromatic: {mode: sampled}}
       model: &epta_model {cutoffs: {common: 9}, priors: {un_log10_A: *no_flat_spectra}}
       verdict: *white_noise_as_given
+      limits: {hellings_downs: true}
     published_hd:
       <<: *epta
+      limits: {}
       model: {<<: *epta_model, background: hd}
   results:
     - quantity: B for Hellings-Downs

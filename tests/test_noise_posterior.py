@@ -21,7 +21,7 @@ from agnostic_pta.inference.importance import (
     tempered,
 )
 from agnostic_pta.inference.mixture import fit_mixture, uniform
-from agnostic_pta.inference.noise_posterior import NoiseDraws, fit_noise_posterior, noise_prior
+from agnostic_pta.inference.noise_posterior import NoiseDraws, null_posterior
 from agnostic_pta.inference.noise_states import Population, States
 from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.model.recipes import paper_model
@@ -86,9 +86,7 @@ def test_draws_of_the_common_spectrum_agree_with_quadrature(background):
     array = compress(simulate(MOCK, 0)[0], cutoffs=Cutoffs(common=4, signal=4))
     model = noise_model(array, background=background, priors={"crn_log10_A": (-15, -12.5)})
     likelihood, rng = Likelihood(array, model=model), np.random.default_rng(3)
-    noise = noise_prior(array, priors_of(model.parameters), rng)
-    for _ in range(2):
-        noise = fit_noise_posterior(array, noise, array.no_signal()[None], rng)
+    noise = null_posterior(array, priors_of(model.parameters), rng)
     draws = NoiseDraws.of(array, noise, 4, rng)
     ln_weights = draws.ln_weights + (background == "hd") * draws.ln_correlation_ratios(array, 8)
     points = qmc.scale(qmc.Sobol(len(model.parameters), rng=0).random(2**13), *likelihood.bounds.T)

@@ -25,6 +25,7 @@ BUILT_IN = [
     "circular_binary",
     "binary",
     "evolving_binary",
+    "eccentric_binary",
 ]
 
 
@@ -52,6 +53,22 @@ def test_the_burst_is_continuous_and_falls_from_0_to_minus_1():
     assert (values[0], values[-1]) == (0, -1)
     # The steepest slope is -4, at the cusp.
     assert np.diff(values).min() >= -4e-4 and np.diff(values).max() <= 0
+
+
+@pytest.mark.parametrize("eccentricity", [1e-9, 0.3, 0.8])
+def test_an_eccentric_binary_is_enterprises_sum_of_harmonics(eccentricity):
+    from enterprise.signals.utils import calculate_splus_scross
+
+    ours = np.array(waveforms.eccentric_binary(TIMES, np.log10(2e-8), 0.7, 0.4, START, eccentricity, 1.1))
+    orbit = {"F": 1e-8, "e": eccentricity, "t": TIMES - START, "l0": 0.7, "gamma": 1.1, "gammadot": 0}
+    orbit["gamma"] += np.pi / 2  # It counts from the line of nodes.
+    theirs = calculate_splus_scross(300, 1, 1, h0=1, inc=np.arccos(0.4), **orbit)
+    assert ours == pytest.approx(np.array(theirs), abs=1e-7 * ours.max())
+
+
+def test_an_eccentric_binary_that_is_round_is_a_circular_one():
+    circular = waveforms.binary(TIMES, -8, 2 * (0.7 + 1.1), 0.4, START)
+    assert np.allclose(waveforms.eccentric_binary(TIMES, -8, 0.7, 0.4, START, 0, 1.1), circular, atol=1)
 
 
 def test_memory_is_the_integral_of_a_step():

@@ -20,7 +20,12 @@ os.environ.update(AGNOSTIC_PTA_SNAKEMAKE_PREFIX=sys.prefix)  # so that a job kno
 from agnostic_pta.cli import snakemake_internals
 from agnostic_pta.data.files import input_files
 from agnostic_pta.data.text import read_mapping
-from agnostic_pta.orchestration.configuration import load_config, present_releases, with_envelope
+from agnostic_pta.orchestration.configuration import (
+    followed_folder,
+    load_config,
+    present_releases,
+    with_envelope,
+)
 from agnostic_pta.orchestration.directory import claim_directory, need_cache_folder, only_looks
 from agnostic_pta.orchestration.plugins import plugins_used
 from agnostic_pta.orchestration.sources import code_hash

@@ -74,6 +74,7 @@ def conclude(name):
         "agnostic/summary.json",
         "template/summary.json",
         outputs.EFFICIENCY_SUMMARY,
+        outputs.TARGETS_SUMMARY,
     ):
         for line in read_json(folder / file)["warnings"] if folder / file in made else ():
             print(f"warning: {name}: {line}", file=sys.stderr)

@@ -49,6 +49,17 @@ def shared_weights(wildcards):
     return expand(rules.reweight.output, dataset=wildcards.dataset) if is_shared else []
 
 
+def followed_verdict(wildcards):
+    folder = followed_folder(DATASETS[wildcards.dataset])
+    return str(folder / outputs.VERDICT) if folder else []
+
+
+def files_with_targets(wildcards):
+    dataset = DATASETS[wildcards.dataset]
+    is_table = isinstance(dataset.targets, str) and not followed_folder(dataset)
+    return user_files(wildcards) | file_hashes([dataset.targets] * is_table)
+
+
 def uses_ptmcmc(wildcards):
     return DATASETS[wildcards.dataset].sampler.method == "ptmcmc"
 
@@ -89,6 +100,8 @@ def stage_files(name):
     files = ["results/{dataset}/pulsars", "results/{dataset}/truth.json", "results/{dataset}/compressed.npz"]
     if dataset.verdict.enabled:
         files += [*rules.verdict.output, *rules.verdict_figures.output]
+    if dataset.targets:
+        files += rules.targets.output
     if dataset.efficiency:
         files += rules.efficiency_curves.output
     if dataset.paper_model:

@@ -8,7 +8,7 @@ from typing import Any
 from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.noise import compress
-from agnostic_pta.orchestration.request import checked_request
+from agnostic_pta.orchestration.request import checked_request, folder_of
 from agnostic_pta.results.efficiency import Efficiency
 from agnostic_pta.results.result import Result
 from agnostic_pta.results.verdict import Verdict
@@ -74,11 +74,12 @@ class AgnosticModel(Likelihood):
 
 def _dataset_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     """From the arguments that `search` and `judge` share, by name."""
-    cuts = given["cuts"]
+    cuts, targets = given["cuts"], given["targets"]
     return _given(
         model=_given(**{key: given[key] for key in ("background", "envelope", "priors", "cutoffs")}),
         sampler=dict(given["sampler"] or {}) | given["sampler_keys"],
         cuts=[cuts] if isinstance(cuts, Mapping) else list(cuts),
+        targets=folder_of(targets) or ([targets] if isinstance(targets, Mapping) else list(targets or ())),
         **{key: given[key] for key in ("noise", "timing", "verdict", "limits", "seed")},
     )
 
@@ -97,6 +98,7 @@ def search(
     trials: Iterable[Mapping[str, Any]] = (),
     verdict: bool | Mapping[str, Any] = True,
     limits: bool | Mapping[str, Any] = True,
+    targets: PathLike | Iterable[Mapping[str, Any]] = (),
     scrambles: int = 0,
     leave_one_out: str = "candidates",
     seed: int = 0,
@@ -118,6 +120,8 @@ def search(
     trials: sources and impostors to add as well, such as `[{"name": "clock", "snr": 20}]`.
     verdict: whether to look for events and judge them; or its settings, such as `{"max_events": 5}`.
     limits: whether the verdict gets its upper limits; or their settings, such as `{"map_nhz": 7.65}`.
+    targets: places to search at, such as `[{"name": "M87", "ra_deg": 187.7, "dec_deg": 12.4}]`; or the file
+        of a table; or the folder of another array's verdict. `result.verdict.targets` has their table.
     scrambles: how many permutations of the pulsars' positions give a p-value.
     leave_one_out: when to find ln B without each pulsar: `candidates`, `always` or `never`.
     cores: how many share the chains, leave-one-out and the verdict. No result depends on it.
@@ -158,6 +162,7 @@ def judge(
     trials: Iterable[Mapping[str, Any]] = (),
     verdict: bool | Mapping[str, Any] = True,
     limits: bool | Mapping[str, Any] = True,
+    targets: PathLike | Iterable[Mapping[str, Any]] = (),
     seed: int = 0,
     cores: int = 1,
     output: PathLike | None = None,

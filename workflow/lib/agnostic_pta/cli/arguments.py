@@ -27,6 +27,10 @@ DATA_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 JUDGE_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "--seed": ("seed", {"type": int, "metavar": "S", "help": "seed of every random draw"}),
+    "--targets": (
+        "targets",
+        {"metavar": "FILE", "help": "a table of places to search at, or the folder of another verdict"},
+    ),
     "--background": (
         "model.background",
         {"choices": ("uncorrelated", "hd"), "help": "hd has Hellings-Downs correlations"},

@@ -20,6 +20,10 @@ Priors = Mapping[str, tuple[float, float] | float]
 SECONDS_PER_DAY = 86400.0
 SOLAR_MASS = 1.3271244e20 / 299792458.0**3
 """GM/c³, in s."""
+KILOPARSEC = 3.0856775814913673e19 / 299792458.0
+"""In s."""
+KEPLER_STEPS = 12
+"""Enough for double precision up to an eccentricity of 0.99."""
 ANGLE = (0.0, 2 * pi)
 SOURCE_PRIORS: Priors = {"cos_theta": (-1.0, 1.0), "phi": ANGLE, "psi": ANGLE, "log10_A": (-10.0, -5.0)}
 """The parameters that every source has. They scale and mix a waveform without changing its shape."""
@@ -187,16 +191,49 @@ def binary(t: Array, log10_f: Array, phase: Array, cos_inclination: Array, t0: A
     return _orbit(angular_frequency * (t - t0) + phase, 1 / angular_frequency, cos_inclination)
 
 
+def time_to_merger(frequency: Any, chirp_mass: Any) -> Any:
+    """In s, of a circular binary whose wave has this frequency. The chirp mass is in suns."""
+    return 5 / 256 * (SOLAR_MASS * chirp_mass) ** (-5 / 3) * (pi * frequency) ** (-8 / 3)
+
+
+def inspiral(lag: Array, frequency: Array, chirp_mass: Array) -> tuple[Array, Array]:
+    """The phase that the wave gains in this time, and the factor on the size of its residuals."""
+    to_merger = time_to_merger(frequency, chirp_mass)
+    with np.errstate(divide="ignore"):
+        ln_left = np.log1p(np.maximum(-lag / to_merger, -1))
+    return -16 / 5 * pi * frequency * to_merger * np.expm1(5 / 8 * ln_left), np.exp(ln_left / 8)
+
+
 def evolving_binary(
     t: Array, log10_f: Array, phase: Array, cos_inclination: Array, t0: Array, log10_mc: Array
 ) -> tuple[Array, Array]:
     """The same as it spirals in, with f and h0 at t0 and the chirp mass in suns. It is 0 after the merger."""
-    angular_frequency, mass = 2 * pi * 10.0**log10_f, SOLAR_MASS * 10.0**log10_mc
-    to_merger = 5 / 256 * mass ** (-5 / 3) * (angular_frequency / 2) ** (-8 / 3)
-    with np.errstate(divide="ignore"):
-        ln_left = np.log1p(np.maximum((t0 - t) / to_merger, -1))
-    angle = phase - 8 / 5 * angular_frequency * to_merger * np.expm1(5 / 8 * ln_left)
-    return _orbit(angle, np.exp(ln_left / 8) / angular_frequency, cos_inclination)
+    angle, size = inspiral(t - t0, 10.0**log10_f, 10.0**log10_mc)
+    return _orbit(phase + angle, size / (2 * pi * 10.0**log10_f), cos_inclination)
+
+
+def eccentric_binary(
+    t: Array,
+    log10_f: Array,
+    phase: Array,
+    cos_inclination: Array,
+    t0: Array,
+    eccentricity: Array,
+    periastron: Array,
+) -> tuple[Array, Array]:
+    """A Keplerian orbit that does not evolve, with the f and h0 of a circular one of its masses and period.
+
+    `phase` is the mean anomaly at t0. The residuals are the rate of change of the quadrupole moment.
+    """
+    angular_frequency, e = 2 * pi * 10.0**log10_f, eccentricity
+    mean = (angular_frequency / 2 * (t - t0) + phase) % (2 * pi)
+    anomaly = np.full_like(mean, pi)
+    for _ in range(KEPLER_STEPS):  # Newton's method converges from π for any orbit.
+        anomaly = anomaly - (anomaly - e * np.sin(anomaly) - mean) / (1 - e * np.cos(anomaly))
+    cos, sin, minor, turn = np.cos(anomaly), np.sin(anomaly), np.sqrt(1 - e**2), np.exp(1j * periastron)
+    place, velocity = turn * (cos - e + 1j * minor * sin), turn * (1j * minor * cos - sin) / (1 - e * cos)
+    plus = place.real * velocity.real - cos_inclination**2 * place.imag * velocity.imag
+    return 2 / angular_frequency * plus, -2 / angular_frequency * cos_inclination * (place * velocity).imag
 
 
 def _orbit(angle: Array, size: Array, cos_inclination: Array) -> tuple[Array, Array]:
@@ -237,5 +274,6 @@ _BUILT_IN = {
         ),
         _as_in_ptas(binary),
         _as_in_ptas(evolving_binary, log10_mc=(6.0, 10.0)),
+        _as_in_ptas(eccentric_binary, eccentricity=(0.0, 0.9), periastron=(0.0, pi)),
     )
 }

@@ -18,7 +18,7 @@ from agnostic_pta.data.clocks import choose_clocks
 from agnostic_pta.data.notes import aside
 from agnostic_pta.data.par import Parameter
 from agnostic_pta.data.par_noise import par_noise
-from agnostic_pta.data.pulsar import Pulsar, pack
+from agnostic_pta.data.pulsar import UNKNOWN_DISTANCE, Pulsar, pack
 from agnostic_pta.data.readers import ephemeris_name, stated_ephemeris
 from agnostic_pta.data.solutions import cached_solution
 from agnostic_pta.data.tim import DAY
@@ -28,7 +28,6 @@ from agnostic_pta.settings.noise import TimingSettings
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import PathLike
 
-DEFAULT_DISTANCE = (1.0, 0.2)  # kpc, and its error: enterprise's, for a pulsar that is not in its list
 _TITLES = {"tempo2": "tempo2", "pint": "PINT"}
 _BODIES = ("sun", "mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune")
 
@@ -160,7 +159,7 @@ def _bodies(toas: Array, timing: TimingSettings) -> Array:
 def _metadata(data: TimingData, fitted: list[str]) -> dict[str, Any]:
     par = data.par
     distances = json.loads((files("enterprise") / "datafiles/pulsar_distances.json").read_text())
-    distance = distances.get(par.name, DEFAULT_DISTANCE)
+    distance = distances.get(par.name, UNKNOWN_DISTANCE)
     dmx = {
         key: {name: float(par.value(key.replace("DMX", name))) for name in ("DMX", "DMXR1", "DMXR2")}
         | {"fit": parameter.fitted}

@@ -23,6 +23,8 @@ ECORR_FLAG = "in_ecorr_"
 # What enterprise's other signals use, and ours do not.
 EXTRA_PER_TOA = ("stoas", "telescope", "pos_t", "sunssb", "planetssb")
 EXTRA_METADATA = ("pdist", "dm", "dmx", "fitpars", "setpars")
+UNKNOWN_DISTANCE = (1.0, 0.2)
+"""In kpc, with its error: enterprise's, for a pulsar that is not in its list."""
 NOISE_FIT = "noise_fit"
 """The key of `metadata` under which a pulsar keeps the fit of its noise."""
 CUT_BACKENDS = "cut_backends"

@@ -25,7 +25,7 @@ SINUSOIDS = (
 """Column, start of the names of its flags, label and colour. Release 0.1.0 wrote only the last."""
 FLAGS = {column: flags for column, flags, _, _ in SINUSOIDS} | {"pooled_strain_limit": "pooled_"}
 MARKS = (("prior_bound", "^", "set by the prior"), ("undersampled", "x", "rough"))
-MARK_STYLE: dict[str, Any] = {"markersize": 3.5, "mew": 0.6, "mfc": "white"}
+MARK_STYLE: dict[str, Any] = {"mew": 0.6, "mfc": "white"}
 MOST_NAMES = 70
 
 
@@ -33,9 +33,11 @@ def _curve(axes: Axes, table: pd.DataFrame, x: str, y: str, flags: str, **style:
     [line] = axes.plot(table[x], table[y], linewidth=0.8, **style)
     for flag, marker, meaning in MARKS:
         if len(rows := table[table[flags + flag]]):
-            axes.plot(rows[x], rows[y], marker, color=line.get_color(), zorder=4, **MARK_STYLE)
+            axes.plot(
+                rows[x], rows[y], marker, color=line.get_color(), zorder=4, markersize=3.5, **MARK_STYLE
+            )
             if meaning not in axes.get_legend_handles_labels()[1]:
-                axes.plot([], [], marker, color="0.3", label=meaning, **MARK_STYLE)
+                axes.plot([], [], marker, color="0.3", label=meaning, markersize=3.5, **MARK_STYLE)
 
 
 def _finish(axes: Axes, xlabel: str, limited: str) -> None:
@@ -62,7 +64,7 @@ def _map(
     for flag, marker, _ in MARKS:
         rows = table[table[flags + flag]]
         where = projection.ang2xy(np.radians(90 - rows["dec_deg"]), np.radians(rows["ra_deg"]))
-        axes.plot(*where, marker, color="0.3", **MARK_STYLE | {"markersize": 2.5})
+        axes.plot(*where, marker, color="0.3", markersize=2.5, **MARK_STYLE)
     axes.set_title(f"{title} (stars: pulsars)")
     label = f"95% upper limit on {limited} [$10^{{{exponent}}}$]"
     bar = figure.colorbar(image, figure.add_axes(BAR_BOX), orientation="horizontal", label=label)

@@ -1,11 +1,19 @@
 """Our results on public releases, beside the published ones."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from agnostic_pta.figures.style import BLUE, GREY, ORANGE, PAGE, Target, figure_file, plain_log_ticks
 from agnostic_pta.results.limits import Limits
 from agnostic_pta.settings.releases import Published
+
+MODELS: list[tuple[str, float, dict[str, Any]]] = [
+    ("ours", -0.12, {"color": BLUE, "label": "that paper's model"}),
+    ("default", 0.12, {"color": GREY, "mfc": "white", "label": "our default"}),
+]
+"""Each one's column, its offset from its row, and its look."""
 
 
 def draw_releases(stem: Target, table: pd.DataFrame) -> None:
@@ -16,10 +24,7 @@ def draw_releases(stem: Target, table: pd.DataFrame) -> None:
         low, high = table["lowest_ratio"][is_judged], table["highest_ratio"][is_judged]
         axes.barh(rows[is_judged], high - low, left=low, color="0.88", label="tolerance")
         axes.axvline(1, color="black", linewidth=0.6)
-        for column, offset, style in (
-            ("ours", -0.12, {"color": BLUE, "label": "the paper's model"}),
-            ("default", 0.12, {"color": GREY, "mfc": "white", "label": "our default"}),
-        ):
+        for column, offset, style in MODELS:
             ratios, errors = table[column] / table["published"], table[f"{column}_error"] / table[column]
             bars = ratios.to_numpy() * np.abs(np.expm1(np.outer([-1, 1], errors.fillna(0))))
             axes.errorbar(ratios, rows + offset, xerr=bars, fmt="o", markersize=3.5, linewidth=0.7, **style)

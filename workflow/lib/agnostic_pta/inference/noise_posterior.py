@@ -160,6 +160,14 @@ def fit_noise_posterior(
     return posterior
 
 
+def null_posterior(array: CompressedArray, priors: Priors, rng: np.random.Generator) -> NoisePosterior:
+    """Of the noise without a signal."""
+    posterior = noise_prior(array, priors, rng)
+    for _ in range(2):  # The first fit only finds the peak.
+        posterior = fit_noise_posterior(array, posterior, array.no_signal()[None], rng)
+    return posterior
+
+
 class NoiseStates(NamedTuple):
     """A few states of the common process and of each pulsar, whose combinations stand for the noise."""
 

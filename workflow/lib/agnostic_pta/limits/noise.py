@@ -20,7 +20,7 @@ from agnostic_pta.inference.noise_posterior import (
     NoiseStates,
     Variances,
     fit_noise_posterior,
-    noise_prior,
+    null_posterior,
 )
 from agnostic_pta.limits.products import PulsarShapes
 from agnostic_pta.settings.sampler import SamplerSettings
@@ -93,9 +93,7 @@ class LimitNoise(NamedTuple):
         rng: np.random.Generator,
     ) -> Self:
         """For these families of shapes."""
-        null = noise_prior(array, priors, rng)
-        for _ in range(2):  # The first fit only finds the peak.
-            null = fit_noise_posterior(array, null, array.no_signal()[None], rng)
+        null = null_posterior(array, priors, rng)
         noise = _covering(array, null, families, rng)
         own = [population.thinned(OWN_STATES, rng) for population in noise.own]
         effort, columns = _effort(sampler), null.correlated_columns(array) if is_correlated else 0

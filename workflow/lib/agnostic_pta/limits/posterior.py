@@ -78,6 +78,11 @@ class Posterior:
             return self.lowest[numbers] ** (1 - unit), np.zeros(len(unit))
         return stretched(unit, typical_snrs(self.likelihood, runs, waves))
 
+    def ln_values(self, runs: Runs, waves: Waves, amplitudes: Array) -> Array:
+        """ln L of waves of unit amplitude, once they have these amplitudes."""
+        waves = waves._replace(amplitudes=waves.amplitudes * amplitudes.astype(np.float32))
+        return ln_likelihoods(self.likelihood, runs, waves, self.source.has_pulsar_terms)
+
     def __call__(self, numbers: Indices, cube: Array) -> tuple[Array, Array]:
         points, own = cube.reshape(-1, DIMENSIONS), numbers.repeat(cube.shape[1])
         n_states, states = len(self.likelihood.by_loudness), self.states(points)
@@ -88,8 +93,7 @@ class Posterior:
 
         waves, ln_prior = self.waves(own, points)
         amplitudes, ln_density = self._amplitudes(own, points[:, AMPLITUDE], runs, waves)
-        waves = waves._replace(amplitudes=waves.amplitudes * amplitudes.astype(np.float32))
-        ln_values = ln_likelihoods(self.likelihood, runs, waves, self.source.has_pulsar_terms)
+        ln_values = self.ln_values(runs, waves, amplitudes)
 
         found = np.empty((2, len(order)))
         found[0, order], found[1, order] = ln_values + ln_prior + ln_density + np.log(n_states), amplitudes

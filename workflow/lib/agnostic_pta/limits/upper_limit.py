@@ -142,7 +142,12 @@ def upper_limit(
 ) -> pd.DataFrame:
     """For each cell: the `limit` in units of the prior's bound, its relative Monte Carlo `error`, whether it
     is `prior_bound`, and whether it is `rough`."""
-    posterior = Posterior(likelihood, source, cells)
+    return limits_of(Posterior(likelihood, source, cells), rng)
+
+
+def limits_of(posterior: Posterior, rng: np.random.Generator) -> pd.DataFrame:
+    """As `upper_limit`."""
+    cells = posterior.cells
     rounds = [table := _round(posterior, np.arange(len(cells.first)), rng)]
     # One tempering cannot tell how well it has weighed the sky's modes.
     wanted = _effort(posterior).error

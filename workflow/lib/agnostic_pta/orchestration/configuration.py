@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from agnostic_pta.core.envelopes import get_envelope
 from agnostic_pta.core.waveforms import get_waveform
 from agnostic_pta.data.files import input_files
+from agnostic_pta.data.target_table import read_target_table
 from agnostic_pta.data.text import read_mapping
 from agnostic_pta.model.recipes import check_prior_names
 from agnostic_pta.orchestration.plugins import load_plugins
@@ -136,6 +137,14 @@ def check_populations(settings: Analysis) -> None:
             get_waveform(population.waveform).check_priors(population.priors)
 
 
+def followed_folder(settings: Analysis) -> Path | None:
+    """That of the verdict whose sources are the targets, if any. The workflow may have yet to make it."""
+    if not isinstance(settings.targets, str):
+        return None
+    path = Path(settings.targets)
+    return path if path.is_dir() or (path.parent == Path("results") and not path.is_file()) else None
+
+
 def _check_dataset(dataset: Dataset) -> None:
     check_prior_names(dataset.model)
     with _under("compare_envelopes: "):
@@ -150,6 +159,9 @@ def _check_dataset(dataset: Dataset) -> None:
         with _under("template: "):
             get_waveform(dataset.template.waveform).check_priors(dataset.template.priors)
     check_populations(dataset)
+    if isinstance(dataset.targets, str) and not followed_folder(dataset):
+        with _under("targets: "):
+            read_target_table(dataset.targets)
     with _under("noise: "):
         input_files(None, dataset.noise)
     with _under("folder: "):
@@ -177,6 +189,7 @@ def current_summaries(folder: Path, dataset: Dataset) -> list[Path]:
         outputs.VERDICT: dataset.verdict.enabled,
         outputs.LIMITS_SUMMARY: dataset.has_limits,
         f"{outputs.AGNOSTIC}/{outputs.SUMMARY}": dataset.paper_model,
+        outputs.TARGETS_SUMMARY: dataset.targets,
         outputs.EFFICIENCY_SUMMARY: dataset.efficiency,
         f"{outputs.TEMPLATE}/{outputs.SUMMARY}": dataset.paper_model and dataset.template,
     }

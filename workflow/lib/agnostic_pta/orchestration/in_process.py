@@ -45,6 +45,7 @@ from agnostic_pta.results.efficiency import Efficiency
 from agnostic_pta.results.folder import checkpoint_folder, drop_superseded, writing_in
 from agnostic_pta.results.limits import write_limits
 from agnostic_pta.results.result import Result, write_result
+from agnostic_pta.results.targets import Targets
 from agnostic_pta.results.verdict import Verdict
 from agnostic_pta.reweighting.files import write_weights
 from agnostic_pta.reweighting.weights import Weights, reweight
@@ -54,6 +55,7 @@ from agnostic_pta.stages.join import join_checked
 from agnostic_pta.stages.limits import find_limits
 from agnostic_pta.stages.pulsars import write_pulsars
 from agnostic_pta.stages.summary import vet, write_summary
+from agnostic_pta.stages.targets import find_targets
 from agnostic_pta.stages.verdict import find_verdict
 from agnostic_pta.studies.efficiency.campaign import Campaign
 from agnostic_pta.studies.efficiency.curves import measure_efficiency
@@ -62,6 +64,7 @@ from agnostic_pta.studies.plan import batch_names
 from agnostic_pta.support.progress import SHOWN, bar, in_parallel, using
 from agnostic_pta.support.provenance import file_hashes, provenance
 from agnostic_pta.support.storage import FORMAT_VERSION, remove_own
+from agnostic_pta.targets.given import given_targets
 from agnostic_pta.verdict.run import write_verdict
 
 logger = logging.getLogger(__name__)
@@ -96,7 +99,7 @@ def run_search(request: Request) -> Result:
         _announce("vet")
         checkpoints = _checkpoints(output, f"{outputs.AGNOSTIC}-leave_one_out", until_the_end)
         result, left_out = vet(likelihood, replace(run, truth=data.truth), settings, checkpoints)
-        verdict = _verdict(request, data, until_the_end) if settings.verdict.enabled else None
+        verdict, targets = _judged(request, data, until_the_end) if settings.verdict.enabled else (None, None)
         result = replace(result, judged=verdict).extended(**data.origin, format_version=FORMAT_VERSION)
 
         _announce("products")
@@ -104,7 +107,7 @@ def run_search(request: Request) -> Result:
         result = replace(result, derived=products, folder=output and output / outputs.AGNOSTIC)
         _warn([*result.warnings, *products.warnings], verdict)
         if output:
-            current = _write_data_and_verdict(data, verdict, output)
+            current = _write_data_and_verdict(data, verdict, targets, output)
             write_result(run, output / outputs.AGNOSTIC, outputs.RUN)
             write_summary(result, left_out, output / outputs.AGNOSTIC)
             write_products(result, output / outputs.AGNOSTIC)
@@ -118,11 +121,11 @@ def run_judge(request: Request) -> tuple[Verdict, Efficiency | None]:
     output = request.output
     with _running(request) as until_the_end:
         data = _prepare(request)
-        verdict = _verdict(request, data, until_the_end)
+        verdict, targets = _judged(request, data, until_the_end)
         efficiency = _efficiency(request, data, verdict) if request.settings.efficiency else None
         _warn(efficiency.warnings if efficiency else (), verdict)
         if output:
-            current = _write_data_and_verdict(data, verdict, output)
+            current = _write_data_and_verdict(data, verdict, targets, output)
             if efficiency:
                 efficiency.write(output, _after_verdict(data, output))
                 draw_stored_efficiency(output)
@@ -163,6 +166,7 @@ def _loaded(array: Given) -> list[Pulsar]:
 def _prepare(request: Request) -> Prepared:
     settings, folder = request.settings, folder_of(request.source)
     noise, cutoffs = settings.noise, settings.model.cutoffs
+    given_targets(settings.targets)  # A fault in them should not wait for the verdict.
     _announce("load")
     loaded = list(map(_loaded, request.arrays))
     is_joined = isinstance(request.source, Mapping)
@@ -199,7 +203,6 @@ def _prepare(request: Request) -> Prepared:
 
 
 def _verdict(request: Request, data: Prepared, until_the_end: ExitStack) -> Verdict:
-    """With its limits."""
     if request.output and (verdict := stored_verdict(request.output, data.verdict_key)):
         _announce("verdict, from the earlier run")
     else:
@@ -207,11 +210,21 @@ def _verdict(request: Request, data: Prepared, until_the_end: ExitStack) -> Verd
         checkpoints = _checkpoints(request.output, "verdict", until_the_end)
         verdict = find_verdict(data.noise, data.weights, request.settings, data.truth, checkpoints)
         verdict = replace(verdict, record=verdict.record | data.origin)
-    if not request.settings.has_limits:
-        return replace(verdict, limits=None, truth=data.truth)
-    _announce("limits")
-    limits = find_limits(data.noise, data.weights, verdict, request.settings)
-    return replace(verdict, limits=limits, truth=data.truth)
+    return replace(verdict, limits=None, truth=data.truth, targets=None)
+
+
+def _judged(request: Request, data: Prepared, until_the_end: ExitStack) -> tuple[Verdict, Targets | None]:
+    """The verdict has its limits and the targets' table."""
+    verdict, settings = _verdict(request, data, until_the_end), request.settings
+    if settings.has_limits:
+        _announce("limits")
+        verdict = replace(verdict, limits=find_limits(data.noise, data.weights, verdict, settings))
+    if not settings.targets:
+        return verdict, None
+    _announce("targets")
+    targets = find_targets(data.noise, data.weights, settings)
+    _warn(targets.warnings, None)
+    return replace(verdict, targets=targets.table), targets
 
 
 def _efficiency(request: Request, data: Prepared, verdict: Verdict) -> Efficiency:
@@ -235,8 +248,10 @@ def _after_verdict(data: Prepared, output: Path) -> dict[str, Any]:
     }
 
 
-def _write_data_and_verdict(data: Prepared, verdict: Verdict | None, output: Path) -> list[str]:
-    """Returns the summaries of the verdict and its limits, as far as there are any."""
+def _write_data_and_verdict(
+    data: Prepared, verdict: Verdict | None, targets: Targets | None, output: Path
+) -> list[str]:
+    """Returns the summaries of the verdict, its limits and its targets, as far as there are any."""
     _announce(f"write {output}")
     write_pulsars(data.check.pulsars, data.truth, output)
     save_compressed(data.array, output / outputs.ARRAY)
@@ -252,12 +267,18 @@ def _write_data_and_verdict(data: Prepared, verdict: Verdict | None, output: Pat
         write_verdict(verdict, output, data.origin)
         remember_verdict(output, data.verdict_key)
     draw_verdict(verdict, output)
-    if not verdict.limits:
-        return [outputs.VERDICT]
-    write_limits(verdict.limits, output, _after_verdict(data, output))
-    draw_all_limits(verdict.limits, output)
-    write_latex_limits(verdict.limits, output)
-    return [outputs.VERDICT, outputs.LIMITS_SUMMARY]
+    if verdict.limits:
+        write_limits(verdict.limits, output, _after_verdict(data, output))
+        draw_all_limits(verdict.limits, output)
+        write_latex_limits(verdict.limits, output)
+    if targets:
+        targets.write(output, _after_verdict(data, output))
+    parts = {
+        outputs.VERDICT: verdict,
+        outputs.LIMITS_SUMMARY: verdict.limits,
+        outputs.TARGETS_SUMMARY: targets,
+    }
+    return [summary for summary, part in parts.items() if part]
 
 
 def _write_page(output: Path, current: Iterable[str]) -> None:

@@ -21,6 +21,8 @@ def _names(settings: Analysis) -> list[str]:
         names += [outputs.VERDICT, outputs.EVENTS, outputs.EVENT_FIGURES, outputs.VERDICT_KEY]
     if settings.efficiency:
         names += [*outputs.EFFICIENCY_FILES, outputs.INJECTION_BATCHES, outputs.INJECTION_STORE]
+    if settings.targets:
+        names += [outputs.TARGETS_TABLE, outputs.TARGETS_SUMMARY]
     if settings.has_limits:
         names += outputs.LIMIT_FILES
     if settings.paper_model:

@@ -55,8 +55,9 @@ def h0(verdict: Verdict, frequencies: Array) -> Ours:
 
 
 def hellings_downs(verdict: Verdict, _: Array) -> Ours:
-    key = "ln_hellings_downs_bayes_factor"
-    return Ours(np.exp([verdict[key]]), np.array([verdict[f"{key}_error"]]))
+    """With nothing taken out, if that was asked for; and otherwise beside what the verdict has found."""
+    found, key = verdict.record | _limits(verdict).overview, "ln_hellings_downs_bayes_factor"
+    return Ours(np.exp([found[key]]), np.array([found[f"{key}_error"]]))
 
 
 def slow_binary(verdict: Verdict, _: Array) -> Ours:
@@ -70,7 +71,16 @@ def slow_binary(verdict: Verdict, _: Array) -> Ours:
     return Ours(np.exp([ln_mean]), np.array([softmax(ln_factors) @ errors]))
 
 
+def chirp_mass(verdict: Verdict, _: Array) -> Ours:
+    """Of the first target."""
+    if verdict.targets is None:
+        raise InputError("has no targets, which its comparison needs")
+    limit, error = verdict.targets[["chirp_mass_limit", "chirp_mass_limit_error"]].to_numpy()[:1].T
+    return Ours(limit, error / limit)
+
+
 MEASURES = {
+    "chirp_mass": Measure(chirp_mass),
     "pooled_memory": Measure(pooled_memory, " at MJD {:.0f}"),
     "h0": Measure(h0, " at {:g} nHz"),
     "hellings_downs": Measure(hellings_downs, is_bayes_factor=True),

@@ -74,15 +74,33 @@ def _verdict_lines(verdict: Summary, limits: Summary) -> dict[str, str]:
 
 def findings(folder: Path, current: Collection[Path]) -> Findings:
     """Of the dataset in `folder`. Of its optional results, only those whose summaries are `current` count."""
-    found = _without_injections(folder, current)
-    if folder / outputs.EFFICIENCY_SUMMARY not in current:
-        return found
-    summary = read_json(folder / outputs.EFFICIENCY_SUMMARY)
-    lines = {f"finds {name}": efficiency_line(own) for name, own in summary["waveforms"].items()}
-    return found._replace(results=found.results | lines, warnings=found.warnings + summary["warnings"])
+    found = _blind_findings(folder, current)
+    for file, lines_of in (
+        (outputs.TARGETS_SUMMARY, _target_lines),
+        (outputs.EFFICIENCY_SUMMARY, _efficiency_lines),
+    ):
+        if folder / file in current:
+            summary = read_json(folder / file)
+            found.results.update(lines_of(summary))
+            found.warnings.extend(summary["warnings"])
+    return found
 
 
-def _without_injections(folder: Path, current: Collection[Path]) -> Findings:
+def _efficiency_lines(summary: Summary) -> dict[str, str]:
+    return {f"finds {name}": efficiency_line(own) for name, own in summary["waveforms"].items()}
+
+
+def _target_lines(summary: Summary) -> dict[str, str]:
+    if not (best := summary.get("best")):
+        return {}
+    return {
+        "best target": f"{best['name']}, of {summary['searched']}: ln B {best['ln_bayes_factor']:.1f}, "
+        f"ln source odds {best['ln_source_odds']:.1f}, false-alarm probability "
+        f"{best['false_alarm_probability']:.2g} ({outputs.TARGETS_TABLE} has all)"
+    }
+
+
+def _blind_findings(folder: Path, current: Collection[Path]) -> Findings:
     verdict = read_json(folder / outputs.VERDICT) if folder / outputs.VERDICT in current else {}
     limits = read_json(folder / outputs.LIMITS_SUMMARY) if folder / outputs.LIMITS_SUMMARY in current else {}
     if folder / outputs.AGNOSTIC / outputs.SUMMARY not in current:

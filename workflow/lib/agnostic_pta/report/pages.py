@@ -10,7 +10,15 @@ from typing import Any
 import jinja2
 
 from agnostic_pta.report.findings import Summary, findings, has_no_source, worth_saying
-from agnostic_pta.report.tables import Row, check_row, hypothesis_rows, read_rows, run_row, transient_row
+from agnostic_pta.report.tables import (
+    Row,
+    check_row,
+    hypothesis_rows,
+    read_rows,
+    run_row,
+    target_row,
+    transient_row,
+)
 from agnostic_pta.results import outputs
 from agnostic_pta.results.caveats import caveats_in
 from agnostic_pta.support.storage import PathLike, atomic, read_json
@@ -60,7 +68,9 @@ def write_search_page(path: Path, current: Collection[Path]) -> None:
     else:
         summary = read_json(of_limits) if limits else verdict
     envelopes = folder / outputs.ENVELOPE_TABLE
+    targets = read_rows(folder / outputs.TARGETS_TABLE) if folder / outputs.TARGETS_SUMMARY in current else []
     tables = {
+        "Targets": [target_row(row) for row in targets],
         "Explanations of each event": hypothesis_rows(verdict) if verdict else [],
         "The pulsars' own transients": [transient_row(own) for own in verdict.get("transients", ())],
         "Envelopes": read_rows(envelopes) if envelopes in current else [],

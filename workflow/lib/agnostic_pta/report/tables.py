@@ -77,6 +77,31 @@ def transient_row(own: Summary) -> Row:
     }
 
 
+def target_row(row: Row) -> Row:
+    """What fits on a page of a row of targets.tsv."""
+
+    def shown(column: str, form: str) -> str:
+        return format(float(row[column]), form) if row[column] else ""
+
+    flags = ("outside", "not_converged", "is_lower_bound", "prior_bound", "undersampled")
+    return {
+        "target": row["name"],
+        "nHz": shown("frequency_nhz", ".3g"),
+        "MJD": shown("mjd", ".0f"),
+        "ln B": " ± ".join(filter(None, (shown(f"ln_bayes_factor{end}", ".1f") for end in ("", "_error")))),
+        **{
+            f"ln B, {kind}": shown(f"ln_{kind}_bayes_factor", ".1f")
+            for kind in ("clock", "ephemeris", "noise")
+        },
+        "false-alarm probability": shown("false_alarm_probability", ".2g"),
+        "h0 below": shown("h0_limit", ".1e"),
+        "chirp mass below": shown("chirp_mass_limit", ".1e"),
+        "notes": ", ".join(
+            filter(None, [row["agreement"], *(flag for flag in flags if row[flag] == "True")])
+        ),
+    }
+
+
 def check_row(row: Row) -> Row:
     """What fits on a page of a row of check.tsv."""
     return {

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
-Kind = Literal["convergence", "bound", "prior", "noise", "false_alarm", "sky", "limits", "other"]
+Kind = Literal["convergence", "bound", "prior", "noise", "false_alarm", "sky", "limits", "targets", "other"]
 
 
 class Caveat(NamedTuple):

@@ -18,6 +18,7 @@ logger = logging.getLogger(__name__)
 DEPENDENT_PARTS = (
     (outputs.VERDICT, outputs.ARRAY, (outputs.VERDICT, outputs.EVENTS, outputs.EVENT_FIGURES)),
     (outputs.LIMITS_SUMMARY, outputs.VERDICT, (outputs.LIMITS,)),
+    (outputs.TARGETS_SUMMARY, outputs.VERDICT, (outputs.TARGETS_TABLE, outputs.TARGETS_SUMMARY)),
     (outputs.EFFICIENCY_SUMMARY, outputs.VERDICT, outputs.EFFICIENCY_FILES),
     (
         f"{outputs.AGNOSTIC}/{outputs.SUMMARY}",

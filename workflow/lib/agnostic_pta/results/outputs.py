@@ -82,6 +82,7 @@ LIMIT_FIGURES = {
     "bursts": "95% upper limits on a cusp's peak strain, by epoch and width; and on a wave packet's hrss "
     f"at any date, by frequency and duration. {LIMIT_MARKS}",
 }
+TARGETS_TABLE, TARGETS_SUMMARY = "targets.tsv", "targets.json"
 EFFICIENCY = "efficiency"
 EFFICIENCY_SUMMARY = f"{EFFICIENCY}/efficiency.json"
 EFFICIENCY_TABLES = {

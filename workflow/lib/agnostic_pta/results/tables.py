@@ -57,7 +57,7 @@ def write_tsv(table: pd.DataFrame, path: PathLike) -> None:
 def read_tsv(path: PathLike) -> pd.DataFrame:
     """Empty cells are missing values, and a name is text whatever it looks like."""
     require_whole_table(Path(path))
-    names = {"dataset": str, "pulsar": str}
+    names = {"dataset": str, "pulsar": str, "name": str}
     try:
         table = pd.read_csv(path, sep="\t", dtype=names, keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:

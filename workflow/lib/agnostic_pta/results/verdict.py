@@ -36,6 +36,8 @@ class Verdict(Mapping[str, Any]):
     """The upper limits on binaries, memory and other bursts, unless they were switched off."""
     truth: dict[str, Any] | None = None
     """What was injected: the content of truth.json."""
+    targets: pd.DataFrame | None = None
+    """The content of targets.tsv, if there were targets."""
 
     def __getitem__(self, key: str) -> Any:
         return self.record[key]
@@ -94,14 +96,16 @@ class Verdict(Mapping[str, Any]):
 
     @classmethod
     def read(cls, dataset: Path) -> Self:
-        """Limits that were made beside an earlier verdict are left out."""
+        """Limits and targets that were made beside an earlier verdict are left out."""
         record, truth = read_json(dataset / outputs.VERDICT), dataset / outputs.TRUTH
         tables = {file.stem: read_tsv(file) for file in sorted(dataset.glob(f"{outputs.EVENTS}/*.tsv"))}
         if missing := [stem for stem in _needed_tables(record) if stem not in tables]:
             raise damaged(dataset / outputs.EVENTS / f"{missing[0]}.tsv", "it is missing")
         has_limits = is_made_from(dataset / outputs.LIMITS_SUMMARY, dataset / outputs.VERDICT)
         limits = read_limits(dataset) if has_limits else None
-        return cls(record, tables, limits, read_json(truth) if truth.exists() else None)
+        has_targets = is_made_from(dataset / outputs.TARGETS_SUMMARY, dataset / outputs.VERDICT)
+        targets = read_tsv(dataset / outputs.TARGETS_TABLE) if has_targets else None
+        return cls(record, tables, limits, read_json(truth) if truth.exists() else None, targets)
 
 
 def _needed_tables(record: Mapping[str, Any]) -> list[str]:

@@ -14,6 +14,7 @@ from agnostic_pta.settings.noise import NoiseSettings, TimingSettings
 from agnostic_pta.settings.releases import ReleaseName
 from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.settings.studies import CalibrationSettings, EnsembleSettings
+from agnostic_pta.settings.targets import Target
 from agnostic_pta.settings.template import TemplateSettings
 from agnostic_pta.settings.verdict import VerdictSettings
 
@@ -69,6 +70,8 @@ class Analysis(Settings):
     """The search for events."""
     limits: LimitSettings = LimitSettings()
     """The upper limits that go with the verdict."""
+    targets: PathText | tuple[Target, ...] = ()
+    """Places to search at: a list, the file of a table, or the folder of a verdict with sources."""
     efficiency: EfficiencySettings | None = None
     """Inject sources into the dataset's residuals, and measure how many the verdict finds."""
     paper_model: bool = True
@@ -91,6 +94,8 @@ class Analysis(Settings):
             raise ValueError("verdict cannot be false for judge, or where paper_model is false")
         if self.efficiency and not self.verdict.enabled:
             raise ValueError("efficiency measures the verdict, so verdict cannot be false")
+        if self.targets and not self.verdict.enabled:
+            raise ValueError("targets go with the verdict, so verdict cannot be false")
         return self
 
 

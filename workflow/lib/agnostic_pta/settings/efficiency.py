@@ -20,7 +20,8 @@ class PopulationSettings(Settings):
     """Isotropic sources of one waveform. A bare name is packet, cusp, memory, binary or a waveform's."""
 
     waveform: str
-    """sinc, sinusoid, burst, sine_gaussian, memory, binary, evolving_binary, circular_binary, or your own."""
+    """sinc, sinusoid, burst, sine_gaussian, memory, binary, evolving_binary, eccentric_binary,
+    circular_binary, or your own."""
     name: str | None = None
     """In the tables and the figure. Default: the waveform's."""
     priors: dict[str, Range | float] = Field(default_factory=dict)

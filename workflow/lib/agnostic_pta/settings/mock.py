@@ -16,7 +16,8 @@ class InjectionSettings(Settings):
     """A source. Give its strength once: as `amplitude`, `log10_A` or `snr`."""
 
     waveform: str
-    """sinc, sinusoid, burst, sine_gaussian, memory, binary, evolving_binary, circular_binary, or your own."""
+    """sinc, sinusoid, burst, sine_gaussian, memory, binary, evolving_binary, eccentric_binary,
+    circular_binary, or your own."""
     amplitude: float | None = Field(None, gt=0, le=1e-3)
     """In s; a strain for memory and the binaries."""
     log10_A: float | None = Field(None, ge=-30, le=-3)
@@ -28,7 +29,7 @@ class InjectionSettings(Settings):
     phi: float = Field(4.5, ge=0, le=2 * pi)
     """Right ascension, in radians."""
     psi: float = 0.0
-    """The paper's ψ, twice the usual polarisation angle. For binary and evolving_binary, the usual one."""
+    """The paper's ψ, twice the usual polarisation angle. The binaries of PTAs take the usual one."""
     parameters: dict[str, float] = Field(default_factory=dict)
     """The waveform's own, in s and Hz. One that is left out is at the middle of its default prior."""
     pulsar_terms: bool = False
@@ -47,6 +48,7 @@ class InjectionSettings(Settings):
 
 TRIAL_KINDS = {
     **dict.fromkeys(("cusp", "sinc", "sinusoid", "packet", "memory", "binary"), "source"),
+    **dict.fromkeys(("evolving_binary", "eccentric_binary"), "source"),
     "clock": "clock",
     "planet": "ephemeris",
     **dict.fromkeys(("telescope", "mixed", "tone"), "noise"),
@@ -70,6 +72,17 @@ class TrialSettings(Settings):
     """sin(declination)."""
     phi: float | None = Field(None, ge=0, le=2 * pi)
     """With `cos_theta`, the direction of a source or of the planet's dipole."""
+    chirp_mass: float | None = Field(None, ge=1e5, le=1e11)
+    """Of an evolving binary, in suns. Default: log-uniform from 1e8 to 3e9."""
+    eccentricity: float | None = Field(None, ge=0, le=0.99)
+    """Of an eccentric binary. Default: uniform from 0.3 to 0.8."""
+
+    @model_validator(mode="after")
+    def _keys_of_its_own(self) -> Self:
+        for key, name in (("chirp_mass", "evolving_binary"), ("eccentricity", "eccentric_binary")):
+            if getattr(self, key) is not None and self.name != name:
+                raise ValueError(f"{key} is for the trial {name}")
+        return self
 
 
 class BackgroundSettings(Settings):

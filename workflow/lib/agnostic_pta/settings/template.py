@@ -11,7 +11,8 @@ MONOCHROMATIC = ("sinusoid", "binary", "circular_binary")
 
 class TemplateSettings(Settings):
     waveform: str
-    """sinc, sinusoid, burst, sine_gaussian, memory, binary, evolving_binary, circular_binary, or your own."""
+    """sinc, sinusoid, burst, sine_gaussian, memory, binary, evolving_binary, eccentric_binary,
+    circular_binary, or your own."""
     priors: dict[str, Range | float] = Field(default_factory=dict)
     """Bounds of a uniform prior, or a value to hold, for any parameter of the source or its waveform."""
     method: Literal["nestle", "importance"] = "nestle"

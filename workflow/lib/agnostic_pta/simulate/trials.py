@@ -1,13 +1,14 @@
 """Trial signals: sources, and the artefacts that pass for them, at random times and places."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agnostic_pta.core.patterns import unit_vector
 from agnostic_pta.core.physics import DAY, YEAR, Array, antenna_patterns
-from agnostic_pta.core.waveforms import burst, rotate
+from agnostic_pta.core.waveforms import KILOPARSEC, burst, get_waveform, rotate
 from agnostic_pta.settings.mock import TRIAL_KINDS, TrialSettings
 from agnostic_pta.support.errors import InputError
 
@@ -44,6 +45,28 @@ SHAPES: dict[str, tuple[Callable[[Array, float], list[Array]], float]] = {
     "tone": (_wave, 2e-8),
     "dip": (lambda tau, _: [-np.exp(-np.abs(tau) / 8e6) * (tau >= 0)], 0.0),
 }
+BINARIES = {"evolving_binary": 2e-8, "eccentric_binary": 2 / (4 * YEAR)}
+"""The trials that are the waveforms of their names, with pulsar terms; and their frequencies, in Hz."""
+CHIRP_MASSES, ECCENTRICITIES, DISTANCES_KPC = (1e8, 3e9), (0.3, 0.8), (0.5, 2.0)
+
+
+def _orbit(
+    record: Mapping[str, Any], pulsars: Sequence["Pulsar"], rng: np.random.Generator
+) -> dict[str, Any]:
+    """The further keys of a binary's record. A pulsar whose distance is unknown gets a random one."""
+    orbit = {"log10_f": np.log10(1e-9 * record["frequency_nhz"]), "t0": record["mjd"] * DAY}
+    orbit |= {"phase": rng.uniform(0, 2 * np.pi), "cos_inclination": rng.uniform(-1, 1)}
+    orbit |= {"psi": rng.uniform(0, np.pi), "log10_A": np.log10(record["frequency_nhz"] * 1e-9)}
+    if record["name"] == "evolving_binary":
+        orbit["log10_mc"] = np.log10(record.get("chirp_mass") or np.exp(rng.uniform(*np.log(CHIRP_MASSES))))
+    else:
+        orbit["eccentricity"] = record.get("eccentricity", rng.uniform(*ECCENTRICITIES))
+        orbit["periastron"] = rng.uniform(0, np.pi)
+    source, delays = unit_vector(record["cos_theta"], record["phi"]), {}
+    for pulsar in pulsars:
+        distance = pulsar.metadata.get("pdist", [rng.uniform(*DISTANCES_KPC)])[0]
+        delays[pulsar.name] = float(KILOPARSEC * distance * (1 - pulsar.pos @ source))
+    return {"orbit": {key: float(value) for key, value in orbit.items()}, "delays_s": delays}
 
 
 def _weights(
@@ -51,7 +74,10 @@ def _weights(
 ) -> Array:
     """(waveforms, pulsars). `order` says which pulsars come first where only some are hit."""
     n, psi = len(positions), rng.uniform(0, 2 * np.pi)
-    plus, cross = rotate(*antenna_patterns(positions, sky["cos_theta"], sky["phi"]), psi)
+    patterns = antenna_patterns(positions, sky["cos_theta"], sky["phi"])
+    if name in BINARIES:
+        return np.array(patterns)
+    plus, cross = rotate(*patterns, psi)
     if name == "binary":
         cos_iota = rng.uniform(-1, 1)
         earth = (1 + cos_iota**2) / 2 * plus + 1j * cos_iota * cross
@@ -70,6 +96,9 @@ def _weights(
 
 def trial_residuals(trial: Mapping[str, Any], name: str, times: Array) -> Array:
     """In s, in the pulsar of this name, before any timing fit."""
+    if trial["name"] in BINARIES:
+        wave = partial(get_waveform(trial["name"]).polarisations, values=trial["orbit"])
+        return np.dot(trial["weights"][name], wave(times) - wave(times - trial["delays_s"][name]))
     waveforms = SHAPES[trial["name"]][0](times - trial["mjd"] * DAY, 1e-9 * trial["frequency_nhz"])
     return np.dot(trial["weights"][name], waveforms)
 
@@ -89,10 +118,11 @@ def draw_trials(
         record: dict[str, Any] = {
             "kind": TRIAL_KINDS[trial.name],
             "mjd": float(start + span * own.uniform(0.25, 0.75)) / DAY,
-            "frequency_nhz": 1e9 * SHAPES[trial.name][1],
+            "frequency_nhz": 1e9 * (BINARIES.get(trial.name) or SHAPES[trial.name][1]),
             "cos_theta": own.uniform(-1, 1),
             "phi": own.uniform(0, 2 * np.pi),
         } | trial.model_dump(exclude_none=True)
+        record |= _orbit(record, pulsars, own) if trial.name in BINARIES else {}
         # Each dip is in another pulsar.
         weights = _weights(trial.name, positions, record, (order - number) % len(order), own).T
         unit = record | {"weights": dict(zip(names, 1e-7 * weights, strict=True))}

@@ -5,11 +5,10 @@ from math import log10
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.constants import c, parsec
 
 from agnostic_pta.core.patterns import unit_vector
 from agnostic_pta.core.physics import Array, antenna_patterns
-from agnostic_pta.core.waveforms import get_waveform, sine_gaussian
+from agnostic_pta.core.waveforms import KILOPARSEC, get_waveform, sine_gaussian
 from agnostic_pta.settings.mock import InjectionSettings
 from agnostic_pta.simulate.trials import trial_residuals
 from agnostic_pta.support.errors import InputError
@@ -20,8 +19,6 @@ if TYPE_CHECKING:
 Truth = dict[str, Any]
 """`parameters`: the agnostic model's true values; `signal`: the source or None; `transients`; `trials`."""
 
-KILOPARSEC = 1e3 * parsec / c
-"""In s."""
 LOUDEST_RESIDUAL = 1e-3
 """In s. Past this a linear timing model no longer holds."""
 

@@ -1,7 +1,7 @@
 """The explanations that compete for an event, and every prior of the verdict."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -27,12 +27,15 @@ class Family:
     name: str
     envelope: Envelope
     share: float
+    bounds: Mapping[str, Bounds] = field(default_factory=dict, compare=False)
+    """Narrower ones for some of its parameters, by their roles."""
 
     def parameters(self, array: CompressedArray) -> tuple[Parameter, ...]:
         is_localised = isinstance(self.envelope, Localised)
-        return self.envelope.parameters(
+        usual = self.envelope.parameters(
             array.knots.n_frequencies if is_localised else array.n_signal_frequencies
         )
+        return tuple(replace(one, bounds=self.bounds.get(one.role, one.bounds)) for one in usual)
 
 
 PACKET = Family("packet", localised.PACKET, 0.45)

@@ -5,7 +5,6 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +17,6 @@ from agnostic_pta.core.localised import LONGEST, shortest
 from agnostic_pta.core.physics import DAY, SIGNAL_PERIOD_IN_SPANS
 from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.data.validate import check_count
-from agnostic_pta.inference.importance import GROUPS, error
-from agnostic_pta.inference.noise_posterior import ln_correlation_bayes_factors
 from agnostic_pta.limits.upper_limit import LEVEL
 from agnostic_pta.noise import ArrayNoise
 from agnostic_pta.noise.splines import compress_on_splines
@@ -34,13 +31,13 @@ from agnostic_pta.reweighting.weights import Weights, reweight
 from agnostic_pta.settings.config import Analysis
 from agnostic_pta.support.progress import bar
 from agnostic_pta.support.storage import FORMAT_VERSION, atomic_folder, write_json
-from agnostic_pta.verdict import describe, maps
+from agnostic_pta.verdict import correlations, describe, maps
 from agnostic_pta.verdict.catalogue import Catalogue
 from agnostic_pta.verdict.checkpoint import Checkpoint
 from agnostic_pta.verdict.closer_look import look_closer
 from agnostic_pta.verdict.context import context
 from agnostic_pta.verdict.decide import LN_THRESHOLD, Decision, ln_any
-from agnostic_pta.verdict.effort import PRECISION_SCALE, Effort
+from agnostic_pta.verdict.effort import Effort
 from agnostic_pta.verdict.envelopes import Envelopes
 from agnostic_pta.verdict.features import Feature, count_glitching
 from agnostic_pta.verdict.find import find
@@ -93,14 +90,6 @@ def _event(
     ra, dec = sky.peak
     position = Position(math.sin(math.radians(dec)), math.radians(ra), ra, dec, sky.area(0.9), absorbed)
     return replace(record, position=position), tables | {"posterior": posterior, "waveform": waveform}
-
-
-def _ln_correlation_bayes_factor(found: Findings, effort: Effort, rng: np.random.Generator) -> Measured:
-    estimates = ln_correlation_bayes_factors(found.surely_left, found.noise, rng)
-    for replicates in islice(estimates, math.ceil(effort.most_rounds / GROUPS)):
-        if error(replicates) < effort.error * (1 + abs(replicates[0]) / PRECISION_SCALE):
-            break
-    return Measured.of(replicates)
 
 
 def _caveats(found: Findings, decision: Decision) -> list[Caveat]:
@@ -169,11 +158,11 @@ def make_verdict(
     rng = np.random.default_rng([settings.seed, 4])
     verdict = _described(noise, array, found, judged, splits, catalogue, truth, rng)
     if with_maps or with_correlations:
-        correlations = _ln_correlation_bayes_factor(found, Effort.of(settings.sampler), rng)
-        verdict.record.update(correlations.keys("ln_hellings_downs_bayes_factor"))
+        effort = Effort.of(settings.sampler)
+        verdict.record.update(correlations.hellings_downs_keys(found.surely_left, found.noise, effort, rng))
     if with_maps:
         verdict.tables.update(
-            maps.map_tables(array, found, catalogue, correlations.value, settings.sampler, rng)
+            maps.map_tables(array, found, catalogue, verdict[correlations.KEY], settings.sampler, rng)
         )
         lowest = maps.lowest_typical(verdict.tables[outputs.BURST_LIMITS])
         verdict.record["burst_limits"] = {

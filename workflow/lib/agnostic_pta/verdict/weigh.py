@@ -189,7 +189,14 @@ def weigh(
     """
     noise = fit_noise_posterior(array, start, array.no_signal()[None], rng)
     null = products_under(array, noise.typical(array))
-    weigher = _Weigher(Integrand(array, catalogue, envelopes, others, null, null), noise, goal.leads, rng)
+    return weigh_fitted(Integrand(array, catalogue, envelopes, others, null, null), noise, goal, rng)
+
+
+def weigh_fitted(
+    integrand: Integrand, noise: NoisePosterior, goal: Goal, rng: np.random.Generator
+) -> Weighing:
+    """`noise` is the posterior without the event, and the integrand's fixed noise is its typical one."""
+    weigher = _Weigher(integrand, noise, goal.leads, rng)
     [sampler] = weigher.samplers
     weigher.snr = math.sqrt(2 * max(sampler.ln_best_odds, 0))
     if sampler.ln_best_odds > LN_THRESHOLD and weigher.snr <= goal.loudest:

@@ -18,7 +18,7 @@ import pandas as pd
 from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.physics import DAY, Array
 from agnostic_pta.core.products import InnerProducts
-from agnostic_pta.inference.noise_posterior import fit_noise_posterior, noise_prior
+from agnostic_pta.inference.noise_posterior import null_posterior
 from agnostic_pta.model.array_io import array_hash
 from agnostic_pta.results import outputs
 from agnostic_pta.results.result import Result
@@ -55,9 +55,7 @@ class Campaign:
         array, rng = quiet.array, np.random.default_rng([settings.seed, RANDOM_STREAM])
         self._catalogue = Catalogue.of(array, settings.model).having_seen(quiet.glitching, len(array.pulsars))
         self._envelopes = Envelopes(array, self._catalogue.families)
-        self._noise = noise_prior(array, self._catalogue.noise_priors, rng)
-        for _ in range(2):  # The first fit only finds the peak.
-            self._noise = fit_noise_posterior(array, self._noise, array.no_signal()[None], rng)
+        self._noise = null_posterior(array, self._catalogue.noise_priors, rng)
         self._trials = Trials(array, self._noise.typical(array), self._catalogue, self._envelopes)
         self.populations = [
             Population(one, quiet, self._trials.noise, settings.seed) for one in settings.efficiency.waveforms

@@ -1,0 +1,47 @@
+# Written by tests/generated.py, from the lock and from what these scripts import:
+# targets.py
+channels: [conda-forge]
+dependencies:
+  - python=3.11
+  - scikit-sparse=0.4.16 # for enterprise; it has no wheel
+  - pip
+  - pip:
+      - annotated-types==0.8.0
+      - astropy==8.0.3
+      - astropy-iers-data==0.2026.12.14.0.39.43
+      - cloudpickle==3.1.3
+      - contourpy==1.3.3
+      - cycler==0.12.1
+      - emcee==3.1.6
+      - enterprise-extensions==3.0.3
+      - enterprise-pulsar==3.5.0
+      - ephem==4.2.1
+      - fonttools==4.69.1
+      - healpy==1.20.1
+      - joblib==1.6.0
+      - kiwisolver==1.5.1
+      - llvmlite==0.50.0
+      - matplotlib==3.11.2
+      - narwhals==2.31.0
+      - numba==0.68.1
+      - numpy==2.4.6
+      - packaging==25.0
+      - pandas==3.1.2
+      - pillow==13.0.0
+      - platformdirs==4.16.0
+      - ptmcmcsampler==2.1.4
+      - pyarrow==26.0.1
+      - pydantic==2.14.4
+      - pydantic-core==2.50.5
+      - pyerfa==2.0.1.5
+      - pyparsing==3.3.4
+      - python-dateutil==4.0.0
+      - pyyaml==6.0.5
+      - scikit-learn==1.9.1
+      - scipy==1.17.1
+      - six==1.17.0
+      - threadpoolctl==3.8.0
+      - tqdm==4.70.2
+      - typing-extensions==4.16.0
+      - typing-inspection==0.4.5
+      - tzdata==2026.6

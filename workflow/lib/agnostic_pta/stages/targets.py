@@ -1,0 +1,50 @@
+"""Search at a dataset's targets."""
+
+import numpy as np
+
+from agnostic_pta.core.physics import Array
+from agnostic_pta.data.pulsar import UNKNOWN_DISTANCE
+from agnostic_pta.model.recipes import paper_model
+from agnostic_pta.noise import ArrayNoise
+from agnostic_pta.noise.splines import compress_on_splines
+from agnostic_pta.results.targets import Targets
+from agnostic_pta.reweighting.weights import Weights, reweight
+from agnostic_pta.settings.config import Analysis
+from agnostic_pta.targets.evidence import TargetSearch
+from agnostic_pta.targets.given import given_targets
+from agnostic_pta.targets.limits import BinaryLimits
+from agnostic_pta.targets.run import is_in_reach, search_targets
+from agnostic_pta.verdict.catalogue import Catalogue
+from agnostic_pta.verdict.effort import Effort
+from agnostic_pta.verdict.features import count_glitching
+from agnostic_pta.verdict.find import find
+
+RANDOM_STREAM = 7
+UNKNOWN_SCATTER = 0.7
+"""Of ln of an unknown distance: a factor of 2."""
+
+
+def pulsar_distances(noise: ArrayNoise) -> Array:
+    """Each one's in kpc, and the scatter of its logarithm."""
+    given = np.array(
+        [member.pulsar.metadata.get("pdist", UNKNOWN_DISTANCE) for member in noise.pulsars], float
+    )
+    is_unknown = np.isclose(given, UNKNOWN_DISTANCE).all(axis=1) | ~(given[:, 0] > 0)
+    distances, errors = np.where(is_unknown[:, None], UNKNOWN_DISTANCE, given).T
+    return np.c_[distances, np.where(is_unknown, UNKNOWN_SCATTER, np.log1p(np.abs(errors) / distances))]
+
+
+def find_targets(noise: ArrayNoise, weights: Weights | None, settings: Analysis) -> Targets:
+    """The glitches that the verdict of the same seed finds are in the noise. Its events stay in the data."""
+    followed, rng = given_targets(settings.targets), np.random.default_rng([settings.seed, RANDOM_STREAM])
+    array = compress_on_splines((weights or reweight(noise, settings.verdict)).applied(noise))
+    catalogue, effort = Catalogue.of(array, settings.model), Effort.of(settings.sampler)
+    found = find(array, catalogue, effort, settings.verdict.max_events, settings.seed)
+    catalogue = catalogue.having_seen(count_glitching(found.features), len(array.pulsars))
+    search = TargetSearch(found.without_glitches, catalogue, settings, rng)
+
+    limits, whole = None, array.channel(0)
+    if binaries := [one for one, _ in followed if one.is_binary and is_in_reach(one, array.knots)]:
+        model = paper_model(whole, settings.model)
+        limits = BinaryLimits(whole, model, binaries, pulsar_distances(noise), settings.sampler, rng)
+    return search_targets(followed, search, limits, rng)
