@@ -14,11 +14,11 @@ from typing import Any
 
 import common
 import numpy as np
-from realistic import realistic_array
 from verdict_reliability import FIRST_SEED, stored_verdict
 
 from agnostic_pta.noise import ArrayNoise, array_noise
 from agnostic_pta.settings.config import Analysis
+from agnostic_pta.simulate.realistic import realistic_array
 from agnostic_pta.simulate.truth import injected_signal
 from agnostic_pta.studies.efficiency.campaign import Campaign
 from agnostic_pta.studies.efficiency.quiet import Quiet

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from realistic import realistic_array
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtr
 
@@ -36,6 +35,7 @@ from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import array_noise
 from agnostic_pta.noise.splines import compress_on_splines
 from agnostic_pta.settings.config import Analysis
+from agnostic_pta.simulate.realistic import realistic_array
 from agnostic_pta.stages.limits import array_for_limits
 
 Wave = Callable[[Array], Array]

@@ -14,15 +14,14 @@ from typing import Any
 
 import arviz
 import numpy as np
-import pandas as pd
-from agnostic_pta.products.limits import upper_limits
 
 from agnostic_pta.data import Pulsar
 from agnostic_pta.data.enterprise_parts import signal_base, utils, white_signals
-from agnostic_pta.model.likelihood import Likelihood
+from agnostic_pta.limits.summary import earth_term_limits
+from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import compress
-from agnostic_pta.sampling import search
 from agnostic_pta.settings.model import Cutoffs, ModelSettings
+from agnostic_pta.settings.sampler import SamplerSettings
 
 MOCK = {"n_pulsars": 5, "cadence_days": 60, "background": {"frequencies": 5, "correlation": "hd"}}
 CUTOFFS = Cutoffs(common=5, signal=5)
@@ -99,14 +98,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=100_000)
     steps, pulsars = parser.parse_args().steps, common.make_mock("NOISE", 1, **MOCK)
-    ours = Likelihood(compress(pulsars, cutoffs=CUTOFFS), ModelSettings(background="hd"))
-    noise = pd.DataFrame(search(ours).null_posterior)
-    table, _ = upper_limits(ours.array, ours.model, noise, np.random.default_rng(0), INDICES, [0])
-    print("| frequency, nHz | our h₀ | enterprise's | ratio |\n|---|---|---|---|")
-    for _, row in table.iterrows():
+    array, precise = compress(pulsars, cutoffs=CUTOFFS), SamplerSettings(min_ess=4000)
+    model = paper_model(array, ModelSettings(background="hd"))
+    table = earth_term_limits(array, model, precise, (), np.random.default_rng(0)).upper_limits
+    rows = [["Frequency (nHz)", "Our h₀", "enterprise's", "Ratio"]]
+    for _, row in table.iloc[list(INDICES)].iterrows():
         limit, error = enterprise_limit(enterprise_pta(pulsars, 1e-9 * row["frequency_nhz"]), steps)
-        both = f"{row['h0_limit']:.2e} ± {row['h0_limit_error']:.0e} | {limit:.2e} ± {error:.0e}"
-        print(f"| {row['frequency_nhz']:.1f} | {both} | {row['h0_limit'] / limit:.2f} |", flush=True)
+        both = f"{row['h0_limit']:.2e} ± {row['h0_limit_error']:.0e}", f"{limit:.2e} ± {error:.0e}"
+        rows.append([f"{row['frequency_nhz']:.1f}", *both, f"{row['h0_limit'] / limit:.2f}"])
+    common.publish("limit enterprise", rows, "limits.md")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ from agnostic_pta.noise import array_noise, compress
 
 sys.path.append(str(common.ROOT / "tests"))
 from published import published_pta
-from realistic import noise_ln_likelihood, random_points
+
+from agnostic_pta.simulate.realistic import noise_ln_likelihood, random_points
 
 POINTS = 20
 

@@ -12,7 +12,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from realistic import realistic_array
 
 from agnostic_pta.data import Pulsar
 from agnostic_pta.noise import array_noise
@@ -21,6 +20,7 @@ from agnostic_pta.settings.config import Analysis
 from agnostic_pta.settings.mock import TrialSettings
 from agnostic_pta.settings.targets import Target
 from agnostic_pta.simulate.injection import inject
+from agnostic_pta.simulate.realistic import realistic_array
 from agnostic_pta.targets.evidence import TargetSearch
 from agnostic_pta.verdict.catalogue import Catalogue
 

@@ -17,7 +17,6 @@ from typing import Any
 
 import common
 import numpy as np
-from realistic import CADENCE, START, YEARS, realistic_array
 
 from agnostic_pta.core.physics import YEAR
 from agnostic_pta.noise import ArrayNoise, array_noise
@@ -26,6 +25,7 @@ from agnostic_pta.settings.config import Analysis
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings, TrialSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.mock import simulate
+from agnostic_pta.simulate.realistic import CADENCE, START, YEARS, realistic_array
 from agnostic_pta.verdict.run import make_verdict
 
 Record = dict[str, Any]

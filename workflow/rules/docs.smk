@@ -5,7 +5,6 @@ DOCS_FIGURES = {
     "claims.tsv": "tables/claims.tsv",
     "sinc_skymap.png": "SINC/agnostic/skymap.png",
     "sinc_waveform.png": "SINC/agnostic/waveform.png",
-    "d2_upper_limits.png": "D2/agnostic/upper_limits.png",
     "leave_one_out.png": "SINC/agnostic/leave_one_out.png",
     "scrambles.png": "SINC/agnostic/scrambles.png",
     "d1_weights.png": "D1/event_figures/event1_weights.png",

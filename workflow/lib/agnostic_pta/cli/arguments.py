@@ -105,6 +105,10 @@ def parser() -> argparse.ArgumentParser:
             help="any key, as in model.envelope=flat",
         )
 
+    mock = add("mock", "Write a realistic mock array without a source.", "Judge it with --noise standard.")
+    mock.add_argument("folder", metavar="FOLDER", help="a new one, for its feather files")
+    mock.add_argument("--seed", type=_positive, default=1, metavar="S", help="default: 1")
+
     danger = "Opening a pickle runs whatever code it holds. Convert only files that you trust."
     convert = add("convert", "Turn pickled enterprise pulsars into feather files.", danger)
     convert.add_argument("pickle", metavar="PICKLE")

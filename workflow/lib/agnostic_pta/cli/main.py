@@ -46,6 +46,8 @@ def _status_of(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     try:
         if arguments.command == "fit-noise":
             return fit_noise(arguments, passed_on, _run)
+        if arguments.command == "mock":
+            return _mock(arguments)
         return _convert(arguments) if arguments.command == "convert" else _run(arguments, passed_on)
     except BrokenPipeError:
         raise
@@ -60,6 +62,18 @@ def _convert(arguments: argparse.Namespace) -> int:
     logging.basicConfig(format="warning: %(message)s")
     pulsars = convert_pickle(arguments.pickle, arguments.folder)
     print(f"Wrote {len(pulsars)} pulsars to {arguments.folder}.")
+    return 0
+
+
+def _mock(arguments: argparse.Namespace) -> int:
+    from agnostic_pta.data import save_pulsars
+    from agnostic_pta.simulate.realistic import realistic_array
+
+    folder = Path(arguments.folder)
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder}: is not empty. Give a new folder.")
+    save_pulsars(pulsars := realistic_array(arguments.seed), folder)
+    print(f"Wrote {len(pulsars)} pulsars to {folder}.")
     return 0
 
 
