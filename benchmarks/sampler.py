@@ -1,33 +1,39 @@
-"""The cost of an effective sample, in enterprise's noise-only calls: `./run python benchmarks/sampler.py`.
+"""The cost of an effective sample, and the error of ln B: `./run python benchmarks/sampler.py`.
 
-Each row is a whole search with the default settings, warm-up included, on the SINC mock.
+Each seed is a whole search with the default settings, warm-up included, on the SINC mock. The cost is in
+enterprise's noise-only calls.
 """
 
 import common  # isort: skip
 
-import statistics
 from collections.abc import Iterator
+
+import numpy as np
 
 from agnostic_pta.model.likelihood import Likelihood
 from agnostic_pta.noise import compress
 from agnostic_pta.sampling import search
 from agnostic_pta.settings.sampler import SamplerSettings
 
-SEEDS = range(200, 205)
+SEEDS = range(2000, 2024)
 
 
 def rows() -> Iterator[list[str]]:
-    pulsars, costs = common.make_mock("SINC"), []
+    pulsars, found = common.make_mock("SINC"), []
     model = Likelihood(compress(pulsars))
     search(model, SamplerSettings(max_sweeps=50))  # compiles, or loads the cache
-    yield ["Seed", "ln B", "CPU (s)", "Worst ESS", "enterprise's call (ms)", "Calls per effective sample"]
     for seed in SEEDS:
-        run, call = search(model, seed=seed), common.enterprise_seconds_per_call(pulsars)
-        seconds, ess = run.summary["sampling_cpu_seconds"], run.summary["min_ess"]
-        costs.append(seconds / ess / call)
-        cost = f"{costs[-1]:.2f}{'' if run.converged else ', not converged'}"
-        yield [str(seed), str(run.bayes_factor), f"{seconds:.1f}", f"{ess:.0f}", f"{call * 1e3:.2f}", cost]
-    yield ["Median", "", "", "", "", f"{statistics.median(costs):.2f}"]
+        run, call = search(model, seed=seed).summary, common.enterprise_seconds_per_call(pulsars, passes=1)
+        seconds, ln_factor = run["sampling_cpu_seconds"], run["ln_bayes_factor"]
+        found.append([ln_factor, run["ln_bayes_factor_error"], seconds, seconds / run["min_ess"] / call])
+    ln_factors, errors, seconds, costs = np.transpose(found)
+    yield ["Seeds", "ln B", "Its scatter", "Its stated error", "CPU (s)", "Calls per effective sample"]
+    yield [
+        str(len(SEEDS)),
+        f"{ln_factors.mean():.2f}",
+        *(f"{x:.3f}" for x in (ln_factors.std(ddof=1), np.sqrt(np.mean(errors**2)))),
+        *(f"{np.median(values):.1f}" for values in (seconds, costs)),
+    ]
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
-"""Whole commands, as they are today and in a release, on two cores. It needs a clone and an idle machine.
+"""Whole commands on two cores, some of them beside release 0.2.0. It needs a clone and an idle machine.
 
     ./run python benchmarks/whole_runs.py PART [PART ...] --array FOLDER --noise PRESET
+    ./run python benchmarks/whole_runs.py sampling --sampled NAME FOLDER BACKGROUND NOISE [NOISE] ...
 
-Each part writes its table of docs/performance.md. `paper` and `judge` compare with 0.2.0, and the others
-with 0.1.0. CPU and memory are from the last line of each job's log.
+Each part writes its table of docs/performance.md. CPU and memory are from the last line of each job's log.
 """
 
 import common  # isort: skip
@@ -20,9 +20,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import NamedTuple
 
-from agnostic_pta import load_result, save_pulsars
+import pandas as pd
 
-RELEASES = {"0.1.0": "3441c02", "0.2.0": "dc7d2f7"}
+from agnostic_pta import load_result, save_pulsars
+from agnostic_pta.support.storage import read_json
+
+RELEASE, COMMIT = "0.2.0", "dc7d2f7"
+SEEDS = range(2000, 2003)
 COST = re.compile(r"(\w+) took ([\d.]+) s, ([\d.]+) s of CPU and (\d+) MB")
 COLUMNS = "Wall (s)", "CPU (s)", "Largest job (GB)"
 
@@ -88,22 +92,19 @@ class Version:
         return self._run("agnostic_pta", command, folder, "--name", "array", "--cores", cores, *flags)
 
 
-def release(name: str, scratch: Path) -> Version:
-    archive = subprocess.check_output(
-        ["git", "archive", f"--prefix={name}/", RELEASES[name]], cwd=common.ROOT
-    )
+def release(scratch: Path) -> Version:
+    archive = subprocess.check_output(["git", "archive", f"--prefix={RELEASE}/", COMMIT], cwd=common.ROOT)
     subprocess.run(["tar", "--extract"], input=archive, cwd=scratch, check=True)
-    return Version(name, scratch / name, scratch)
+    return Version(f"Release {RELEASE}", scratch / RELEASE, scratch)
 
 
 Rows = Iterator[list[str]]
 
 
-def compiling(old: Version, new: Version, _: argparse.Namespace) -> Rows:
-    yield ["Two samplers that start together", "Wall (s)", "CPU (s)"]
-    for version in (old, new):
-        first, second = (version.briefly("agnostic/posterior.feather") for _ in range(2))
-        yield [version.name, f"{first.wall - second.wall:.0f}", f"{first.cpu - second.cpu:.0f}"]
+def compiling(_: Version, new: Version, given: argparse.Namespace) -> Rows:
+    yield ["Compiling", "Wall (s)", "CPU (s)"]
+    first, second = (new.briefly("index.html") for _ in range(2))
+    yield ["all that a search needs", f"{first.wall - second.wall:.0f}", f"{first.cpu - second.cpu:.0f}"]
 
 
 def paper(old: Version, new: Version, _: argparse.Namespace) -> Rows:
@@ -114,7 +115,7 @@ def paper(old: Version, new: Version, _: argparse.Namespace) -> Rows:
 
 
 def judge(old: Version, new: Version, given: argparse.Namespace) -> Rows:
-    yield ["From feather files", *COLUMNS, "The verdict's CPU (s)"]
+    yield ["From feather files", *COLUMNS, "The verdict's CPU (s)", "The limits' CPU (s)"]
     flags = given.array.resolve(), "--noise", given.noise
     runs = {
         f"{old.name}, as far as its verdict": old.search(*flags, "--", "results/array/verdict.json"),
@@ -122,11 +123,35 @@ def judge(old: Version, new: Version, given: argparse.Namespace) -> Rows:
         "`judge` on one core": new.search(*flags, command="judge", cores=1),
     }
     for name, run in runs.items():
-        yield [name, *run.cells(), f"{run.cpu_by_rule['verdict']:.0f}"]
+        yield [name, *run.cells(), *(f"{run.cpu_by_rule.get(rule, 0):.0f}" for rule in ("verdict", "limits"))]
 
 
-def array(old: Version, new: Version, given: argparse.Namespace) -> Rows:
-    yield ["`--background hd`", "ln B", *COLUMNS, "Sampler (s)", "Times as fast"]
+def sampling(old: Version, new: Version, given: argparse.Namespace) -> Rows:
+    yield [
+        "Array",
+        "Code",
+        "ln B",
+        "Worst ESS",
+        "CPU (s)",
+        "CPU for each effective sample (s)",
+        "Times as fast",
+    ]
+    for name, folder, background, *noise in given.sampled:
+        flags = [Path(folder).resolve(), "--background", background, *(f"--noise={one}" for one in noise)]
+        flags += ["--set", f"sampler.max_sweeps={given.sweeps}"]
+        costs = []
+        for version in (old, new):
+            target = "results/array/agnostic/posterior.feather"
+            runs = (version.search(*flags, "--seed", seed, "--", target) for seed in SEEDS)
+            found = pd.DataFrame(read_json(run.results / "array/agnostic/parts/run.json") for run in runs)
+            costs.append(found["sampling_cpu_seconds"].sum() / found["min_ess"].sum())
+            forms = {"ln_bayes_factor": "{:.2f}", "min_ess": "{:.0f}", "sampling_cpu_seconds": "{:.0f}"}
+            cells = (", ".join(map(form.format, found[key])) for key, form in forms.items())
+            yield [name, version.name, *cells, f"{costs[-1]:.2f}", f"{costs[0] / costs[-1]:.1f}"]
+
+
+def array(_: Version, new: Version, given: argparse.Namespace) -> Rows:
+    yield ["`--background hd`", "ln B", *COLUMNS, "Sampler (s)"]
     flags = given.array.resolve(), "--noise", given.noise, "--background", "hd"
 
     def alone(cores: int) -> Run:
@@ -134,24 +159,17 @@ def array(old: Version, new: Version, given: argparse.Namespace) -> Rows:
 
     with ThreadPoolExecutor(2) as pool:
         runs = {
-            old.name: old.search(*flags),
-            f"{new.name}, the paper's model alone": (two := alone(2)),
+            "The paper's model alone": (two := alone(2)),
             "The same on one core": (one := alone(1)),
             "The same, beside its twin on the other core": max(
                 pool.map(alone, (1, 1)), key=lambda run: run.wall
             ),
-            f"{new.name}, with the verdict": new.search(*flags),
+            "With the verdict": new.search(*flags),
         }
     if not load_result(one.results / "array").posterior.equals(load_result(two.results / "array").posterior):
         sys.exit("One core and two gave different samples.")
     for name, run in runs.items():
-        yield [
-            name,
-            run.finding(),
-            *run.cells(),
-            f"{run.slowest['sample']:.0f}",
-            f"{runs[old.name].wall / run.wall:.1f}",
-        ]
+        yield [name, run.finding(), *run.cells(), f"{run.slowest['sample']:.0f}"]
 
 
 def memory(_: Version, new: Version, given: argparse.Namespace) -> Rows:
@@ -172,7 +190,7 @@ def large(_: Version, new: Version, given: argparse.Namespace) -> Rows:
 
 
 PARTS: dict[str, Callable[..., Rows]] = {
-    part.__name__: part for part in (compiling, paper, judge, array, memory, large)
+    part.__name__: part for part in (compiling, paper, judge, sampling, array, memory, large)
 }
 
 
@@ -181,21 +199,22 @@ def main() -> None:
     parser.add_argument("parts", nargs="+", choices=PARTS)
     parser.add_argument("--array", type=Path, help="a folder of pulsars, for the parts `judge` and `array`")
     parser.add_argument("--noise", default="standard")
+    parser.add_argument("--sampled", nargs="+", action="append", default=[], metavar="WORD")
+    parser.add_argument("--sweeps", type=int, default=500, help="of each chain, for the part `sampling`")
     given = parser.parse_args()
     if {"judge", "array"} & set(given.parts) and not given.array:
         parser.error("the parts `judge` and `array` need --array")
     with TemporaryDirectory() as name:
         scratch = Path(name)
-        new, old = Version("Today", common.ROOT, scratch), {one: release(one, scratch) for one in RELEASES}
+        new, old = Version("This code", common.ROOT, scratch), release(scratch)
         if "compiling" in given.parts:
-            common.publish("compiling", compiling(old["0.1.0"], new, given))
+            common.publish("compiling", compiling(old, new, given))
         new.compile_all()
         for part in given.parts:
-            beside = old["0.2.0" if part in ("paper", "judge") else "0.1.0"]
-            if part in ("paper", "judge", "array"):
-                beside.compile_all()
+            if part in ("paper", "judge", "sampling"):
+                old.compile_all()
             if part != "compiling":
-                common.publish(part, PARTS[part](beside, new, given))
+                common.publish(part, PARTS[part](old, new, given))
 
 
 if __name__ == "__main__":
