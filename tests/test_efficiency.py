@@ -97,8 +97,8 @@ def test_a_campaign_finds_the_loud_and_grows_without_repeating_itself(tmp_path, 
     small |= {"waveforms": [{"waveform": "hump", "strains": [3e-15, 3e-12]}], "output": tmp_path}
     first = efficiency(pulsars, injections=4, **small).injections
 
-    calls, weigh = [], campaign.weigh
-    monkeypatch.setattr(campaign, "weigh", lambda *arguments: calls.append(1) or weigh(*arguments))
+    calls, weigh = [], campaign.weigh_under
+    monkeypatch.setattr(campaign, "weigh_under", lambda *arguments: calls.append(1) or weigh(*arguments))
     found = efficiency(pulsars, injections=8, **small)
     rows = found.injections
     assert len(calls) == 4 and rows[:4].equals(first)

@@ -239,7 +239,7 @@ def test_the_correlations_agree_with_quadrature():
 class AtFixedNoise:
     """One envelope of the loud case, and the plain likelihood beside any further terms."""
 
-    def __init__(self, array, others):
+    def __init__(self, array, others, lost_share=1.0):
         self.array, self.noise = (
             small(LOUD).data,
             paper_model(small(LOUD).data, ModelSettings()).without_events(),
@@ -250,10 +250,10 @@ class AtFixedNoise:
             for p in array.pulsars
         ]
         envelopes = Envelopes(array, BURSTS)
-        mean = InnerProducts.under(array, variances).posterior(others)[0]
+        mean = lost_share * InnerProducts.under(array, variances).posterior(others)[0]
         products = InnerProducts.under(array.minus(mean), variances)
         self.functions = envelopes.functions(0, np.array([[0.4, 0.9, 0.3, 0.8]]))
-        integrand = Integrand(array, small(LOUD).catalogue, envelopes, others, products, products)
+        integrand = Integrand(array, small(LOUD).catalogue, envelopes, others, products, products, mean)
         self.products = integrand.products(self.functions, np.zeros(1, int))
 
     def ln_likelihood(self, *terms):
@@ -289,7 +289,8 @@ def test_each_hypothesis_equals_the_plain_likelihood_of_its_terms(hypothesis, sn
     assert found == pytest.approx(expected, rel=1e-4, abs=1e-3)
 
 
-def test_an_event_beside_another_equals_the_plain_likelihood_of_both():
+@pytest.mark.parametrize("lost_share", [1.0, 0.5], ids=["its own mean", "that of another noise"])
+def test_an_event_beside_another_equals_the_plain_likelihood_of_both(lost_share):
     array = small(LOUD).data
     clock = EventAt(
         np.full((1, N), 1e-6),
@@ -297,7 +298,7 @@ def test_an_event_beside_another_equals_the_plain_likelihood_of_both():
         Envelopes(array, BURSTS).functions(1, np.array([[0.4, 0.5, 0.8]]))[0],
     )
     both, alone = (
-        AtFixedNoise(array, roots)
+        AtFixedNoise(array, roots, lost_share)
         for roots in (shared_roots(clock.weights, clock.functions), array.no_signals())
     )
     seen = Couplings(np.array([[[1, 0.5, -0.2, 0.8], [0.1, -1, 0.3, 0.4]]]), np.zeros((1, N)), np.ones(1))

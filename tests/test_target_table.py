@@ -25,6 +25,7 @@ def read(folder, text, encoding="utf-8"):
         "# A list\nObject; RAJ2000; DEJ2000; f_GW (Hz)\n# radio\n3C 66B; 02 23 11.5; +42 59 30; 6.04e-8\n",
         '# name ra dec orbital_period_years\n"3C 66B"  02:23:11.5  42:59:30  1.049274\n',
         "Name,RA [h],Dec (deg),Wave period (d)\n3C 66B,2.386528,42.99167,191.6237\n,,,\n",
+        "My galaxies,,,\nname,dec,ra,f_nhz\n3C\u00a066B,42.99167,35.79792,60.4\n",
         "name,ra,dec,freq_nHz\n3C 66B,35.79792,42°59′30″,60.4\n",
     ],
 )

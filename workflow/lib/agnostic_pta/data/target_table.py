@@ -76,17 +76,17 @@ def _words(heading: str) -> str:
     return "_".join(re.findall(r"[a-z0-9]+", heading.lower()))
 
 
+def _is_header(line: str) -> bool:
+    return all(re.search(rf"(^|_){angle}(deg)?(_|$)", _words(line)) for angle in (_RA, _DEC))
+
+
 def _rows_of_text(path: Path) -> list[list[str]]:
-    lines = [line for line in read_text(path).splitlines() if line.strip()]
-    comments = next((number for number, line in enumerate(lines) if line[0] != "#"), len(lines))
-    # The last of the first comments may be the header.
-    has_header = comments < len(lines) and re.search(r"(?i)\b_?(ra|right)(\b|_|j|deg)", lines[comments])
-    header = lines[comments if has_header else max(comments - 1, 0)].lstrip("# ") if lines else ""
-    lines = [
-        header,
-        *(line for line in lines[comments + bool(has_header or not comments) :] if line[0] != "#"),
-    ]
-    delimiter = max("\t,;|", key=header.count) if set(header) & set("\t,;|") else " "
+    """Titles and comments may come before the header, which may be the last of the comments."""
+    lines = [line for line in read_text(path).splitlines(keepends=True) if line.strip()] or [""]
+    headers = [number for number, line in enumerate(lines) if _is_header(line)] or [0]
+    first = next((number for number in headers if not lines[number].startswith("#")), headers[-1])
+    lines = [lines[first].lstrip("# "), *(line for line in lines[first + 1 :] if not line.startswith("#"))]
+    delimiter = max("\t,;|", key=lines[0].count) if set(lines[0]) & set("\t,;|") else " "
     stripped = (line.strip() if delimiter == " " else line for line in lines)
     try:
         return list(csv.reader(stripped, delimiter=delimiter, skipinitialspace=True))
@@ -138,7 +138,7 @@ def _degrees(cell: str, key: str) -> float:
 
 def _value(cell: str, reading: Reading) -> Any:
     if reading.key == "name":
-        return cell
+        return " ".join(cell.split())
     if not is_number(number := cell.replace("\N{MINUS SIGN}", "-")):
         if reading.key in ("ra_deg", "dec_deg"):
             return _degrees(cell, reading.key)
@@ -180,7 +180,7 @@ def read_target_table(path: PathLike) -> list[Target]:
         place = ""
         _check_unit_of_ra(header, rows, readings)
     except InputError as error:
-        raise InputError(f"{path}: {place}{error}") from None
+        raise InputError(f"{path}: {place}{'; '.join(str(error).splitlines())}") from None
     if not targets:
         raise InputError(f"{path}: holds no targets")
     return targets

@@ -19,6 +19,15 @@ def ln_mean_variance(ln_values: Array) -> float:
     return mean_variance(np.exp(ln_values - ln_mean(ln_values)))
 
 
+def _rate_variance(series: Array) -> float:
+    """As `mean_variance`, which cuts off an autocorrelation that is lost in noise.
+
+    A faint, long one still shows in the scatter of the chains' halves.
+    """
+    halves = np.concatenate([half.mean(axis=1) for half in np.array_split(series, 2, axis=1)])
+    return max(mean_variance(series), float(halves.var(ddof=1)) / len(halves))
+
+
 def acceptance_ratio(to_signal: Array, to_null: Array, odds: float = 1.0) -> dict[str, float]:
     """ln of the ratio of evidences, with its error.
 
@@ -39,8 +48,8 @@ def acceptance_ratio(to_signal: Array, to_null: Array, odds: float = 1.0) -> dic
     )
     # A new proposal changes both rates alike, which is no error. So jumps of the same age are paired.
     variance = (
-        mean_variance(there - back)
+        _rate_variance(there - back)
         if there.shape == back.shape
-        else mean_variance(there) + mean_variance(back)
+        else _rate_variance(there) + _rate_variance(back)
     )
     return {"ln_bayes_factor": float(ln_ratio + tilt), "error": math.sqrt(variance)}

@@ -20,16 +20,9 @@ def effective_size(series: Array) -> float:
 
 
 def mean_variance(series: Array) -> float:
-    """The variance of the mean of a (chains, draws) series.
-
-    An ESS cuts the autocorrelation off where it is lost in noise. A faint, long tail still shows in the
-    scatter of the chains' halves.
-    """
-    if not (variance := float(series.var())) > 0:
-        return 0.0
-    halves = np.concatenate([half.mean(axis=1) for half in np.array_split(series, 2, axis=1)])
-    effective = min(float(array_stats.ess(series, method="mean")), series.size)
-    return max(variance / effective, float(halves.var(ddof=1)) / len(halves))
+    """The variance of the mean of a (chains, draws) series."""
+    variance = float(series.var())
+    return variance / min(float(array_stats.ess(series, method="mean")), series.size) if variance > 0 else 0.0
 
 
 def _ess_and_rhat(series: Array) -> tuple[float, float]:

@@ -57,6 +57,8 @@ class Integrand:
     """Under the noise without the event, which sets the scale of its S/N prior."""
     noise: InnerProducts
     """The fixed noise."""
+    lost: Array | None = None
+    """That mean, which may have been found under another noise."""
 
     @cached_property
     def spread(self) -> Array:
@@ -67,15 +69,26 @@ class Integrand:
     def _whitened_spread(self) -> Array:
         return self.noise.whiten(self.spread)
 
+    @cached_property
+    def _residuals(self) -> Array:
+        """Whitened, and less the other events' mean under the fixed noise.
+
+        What another noise's mean leaves of them would count for any event of a similar shape, without bound.
+        """
+        if self.lost is None or not len(self.others):
+            return self.noise.residuals
+        whole, spread = self.noise.residuals + self.noise.whiten(self.lost), self._whitened_spread
+        return whole - np.tensordot(np.tensordot(spread, whole, 2), spread, 1)
+
     def products(self, functions: Array, order: Indices) -> EnvelopeProducts:
         """Of envelopes with these functions. In this order, neighbours have similar supports."""
-        (count, used, _), others = functions.shape, self._whitened_spread
+        (count, used, _), others, residuals = functions.shape, self._whitened_spread, self._residuals
         m, n_pulsars = padded(used), len(self.array.pulsars)
         products = aligned_zeros(count, n_pulsars, m + padded(len(others)) + 1, m)
         powers, array_products = np.empty((count, n_pulsars)), np.zeros((count, m, m))
 
         def fill(some: Indices) -> None:
-            products[some] = own = project(functions[some], self.noise, others)
+            products[some] = own = project(functions[some], self.noise, residuals, others)
             if self.noise is self.null:
                 powers[some], array_products[some] = (
                     np.einsum("eaii->ea", own[..., :m, :]),

@@ -21,8 +21,10 @@ class Beside(NamedTuple):
     array: CompressedArray
     roots: Array
     """Of the loud events' shared terms."""
+    loud_mean: Array
+    """What the array has lost of those."""
     mean: Array
-    """What the array has lost."""
+    """All that it has lost."""
     terms: list[Held]
     """Those whose own parts are in its noise."""
 
@@ -43,7 +45,8 @@ def beside(array: CompressedArray, features: Sequence[Feature]) -> Beside:
         mean, spread = noise.predictions(np.concatenate([faint, loud]), len(faint))
         terms.append(Held(array.no_signals(), dict(enumerate(spread.swapaxes(0, 1)))))
         array = with_own_terms(array.minus(mean), terms[-1:])
+    of_loud = array.no_signal()
     if len(loud):
         of_loud = products_under(array, features[-1].left).posterior(loud)[0]
-        array, mean = array.minus(of_loud), mean + of_loud
-    return Beside(array, loud, mean, terms)
+        array = array.minus(of_loud)
+    return Beside(array, loud, of_loud, mean + of_loud, terms)

@@ -79,20 +79,17 @@ class _Search:
         glitching = count_glitching([*self.removed, *self.chromatic, *features])
         return self.steps.catalogue.having_seen(glitching, len(self.array.pulsars))
 
-    def weigh_beside(
-        self, features: Sequence[Feature], again: Feature | None = None, is_half: bool = False
-    ) -> Sight:
-        """`is_half` says that what is sought is the rest of an event that has been seen as a whole."""
-        (array, roots, *_), catalogue = beside(self.achromatic, features), self.catalogue_beside(features)
+    def weigh_beside(self, features: Sequence[Feature], again: Feature | None = None) -> Sight:
+        (array, roots, lost, *_), catalogue = (
+            beside(self.achromatic, features),
+            self.catalogue_beside(features),
+        )
         shared = (feature for feature in (*self.removed, *features) if feature.may_have_parts)
         parts = (catalogue.part_of(str(event.number), event.best_sample[0]) for event in shared)
         catalogue = replace(catalogue, hypotheses=(*catalogue.hypotheses, *parts))
         leads = again.place.leads(self.steps.rng()) if again else None
         goal = self.goal(again)._replace(is_first_sight=not again, leads=leads)
-        if is_half:
-            # The whole was not too loud. Beside a term that can cancel it, a first rough mean may be.
-            goal = goal._replace(loudest=math.inf)
-        weighing = self.steps.weigh(array, catalogue, self.envelopes, roots, self.noise, goal)
+        weighing = self.steps.weigh(array, catalogue, self.envelopes, roots, self.noise, goal, lost)
         self.noise, self.weighings = weighing.noise, self.weighings + 1
         if not weighing.place:
             raise _TooLoudError(weighing.snr)
@@ -125,7 +122,7 @@ class _Search:
         if not max(LN_THRESHOLD, LEAST_HALF * ln_whole) < ln_half < ln_whole - LN_LEAST_OTHER_HALF:
             return []
         first = self.feature(sight, half)
-        second = self.weigh_beside([*self.features, first], is_half=True)
+        second = self.weigh_beside([*self.features, first])
         other = second.place
         if not other.holds_an_event or other.best.kind in ("noise", "part"):
             return []
@@ -156,7 +153,7 @@ class _Search:
         members, found = [a for a in members if len(self.array.chromatic_indices(a)) > 1], list[Feature]()
         if not members:
             return found
-        quiet, _, mean, terms = beside(self.achromatic, self.features)
+        quiet, *_, mean, terms = beside(self.achromatic, self.features)
         self.noise = fit_noise_posterior(quiet, self.noise, quiet.no_signal()[None], self.steps.rng())
         for a in members:
             alone = self.array.select([a]).minus(mean[[a]])

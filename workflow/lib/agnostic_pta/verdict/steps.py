@@ -42,6 +42,7 @@ class Steps:
         others: Array,
         noise: NoisePosterior,
         goal: Goal,
+        lost: Array | None = None,
     ) -> Weighing:
         rng = self.rng()
-        return self.remember(lambda: weigh(array, catalogue, envelopes, others, noise, goal, rng))
+        return self.remember(lambda: weigh(array, catalogue, envelopes, others, noise, goal, rng, lost))

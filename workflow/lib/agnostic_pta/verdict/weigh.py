@@ -182,14 +182,15 @@ def weigh(
     start: NoisePosterior,
     goal: Goal,
     rng: np.random.Generator,
+    lost: Array | None = None,
 ) -> Weighing:
-    """Weigh a further event in the array, together with the `others` of an `Integrand`.
+    """Weigh a further event in the array, with the `others` of an `Integrand` and their `lost` mean.
 
     `start` is any earlier posterior of the noise, which only saves time.
     """
     noise = fit_noise_posterior(array, start, array.no_signal()[None], rng)
     null = products_under(array, noise.typical(array))
-    return weigh_fitted(Integrand(array, catalogue, envelopes, others, null, null), noise, goal, rng)
+    return weigh_fitted(Integrand(array, catalogue, envelopes, others, null, null, lost), noise, goal, rng)
 
 
 def weigh_fitted(

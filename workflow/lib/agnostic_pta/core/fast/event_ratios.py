@@ -41,14 +41,14 @@ class EnvelopeProducts(NamedTuple):
         return self.products.shape[3]
 
 
-def project(functions: Array, noise: InnerProducts, whitened_others: Array) -> Array:
-    """`EnvelopeProducts.products`, for functions of shape (envelopes, functions, signal columns)."""
+def project(functions: Array, noise: InnerProducts, residuals: Array, whitened_others: Array) -> Array:
+    """`EnvelopeProducts.products`, for (envelopes, functions, signal columns) and whitened residuals."""
     (count, used, _), m, others = functions.shape, padded(functions.shape[1]), len(whitened_others)
     products = aligned_zeros(count, len(noise.residuals), m + padded(others) + 1, m)
     whitened = noise.whiten_in_all(functions)
     by_pulsar = whitened.swapaxes(1, 2)
     products[:, :, :used, :used] = by_pulsar @ by_pulsar.swapaxes(2, 3)
-    known = np.concatenate([noise.residuals[None], whitened_others]).transpose(1, 2, 0)
+    known = np.concatenate([residuals[None], whitened_others]).transpose(1, 2, 0)
     overlaps = (whitened.reshape(-1, *noise.residuals.shape).swapaxes(0, 1) @ known).reshape(
         -1, count, used, others + 1
     )
