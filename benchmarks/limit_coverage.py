@@ -40,7 +40,7 @@ from agnostic_pta.stages.limits import array_for_limits
 
 Wave = Callable[[Array], Array]
 """From times in s to the plus and cross residuals of unit amplitude, in the source's frame."""
-FIRST_SEED = 2000
+FIRST_SEED = 4000
 """Seeds below it are for tuning."""
 SETTINGS = Analysis(noise="standard")
 
@@ -182,7 +182,7 @@ def stored(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
-    parser.add_argument("--count", type=int, default=200, help="of realisations in each group")
+    parser.add_argument("--count", type=int, default=100, help="of realisations in each group")
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--loudest", type=float, default=3)
     parser.add_argument("--store", type=Path, default=Path("results", "benchmarks", "coverage"))

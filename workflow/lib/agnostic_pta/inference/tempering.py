@@ -20,7 +20,8 @@ integrand and to a quantity whose posterior is wanted, both as (integrals, point
 
 KEPT_SHARE = 0.5
 """Of the particles: the effective number that a step leaves."""
-MOVES, LAST_MOVES = 3, 6
+MOVES, MOST_MOVES, LAST_MOVES = 3, 18, 6
+"""Each step has the first more than the one before, up to the second: a narrow peak is slow to mix."""
 MOST_STEPS = 60
 SHORTEST_MOVE, JITTER = 0.05, 1e-6
 """The first is in distances between two particles."""
@@ -89,15 +90,14 @@ def temper(
     remaining, ln_integrals = np.ones(len(numbers)), np.zeros(len(numbers))
     done = Particles(*(np.empty_like(part[:, :count]) for part in start))
     active, particles = np.arange(len(numbers)), start
-    for steps_left in reversed(range(MOST_STEPS)):
-        step = _next_step(
-            ln_carried, particles.ln_values, remaining[active], KEPT_SHARE * count if steps_left else 0
-        )
+    for turn in range(1, MOST_STEPS + 1):
+        wanted = KEPT_SHARE * count if turn < MOST_STEPS else 0
+        step = _next_step(ln_carried, particles.ln_values, remaining[active], wanted)
         ln_weights = ln_carried + step[:, None] * particles.ln_values
         ln_integrals[active] += ln_sum(ln_weights, axis=1) - math.log(ln_weights.shape[1])
         remaining[active] -= step
         particles, ln_carried = _resampled(particles, ln_weights, count, rng), np.zeros(1)
-        for _ in range(MOVES):
+        for _ in range(min(turn * MOVES, MOST_MOVES)):
             particles = _moved(integrand, numbers[active], particles, 1 - remaining[active], rng)
         for whole, part in zip(done, particles, strict=True):
             whole[active] = part

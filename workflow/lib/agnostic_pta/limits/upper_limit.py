@@ -50,7 +50,7 @@ class Effort(NamedTuple):
 
 
 CURVE, MAP = Effort(4096, 128, 1024, 0.05), Effort(2048, 64, 256, 0.07)
-MOST_ROUNDS = 5
+MOST_ROUNDS = 8
 
 
 def _effort(posterior: Posterior) -> Effort:
@@ -164,7 +164,7 @@ def pooled_limit(
 ) -> pd.DataFrame:
     """As `upper_limit`, but every direction, orientation and shape has the same weight in the posterior."""
     posterior = Posterior(likelihood, source, cells)
-    count, steps = 2 * _effort(posterior).points // POINTS_PER_SOURCE, np.arange(POINTS_PER_SOURCE)
+    count, steps = 4 * _effort(posterior).points // POINTS_PER_SOURCE, np.arange(POINTS_PER_SOURCE)
     cube = qmc.Sobol(DIMENSIONS, rng=rng).random(count)[:, None].repeat(POINTS_PER_SOURCE, axis=1)
     # Each source has a lattice of its own in these two.
     cube[..., AMPLITUDE] = (cube[..., AMPLITUDE] + steps) / POINTS_PER_SOURCE
