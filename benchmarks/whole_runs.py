@@ -104,7 +104,7 @@ Rows = Iterator[list[str]]
 def compiling(_: Version, new: Version, given: argparse.Namespace) -> Rows:
     yield ["Compiling", "Wall (s)", "CPU (s)"]
     first, second = (new.briefly("index.html") for _ in range(2))
-    yield ["all that a search needs", f"{first.wall - second.wall:.0f}", f"{first.cpu - second.cpu:.0f}"]
+    yield ["a whole search", f"{first.wall - second.wall:.0f}", f"{first.cpu - second.cpu:.0f}"]
 
 
 def paper(old: Version, new: Version, _: argparse.Namespace) -> Rows:

@@ -98,9 +98,8 @@ def mollweide(axes: Axes, positions: Array) -> MollweideProj:
         line = project(np.full_like(sweep, ra), 90 * np.cos(np.pi * sweep))
         axes.plot(*line, color="black" if outline else GREY, linewidth=0.6 if outline else 0.25)
         if not outline:
-            axes.annotate(
-                f"{ra // 15}h", project(ra, 0), (2, 2), textcoords="offset points", size=7, color="0.3"
-            )
+            hours = axes.annotate(f"{ra // 15}h", project(ra, 0), (2, 2), textcoords="offset points", size=7)
+            hours.set_bbox({"facecolor": "white", "edgecolor": "none", "alpha": 0.6, "pad": 0.5})
     for dec in (-60, -30, 0, 30, 60):
         x, y = project(np.array([edge, 360 - edge]), np.full(2, dec))
         axes.plot(x, y, color=GREY, linewidth=0.25)
