@@ -200,7 +200,7 @@ def main() -> None:
     parser.add_argument("--array", type=Path, help="a folder of pulsars, for the parts `judge` and `array`")
     parser.add_argument("--noise", default="standard")
     parser.add_argument("--sampled", nargs="+", action="append", default=[], metavar="WORD")
-    parser.add_argument("--sweeps", type=int, default=500, help="of each chain, for the part `sampling`")
+    parser.add_argument("--sweeps", type=int, default=300, help="of each chain, for the part `sampling`")
     given = parser.parse_args()
     if {"judge", "array"} & set(given.parts) and not given.array:
         parser.error("the parts `judge` and `array` need --array")
