@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agnostic_pta.data.text import is_number, read_text, to_float
+from agnostic_pta.settings.mock import DAYS_PER_YEAR
 from agnostic_pta.settings.parse import parse
 from agnostic_pta.settings.targets import Target
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import PathLike
 
-NANOHERTZ_DAYS, YEAR_DAYS = 1e9 / 86400, 365.25
+NANOHERTZ_DAYS = 1e9 / 86400
 EMPTY = ("", "-", "--", "nan", "na", "n/a", "none", "null", "...")
 WITH_UNITS = (".ecsv", ".vot", ".xml", ".fits")
 """Astropy reads these."""
@@ -52,9 +53,9 @@ READINGS = (
     Reading(rf"{_FREQUENCY}_hz", "frequency_nhz", lambda hertz: 1e9 * hertz),
     Reading(rf"log10_?{_FREQUENCY}(_hz)?", "frequency_nhz", lambda power: 10 ** (9 + power)),
     Reading(_WAVE + _DAYS, "frequency_nhz", lambda days: NANOHERTZ_DAYS / days),
-    Reading(_WAVE + _YEARS, "frequency_nhz", lambda years: NANOHERTZ_DAYS / (YEAR_DAYS * years)),
+    Reading(_WAVE + _YEARS, "frequency_nhz", lambda years: NANOHERTZ_DAYS / (DAYS_PER_YEAR * years)),
     Reading(_ORBIT + _DAYS, "frequency_nhz", lambda days: 2 * NANOHERTZ_DAYS / days),
-    Reading(_ORBIT + _YEARS, "frequency_nhz", lambda years: 2 * NANOHERTZ_DAYS / (YEAR_DAYS * years)),
+    Reading(_ORBIT + _YEARS, "frequency_nhz", lambda years: 2 * NANOHERTZ_DAYS / (DAYS_PER_YEAR * years)),
     Reading(rf"{_DISTANCE}_mpc", "distance_mpc"),
     Reading(rf"{_DISTANCE}_gpc", "distance_mpc", lambda gigaparsecs: 1e3 * gigaparsecs),
     Reading(rf"log10_?{_DISTANCE}(_mpc)?", "distance_mpc", lambda power: 10**power),

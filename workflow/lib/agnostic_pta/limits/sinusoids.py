@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.constants import c, parsec
 
-from agnostic_pta.core.waveforms import SOLAR_MASS
+from agnostic_pta.core.waveforms import KILOPARSEC, SOLAR_MASS
 from agnostic_pta.inference.importance import error
 from agnostic_pta.limits.likelihood import ShapeLikelihood
 from agnostic_pta.limits.posterior import Cells
@@ -26,7 +25,7 @@ FAINTEST_H0 = 1e-18
 def distance_mpc(chirp_mass: float, frequency_nhz: Any, h0: Any) -> Any:
     """The luminosity distance of a binary with this redshifted chirp mass in suns."""
     seconds = 2 * (SOLAR_MASS * chirp_mass) ** (5 / 3) * (np.pi * 1e-9 * frequency_nhz) ** (2 / 3) / h0
-    return seconds * c / (1e6 * parsec)
+    return seconds / (1e3 * KILOPARSEC)
 
 
 def _table(

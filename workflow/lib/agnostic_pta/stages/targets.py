@@ -6,18 +6,15 @@ from agnostic_pta.core.physics import Array
 from agnostic_pta.data.pulsar import UNKNOWN_DISTANCE
 from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import ArrayNoise
-from agnostic_pta.noise.splines import compress_on_splines
 from agnostic_pta.results.targets import Targets
-from agnostic_pta.reweighting.weights import Weights, reweight
+from agnostic_pta.reweighting.weights import Weights
 from agnostic_pta.settings.config import Analysis
 from agnostic_pta.targets.evidence import TargetSearch
 from agnostic_pta.targets.given import given_targets
 from agnostic_pta.targets.limits import BinaryLimits
 from agnostic_pta.targets.run import is_in_reach, search_targets
-from agnostic_pta.verdict.catalogue import Catalogue
-from agnostic_pta.verdict.effort import Effort
+from agnostic_pta.verdict.again import find_again
 from agnostic_pta.verdict.features import count_glitching
-from agnostic_pta.verdict.find import find
 
 RANDOM_STREAM = 7
 UNKNOWN_SCATTER = 0.7
@@ -37,9 +34,7 @@ def pulsar_distances(noise: ArrayNoise) -> Array:
 def find_targets(noise: ArrayNoise, weights: Weights | None, settings: Analysis) -> Targets:
     """The glitches that the verdict of the same seed finds are in the noise. Its events stay in the data."""
     followed, rng = given_targets(settings.targets), np.random.default_rng([settings.seed, RANDOM_STREAM])
-    array = compress_on_splines((weights or reweight(noise, settings.verdict)).applied(noise))
-    catalogue, effort = Catalogue.of(array, settings.model), Effort.of(settings.sampler)
-    found = find(array, catalogue, effort, settings.verdict.max_events, settings.seed)
+    array, catalogue, found = find_again(noise, weights, settings)
     catalogue = catalogue.having_seen(count_glitching(found.features), len(array.pulsars))
     search = TargetSearch(found.without_glitches, catalogue, settings, rng)
 

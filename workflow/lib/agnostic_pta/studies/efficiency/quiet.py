@@ -6,16 +6,13 @@ from typing import NamedTuple, Self
 from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.model.array_io import load_compressed, save_compressed
 from agnostic_pta.noise import ArrayNoise
-from agnostic_pta.noise.splines import compress_on_splines
 from agnostic_pta.results import outputs
-from agnostic_pta.reweighting.weights import Weights, reweight
+from agnostic_pta.reweighting.weights import Weights
 from agnostic_pta.settings.config import Analysis
 from agnostic_pta.simulate.truth import distances_kpc
 from agnostic_pta.support.storage import read_json, write_json
-from agnostic_pta.verdict.catalogue import Catalogue
-from agnostic_pta.verdict.effort import Effort
+from agnostic_pta.verdict.again import find_again
 from agnostic_pta.verdict.features import count_glitching
-from agnostic_pta.verdict.find import find
 
 
 class Quiet(NamedTuple):
@@ -27,10 +24,7 @@ class Quiet(NamedTuple):
 
     @classmethod
     def of(cls, noise: ArrayNoise, weights: Weights | None, settings: Analysis) -> Self:
-        """The verdict of the same seed finds the same things."""
-        array = compress_on_splines((weights or reweight(noise, settings.verdict)).applied(noise))
-        catalogue, effort = Catalogue.of(array, settings.model), Effort.of(settings.sampler)
-        found = find(array, catalogue, effort, settings.verdict.max_events, settings.seed)
+        *_, found = find_again(noise, weights, settings)
         distances = distances_kpc({}, [member.pulsar for member in noise.pulsars])
         return cls(found.left, count_glitching(found.features), distances)
 
