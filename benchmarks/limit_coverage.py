@@ -40,7 +40,7 @@ from agnostic_pta.stages.limits import array_for_limits
 
 Wave = Callable[[Array], Array]
 """From times in s to the plus and cross residuals of unit amplitude, in the source's frame."""
-FIRST_SEED = 4000
+FIRST_SEED = 5000
 """Seeds below it are for tuning."""
 SETTINGS = Analysis(noise="standard")
 

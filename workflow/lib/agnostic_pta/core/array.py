@@ -14,6 +14,9 @@ from agnostic_pta.core.physics import SIGNAL_PERIOD_IN_SPANS, YEAR, Array, fouri
 from agnostic_pta.core.spectra import SPECTRA, Spectrum
 from agnostic_pta.core.splines import CHROMATIC_INDICES, Knots
 
+BROAD_DISTANCE = (1.0, 0.7)
+"""Of a pulsar whose distance is unknown: 1 kpc, within a factor of 2."""
+
 
 @dataclass(frozen=True)
 class Process:
@@ -81,6 +84,8 @@ class CompressedPulsar:
     """X'D⁻¹X for X = [noise basis F, signal basis P, residuals r]; D holds all that is not sampled."""
     ln_det: float
     """ln det D, up to a constant."""
+    distance: tuple[float, float] = field(default=BROAD_DISTANCE, repr=False)
+    """Its median in kpc, and the scatter of its logarithm."""
 
     def _signal_columns(self, size: int, index: int) -> slice:
         first = self.n_noise_columns + size * CHROMATIC_INDICES.index(index)
@@ -145,6 +150,10 @@ class CompressedArray:
     @property
     def positions(self) -> Array:
         return np.array([pulsar.position for pulsar in self.pulsars])
+
+    @property
+    def distances(self) -> Array:
+        return np.array([pulsar.distance for pulsar in self.pulsars])
 
     @property
     def signal_frequencies(self) -> Array:

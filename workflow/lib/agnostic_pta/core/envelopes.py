@@ -44,10 +44,15 @@ class Localised:
     """A few functions of time with independent coefficients. Times are in spans, from the first TOA."""
 
     fill: Callable[[Any, Any, Any], None]
-    """`fill(t, p, out)` puts the functions' values in `out[0]`, `out[1]`, ... NumPy and Numba both run it."""
+    """`fill(t, p, out)` puts the functions' values in `out[0]`, `out[1]`, ... NumPy runs it, and for a sampled
+    model so does Numba."""
     parameters: Callable[[int], tuple[Parameter, ...]]
     """Given the number of frequencies k/3T that the data support."""
     n_functions: int
+    n_plain: int = 2
+    """The first so many make its plain shape, and the others are departures from that."""
+    has_past: bool = False
+    """Whether all but its first two functions are the same wave in the past, which only pulsar terms hold."""
 
     def functions(self, times: Array, points: ArrayLike) -> Array:
         """(..., times, functions), for `points` of shape (..., parameters), in the precision of `times`."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agnostic_pta.core.events import Couplings
+from agnostic_pta.core.events import Couplings, quarter_turn
 from agnostic_pta.core.physics import Array
 
 
@@ -55,27 +55,37 @@ def draw_free_weights(
     )
 
 
+def _shared_prior_root(seen: Couplings, m: int) -> Array:
+    """From standard normal numbers to the coefficients of each shared waveform's m functions in turn."""
+    first = np.eye(m, seen.n_shared_functions(m))
+    if seen.in_quadrature:
+        return np.vstack([first, quarter_turn(m) @ first])
+    return np.kron(np.eye(seen.weights.shape[1]), first)
+
+
 def draw_coefficients(products: Array, seen: Couplings, rng: np.random.Generator) -> Coefficients:
     """One draw for each envelope's `EnvelopeProducts.products`, with its couplings in s."""
     m = products.shape[-1]
     A, b, with_others = products[..., :m, :], products[..., -1, :, None], products[..., m:-1, :]
-    weights, own, has_own = seen.weights, seen.own[..., None, None], seen.own.any()
+    weights, own, has_own = seen.weights, seen.own_by_function[..., None, :], seen.own.any()
     (count, waveforms, n_pulsars), size = weights.shape, weights.shape[1] * m
     shared, others = np.zeros((count, waveforms, m)), np.zeros((count, with_others.shape[2]))
     if waveforms:
         left = np.concatenate([A, b], axis=-1)
-        left = np.linalg.solve(np.eye(m) + own * A, left) if has_own else left
+        left = np.linalg.solve(np.eye(m) + A * own, left) if has_own else left
         pairs = (weights[:, :, None] * weights[:, None]).reshape(count, -1, n_pulsars)
         inner = pairs @ left[..., :m].reshape(count, n_pulsars, -1)
         inner = inner.reshape(count, waveforms, waveforms, m, m).swapaxes(2, 3).reshape(count, size, size)
         explained = np.einsum("nca,nahf->nhcf", weights, with_others).reshape(count, -1, size) * (not has_own)
         inner -= explained.swapaxes(1, 2) @ explained
-        drawn = draw_standard_normal(inner, (weights @ left[..., m]).reshape(count, size, 1), rng)[0]
+        root, cross = _shared_prior_root(seen, m), (weights @ left[..., m]).reshape(count, size, 1)
+        drawn = root @ draw_standard_normal(root.T @ inner @ root, root.T @ cross, rng)[0]
         shared, others = drawn.reshape(shared.shape), -(explained @ drawn)[..., 0]
     whole, is_present = (weights.swapaxes(1, 2) @ shared)[..., None], np.zeros((count, n_pulsars))
     if has_own:
-        drawn, ln_ratio = draw_standard_normal(own * A, np.sqrt(own) * (b - A @ whole), rng)
+        rms = np.sqrt(own).swapaxes(2, 3)
+        drawn, ln_ratio = draw_standard_normal(rms * A * np.sqrt(own), rms * (b - A @ whole), rng)
         against = (1 / seen.presence[:, None] - 1) * np.exp(np.minimum(-ln_ratio, 500))
         is_present += rng.random(against.shape) * (1 + against) < 1
-        whole += np.sqrt(own) * drawn * is_present[..., None, None]
+        whole += rms * drawn * is_present[..., None, None]
     return Coefficients(shared, whole[..., 0], is_present, others)

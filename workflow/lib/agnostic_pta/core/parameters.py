@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 Bounds = tuple[float, float]
 Priors = dict[str, Bounds]
-Role = Literal["amplitude", "sky", "frequency", "log_width", "time", "log_duration", "shape"]
+Role = Literal["amplitude", "sky", "frequency", "log_width", "time", "log_duration", "mass", "shape"]
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,8 @@ class Parameter:
     """For a figure, in Matplotlib's mathematics. Without one, the name is shown."""
     role: Role = "shape"
     """An `amplitude` is a log10, and switches its term off at the low end. A `frequency` is in units of
-    1/3T, and a `log_width` is the log10 of one. A `time` and a `log_duration` are in spans."""
+    1/3T, and a `log_width` is the log10 of one. A `time` and a `log_duration` are in spans. A `mass` is a
+    quantile of the chirp mass's prior."""
     periodic: bool = False
     limits: Bounds = (-math.inf, math.inf)
     """Beyond these it has no meaning, or double precision cannot hold the likelihood."""

@@ -28,6 +28,9 @@ class Pattern:
     """They are `p[0]`, `p[1]`, ..."""
     components: dict[str, str]
     """The name and the symbol of each waveform."""
+    in_quadrature: bool = False
+    """Whether the second waveform is the first, a quarter of a cycle later. The envelope's functions must then
+    come in pairs of a cosine and a sine."""
 
     def weights(self, positions: Array, points: ArrayLike) -> Array:
         """(..., components, pulsars), for `points` of shape (..., parameters)."""
@@ -54,6 +57,12 @@ def linearly_polarised(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
     out[0] = plus * np.cos(p[2]) + cross * np.sin(p[2])
 
 
+def elliptically_polarised(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
+    plus, cross = response(x, y, z, p[0], p[1])
+    out[0] = (1 + p[3] ** 2) / 2 * (plus * np.cos(p[2]) + cross * np.sin(p[2]))
+    out[1] = p[3] * (cross * np.cos(p[2]) - plus * np.sin(p[2]))
+
+
 def monopole(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
     out[0] = 1.0
 
@@ -69,6 +78,12 @@ def all_dipoles(x: Any, y: Any, z: Any, p: Any, out: Any) -> None:
 # The paper's ψ, which is twice the polarisation angle. Half a turn changes only the sign.
 _PSI = Parameter("psi", (0.0, math.pi), r"$\psi$", periodic=True)
 LINEAR_SOURCE = Pattern(linearly_polarised, (*SKY, _PSI), {"linear": r"\psi"})
+ELLIPTICAL_SOURCE = Pattern(
+    elliptically_polarised,
+    (*SKY, _PSI, Parameter("cos_inclination", (-1.0, 1.0), r"$\cos\iota$")),
+    {"major": r"\mathrm{major}", "minor": r"\mathrm{minor}"},
+    in_quadrature=True,
+)
 CLOCK = Pattern(monopole, (), {"clock": r"\mathrm{clock}"})
 DIPOLE = Pattern(dipole, SKY, {"dipole": r"\mathrm{dipole}"})
 ORBIT = Pattern(all_dipoles, (), {axis: axis for axis in "xyz"})

@@ -71,6 +71,14 @@ class Pulsar:
             return self.metadata[key]
         raise AttributeError(f"this pulsar has no {name}")
 
+    @property
+    def distance(self) -> tuple[float, float] | None:
+        """In kpc, and the scatter of its logarithm, if it came with one."""
+        distance, error = map(float, self.metadata.get("pdist", UNKNOWN_DISTANCE))
+        if np.allclose((distance, error), UNKNOWN_DISTANCE) or not (distance > 0 and np.isfinite(error)):
+            return None
+        return distance, float(np.log1p(abs(error) / distance))
+
     @cached_property
     def flags(self) -> dict[str, NDArray[np.str_]]:
         """The value of each tim-file flag for each TOA; empty text where a TOA lacks it."""

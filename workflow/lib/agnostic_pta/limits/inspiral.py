@@ -65,20 +65,17 @@ class Terms(NamedTuple):
         frequency: float,
         heaviest: float,
         residual: float,
-        distances: Array,
     ) -> Self:
-        """The `heaviest` chirp mass gives this `residual`, in s, which the `sinusoid`'s two functions have.
-
-        `distances` are each pulsar's median in kpc, and the scatter of its logarithm.
-        """
+        """The `heaviest` chirp mass gives this `residual`, in s, which the `sinusoid`'s two functions have."""
         reference = noise.whiten_in_all(sinusoid).swapaxes(0, 1).astype(float)
         responses = np.hypot(*antenna_patterns(array.positions, *sky)).ravel()
         loudest = math.sqrt(responses**2 @ np.sum(reference**2, axis=(1, 2)))
         amplitudes = np.geomspace(min(FAINTEST_SNR / loudest, 0.1), 1, MASSES)
         masses = heaviest * amplitudes[:, None, None] ** (1 / MASS_POWER)
 
-        scatters = ndtri((np.arange(DISTANCES) + 0.5) / DISTANCES)[:, None] * distances[:, 1]
-        delays = KILOPARSEC * distances[:, 0] * np.exp(scatters) * (1 - array.positions @ unit_vector(*sky))
+        medians, scatters = array.distances.T
+        distances = medians * np.exp(ndtri((np.arange(DISTANCES) + 0.5) / DISTANCES)[:, None] * scatters)
+        delays = KILOPARSEC * distances * (1 - array.positions @ unit_vector(*sky))
         earlier = 1 + delays / time_to_merger(frequency, masses)
         own = _pair(array, frequency * earlier ** (-3 / 8), masses, residual * earlier ** (1 / 8))
         earth = _pair(array, np.array(frequency), masses[:, 0, 0], np.array(residual))

@@ -26,6 +26,8 @@ WIDEST_CUSP = 0.4
 """In spans."""
 PACKET_FREQUENCIES = 2.0 ** (np.arange(-10, 20) + 0.5) / YEAR
 """An octave apart, and as far as can be from one and two cycles a year, which timing models absorb."""
+PACKET_STEP = 0.5
+"""Between epochs, in σ. A packet that lies between two loses up to 1.6% of its amplitude."""
 OVERSAMPLING = 3
 MARGIN = 0.1
 """Of the span, at each end. A limit for any date leaves these out, since nearly anything can hide there."""
@@ -94,12 +96,12 @@ def pulses(knots: Knots) -> Shapes:
 
 
 def _packet_grid(knots: Knots) -> Array:
-    """(3, packets, 1): frequencies, durations σ, and epochs no more than σ apart."""
+    """(3, packets, 1): frequencies, durations σ, and epochs."""
     highest, rows = knots.n_frequencies / (SIGNAL_PERIOD_IN_SPANS * knots.span), []
     frequencies = PACKET_FREQUENCIES[(1 / knots.span < PACKET_FREQUENCIES) & (highest > PACKET_FREQUENCIES)]
     briefest = min(SHORTEST_PACKET / knots.intervals, LONGEST / 2)
     for duration in np.geomspace(briefest, LONGEST, PACKET_DURATIONS):
-        count = math.ceil((1 - 2 * MARGIN) / duration)
+        count = math.ceil((1 - 2 * MARGIN) / (PACKET_STEP * duration))
         epochs = knots.start + knots.span * (MARGIN + (1 - 2 * MARGIN) * (np.arange(count) + 0.5) / count)
         # With less than a radian in σ, a packet is a pulse whatever its frequency.
         for frequency in frequencies[2 * np.pi * frequencies * duration * knots.span > 1]:

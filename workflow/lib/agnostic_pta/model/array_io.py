@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from agnostic_pta.core.array import CompressedArray, CompressedPulsar, Process
+from agnostic_pta.core.array import BROAD_DISTANCE, CompressedArray, CompressedPulsar, Process
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.storage import FORMAT_VERSION, PathLike, atomic, check_version
 
@@ -19,6 +19,8 @@ def _write(array: CompressedArray, file: Path | IO[bytes]) -> None:
     header = {"format_version": FORMAT_VERSION, **asdict(array)}
     if not array.spline_intervals:  # An array on the Fourier basis keeps the hash that it has always had.
         del header["spline_intervals"]
+        for pulsar in header["pulsars"]:
+            del pulsar["distance"]
     entries = {f"gram_{i}": pulsar.pop("gram") for i, pulsar in enumerate(header["pulsars"])}
     entries["header"] = np.frombuffer(json.dumps(header, default=lambda x: x.tolist()).encode(), np.uint8)
     with zipfile.ZipFile(file, "w") as archive:
@@ -59,6 +61,7 @@ def _pulsar(fields: dict[str, Any], gram: np.ndarray) -> CompressedPulsar:
         "position": np.array(fields["position"]),
         "gram": gram,
         "processes": processes,
+        "distance": tuple(fields.get("distance", BROAD_DISTANCE)),
     }
     return CompressedPulsar(**fields | restored)
 

@@ -45,7 +45,9 @@ def compress_on_splines(model: ArrayNoise, is_chromatic: bool = True) -> Compres
 
     def compressed(a: int) -> CompressedPulsar:
         # Working on a copy keeps only one pulsar's large matrices in memory at a time.
-        return compress_pulsar(replace(model.pulsars[a]), _basis(model.pulsars[a], knots, is_chromatic))
+        member = replace(model.pulsars[a])
+        pulsar = compress_pulsar(member, _basis(member, knots, is_chromatic))
+        return replace(pulsar, distance=member.pulsar.distance or pulsar.distance)
 
     pulsars = tuple(in_forks(compressed, range(len(model.pulsars))))
     return CompressedArray(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from agnostic_pta.core.physics import YEAR
+
 Record = Mapping[str, Any]
 
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
@@ -25,6 +27,8 @@ def _count(number: int, noun: str) -> str:
 def _what(event: Record, transient: str = "a transient") -> str:
     if event["mjd"] is not None:
         return f"{transient} near MJD {round(event['mjd'], -1):.0f}"
+    if event["envelope"] == "periodic":
+        return f"a signal that repeats every {1e9 / event['frequency_nhz'] / YEAR:.2g} years"
     return f"a lasting signal near {event['frequency_nhz']:.0f} nHz"
 
 
@@ -162,6 +166,9 @@ def event_line(event: Record) -> str:
         )
     if "ra_deg" in event:
         facts.append(f"{_where(event)} (90% within {event['area_90_deg2']:.0f} deg²)")
+    if event.get("chirp_mass"):
+        interval = f"90% from {event['chirp_mass_low']:.1e} to {event['chirp_mass_high']:.1e}"
+        facts.append(f"chirp mass {event['chirp_mass']:.1e} suns ({interval})")
     facts.append(f"ln odds {event['ln_odds']:.1f} ± {event['ln_odds_error']:.1f} against nothing")
     if "pulsar" in event:
         return f"{event['pulsar']}{_colour(event)}: {', '.join(facts)}"

@@ -64,7 +64,7 @@ def _orbit(
         orbit["periastron"] = rng.uniform(0, np.pi)
     source, delays = unit_vector(record["cos_theta"], record["phi"]), {}
     for pulsar in pulsars:
-        distance = pulsar.metadata.get("pdist", [rng.uniform(*DISTANCES_KPC)])[0]
+        distance = (pulsar.distance or [rng.uniform(*DISTANCES_KPC)])[0]
         delays[pulsar.name] = float(KILOPARSEC * distance * (1 - pulsar.pos @ source))
     return {"orbit": {key: float(value) for key, value in orbit.items()}, "delays_s": delays}
 

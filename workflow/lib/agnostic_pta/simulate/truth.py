@@ -63,7 +63,7 @@ def injected_trials(truth: Mapping[str, Any], name: str, times: Array) -> Array:
 
 def distances_kpc(given: Mapping[str, float], pulsars: Sequence["Pulsar"]) -> dict[str, float]:
     """enterprise too takes 1 for a pulsar of unknown distance."""
-    known = {p.name: float(p.metadata.get("pdist", [1.0])[0]) for p in pulsars}
+    known = {p.name: (p.distance or [1.0])[0] for p in pulsars}
     if strangers := sorted(given.keys() - known.keys()):
         raise InputError(f"distances_kpc: the array has no pulsar {', '.join(strangers)}")
     return known | dict(given)

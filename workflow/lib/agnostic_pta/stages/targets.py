@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from agnostic_pta.core.physics import Array
-from agnostic_pta.data.pulsar import UNKNOWN_DISTANCE
 from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import ArrayNoise
 from agnostic_pta.results.targets import Targets
@@ -17,18 +15,6 @@ from agnostic_pta.verdict.again import find_again
 from agnostic_pta.verdict.features import count_glitching
 
 RANDOM_STREAM = 7
-UNKNOWN_SCATTER = 0.7
-"""Of ln of an unknown distance: a factor of 2."""
-
-
-def pulsar_distances(noise: ArrayNoise) -> Array:
-    """Each one's in kpc, and the scatter of its logarithm."""
-    given = np.array(
-        [member.pulsar.metadata.get("pdist", UNKNOWN_DISTANCE) for member in noise.pulsars], float
-    )
-    is_unknown = np.isclose(given, UNKNOWN_DISTANCE).all(axis=1) | ~(given[:, 0] > 0)
-    distances, errors = np.where(is_unknown[:, None], UNKNOWN_DISTANCE, given).T
-    return np.c_[distances, np.where(is_unknown, UNKNOWN_SCATTER, np.log1p(np.abs(errors) / distances))]
 
 
 def find_targets(noise: ArrayNoise, weights: Weights | None, settings: Analysis) -> Targets:
@@ -41,5 +27,5 @@ def find_targets(noise: ArrayNoise, weights: Weights | None, settings: Analysis)
     limits, whole = None, array.channel(0)
     if binaries := [one for one, _ in followed if one.is_binary and is_in_reach(one, array.knots)]:
         model = paper_model(whole, settings.model)
-        limits = BinaryLimits(whole, model, binaries, pulsar_distances(noise), settings.sampler, rng)
+        limits = BinaryLimits(whole, model, binaries, settings.sampler, rng)
     return search_targets(followed, search, limits, rng)

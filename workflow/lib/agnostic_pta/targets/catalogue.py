@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from agnostic_pta.core.events import Own, Shared
+from agnostic_pta.core.events import EventTerm
 from agnostic_pta.core.parameters import Bounds, Parameter
 from agnostic_pta.core.patterns import SKY, Pattern, unit_vector
 from agnostic_pta.core.physics import DAY, SIGNAL_PERIOD_IN_SPANS
 from agnostic_pta.core.splines import Knots
 from agnostic_pta.settings.targets import Target
-from agnostic_pta.verdict.catalogue import BURSTS, PACKET, TONE, Catalogue, Hypothesis
+from agnostic_pta.verdict.catalogue import BURSTS, LINES, PACKET, Catalogue, Hypothesis
 
 LEAST_BAND = 0.01
 """In 1/3T: the half-width of the prior on a frequency that is known exactly."""
@@ -40,14 +40,16 @@ def _pointed(pattern: Pattern, target: Target) -> Pattern:
         direction = _around(target, p[0], p[1]) if disc else sky_of(target)
         pattern.fill(x, y, z, [*direction, *p[len(disc) :]], out)
 
-    return Pattern(fill, (*disc, *pattern.parameters[len(SKY) :]), pattern.components)
+    return replace(pattern, fill=fill, parameters=(*disc, *pattern.parameters[len(SKY) :]))
 
 
 def _at(target: Target, source: Hypothesis) -> Hypothesis:
-    terms = (term for term in source.terms if isinstance(term, Shared | Own))
-    return replace(
-        source, terms=tuple(replace(term, pattern=_pointed(term.pattern, target)) for term in terms)
-    )
+    def pointed(term: EventTerm) -> EventTerm:
+        patterns = {name: value for name, value in vars(term).items() if isinstance(value, Pattern)}
+        changes: dict[str, Any] = {name: _pointed(pattern, target) for name, pattern in patterns.items()}
+        return replace(term, **changes)
+
+    return replace(source, terms=tuple(map(pointed, source.terms)))
 
 
 def known_bounds(target: Target, knots: Knots) -> dict[str, Bounds]:
@@ -66,11 +68,10 @@ def known_bounds(target: Target, knots: Knots) -> dict[str, Bounds]:
 def with_known_shape(catalogue: Catalogue, target: Target, knots: Knots) -> Catalogue:
     """At any position. A source has even odds, and its rivals have the target's frequency and date too."""
     bounds = known_bounds(target, knots)
-    allowed = {(): catalogue.families, ("frequency",): (TONE,), ("time",): BURSTS}.get(
-        tuple(bounds), (PACKET,)
-    )
+    lines = tuple(family for family in catalogue.families if family.name in LINES)
+    allowed = {(): catalogue.families, ("frequency",): lines, ("time",): BURSTS}.get(tuple(bounds), (PACKET,))
     families = tuple(replace(family, bounds=bounds) for family in allowed)
-    possible = [one for one in catalogue.hypotheses if not one.only or set(one.only) & set(families)]
+    possible = [one for one in catalogue.hypotheses if any(map(one.allows, families))]
     total = sum(one.odds for one in possible if one.kind == "source")
     hypotheses = (replace(one, odds=one.odds / total) if one.kind == "source" else one for one in possible)
     first, last = bounds.get("time", (0, 1))

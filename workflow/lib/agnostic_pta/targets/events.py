@@ -16,6 +16,7 @@ from agnostic_pta.results.verdict import load_verdict
 from agnostic_pta.settings.targets import Target
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.targets.catalogue import sky_of
+from agnostic_pta.verdict.catalogue import LINES
 from agnostic_pta.verdict.decide import LN_THRESHOLD
 
 LEVEL = 0.95
@@ -59,8 +60,8 @@ def _target(name: str, event: dict, posterior: pd.DataFrame) -> Target:
         # Another envelope may have its middle elsewhere in the same burst.
         days = max(reach(posterior["mjd"], event["mjd"]), event["duration_days"])
         known |= {"mjd": event["mjd"], "mjd_error": days}
-    elif event["envelope"] == "tone":
-        carriers = posterior["carrier_nhz"][posterior["envelope"] == "tone"]
+    elif event["envelope"] in LINES:
+        carriers = posterior["carrier_nhz"][posterior["envelope"].isin(LINES)]
         known |= {
             "frequency_nhz": carriers.median(),
             "frequency_error_nhz": reach(carriers, carriers.median()),

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from agnostic_pta.core.array import CompressedArray
-from agnostic_pta.core.physics import Array
 from agnostic_pta.core.terms import Model
 from agnostic_pta.core.waveforms import time_to_merger
 from agnostic_pta.limits import shapes
@@ -40,12 +39,10 @@ class BinaryLimits:
         array: CompressedArray,
         model: Model,
         targets: Sequence[Target],
-        distances: Array,
         sampler: SamplerSettings,
         rng: np.random.Generator,
     ) -> None:
-        """`distances` are as for `Terms`."""
-        self._array, self._targets, self._distances = array, list(targets), distances
+        self._array, self._targets = array, list(targets)
         self._frequencies = 1e-9 * np.array([target.frequency_nhz for target in targets])
         waves = shapes.sinusoids(array, self._frequencies)
         self._bounds, self._masses = waves.table["bound"].to_numpy(copy=True), np.full(len(targets), np.nan)
@@ -68,7 +65,7 @@ class BinaryLimits:
             return Posterior(*given)
         frequency = self._frequencies[i]
         binary = sky, frequency, self._masses[i], self._bounds[i] / (2 * np.pi * frequency)
-        terms = Terms.of(self._array, self._typical, self._sinusoids[i], *binary, self._distances)
+        terms = Terms.of(self._array, self._typical, self._sinusoids[i], *binary)
         return Inspiral(*given, terms=terms)
 
     def of(self, target: Target, rng: np.random.Generator) -> dict[str, Any]:

@@ -5,6 +5,7 @@ than each is alone.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -12,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agnostic_pta.core.array import CompressedArray
+from agnostic_pta.core.envelopes import Stationary
 from agnostic_pta.core.event_waveforms import weight_posteriors
-from agnostic_pta.core.events import Own, event_parameters
+from agnostic_pta.core.events import event_parameters
 from agnostic_pta.core.fast.cholesky import aligned_zeros
 from agnostic_pta.core.fast.event_ratios import EnvelopeProducts, event_ratios, glitch_ratios, project
-from agnostic_pta.core.fast.tiles import padded
+from agnostic_pta.core.fast.tiles import TILE, padded
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.inference.importance import GROUPS, LN_ZERO, Indices, groups_of, ln_or_zero, ln_sum
@@ -29,6 +31,8 @@ from agnostic_pta.verdict.pattern_proposal import PatternDraws, PatternProposal
 
 PATTERNS_PER_ENVELOPE = {0: 2, 1: 6, 2: 12, 3: 32}
 """By the number of a hypothesis's parameters beside its strength. Free weights count as three."""
+BINARY_PATTERNS = 24
+"""For pulsar terms. Their frequencies tie the direction to the chirp mass, so few of the pairs fit."""
 POOL, LEAST_POOL = 6, 32
 """A group draws patterns for so many envelopes, and at least so many. Further envelopes use them again."""
 OUT_OF_PLAY = 4
@@ -80,7 +84,7 @@ class Integrand:
         whole, spread = self.noise.residuals + self.noise.whiten(self.lost), self._whitened_spread
         return whole - np.tensordot(np.tensordot(spread, whole, 2), spread, 1)
 
-    def products(self, functions: Array, order: Indices) -> EnvelopeProducts:
+    def products(self, functions: Array, order: Indices, has_past: bool = False) -> EnvelopeProducts:
         """Of envelopes with these functions. In this order, neighbours have similar supports."""
         (count, used, _), others, residuals = functions.shape, self._whitened_spread, self._residuals
         m, n_pulsars = padded(used), len(self.array.pulsars)
@@ -104,7 +108,7 @@ class Integrand:
         side_by_side(fill, np.array_split(order, math.ceil(count * used / ROWS_AT_ONCE)))
         powers = np.maximum(powers, LEAST_POWER * powers.max(axis=1, keepdims=True)) + 1e-30
         array_products += LEAST_POWER * powers.sum(axis=1)[:, None, None] * np.eye(m)
-        return EnvelopeProducts(products, powers, array_products)
+        return EnvelopeProducts(products, powers, array_products, has_past)
 
 
 class Pairs(NamedTuple):
@@ -157,7 +161,7 @@ class Batch(NamedTuple):
     """Envelopes with a similar number of functions, each with a few patterns of every hypothesis."""
 
     cost: int
-    """Of an envelope, over that of a localised one."""
+    """Of an envelope, over that of a burst."""
     families: Indices
     cube: Array
     functions: Array
@@ -179,53 +183,92 @@ class Batch(NamedTuple):
 
 
 def patterns_per_envelope(proposal: PatternProposal, in_play: bool, cost: int, effort: int = 1) -> int:
-    """`cost` is the envelope's: 1, or `STATIONARY_COST`."""
+    """`cost` is that of the envelope's batch."""
     terms = proposal.hypothesis.terms
+    if proposal.hypothesis.has_pulsar_terms:
+        return effort * BINARY_PATTERNS // (1 if in_play else OUT_OF_PLAY)
     count = PATTERNS_PER_ENVELOPE[3 if proposal.has_free_weights else min(len(event_parameters(terms)), 3)]
-    count //= 2 if any(isinstance(term, Own) for term in terms) else 1
+    count //= 2 if proposal.hypothesis.has_own_waveforms else 1
     fewer = (1 if in_play else OUT_OF_PLAY) * (1 if proposal.hypothesis.is_coherent else cost)
     return max(effort * count // fewer, 1)
 
 
+def _cost(envelopes: Envelopes, family: int) -> int:
+    envelope = envelopes.families[family].envelope
+    return (
+        STATIONARY_COST if isinstance(envelope, Stationary) else min(padded(envelope.n_functions) // TILE, 2)
+    )
+
+
 def _draw_envelopes(
-    integrand: Integrand, proposal: Proposal, counts: dict[int, int], rng: np.random.Generator
-) -> tuple[Indices, Array, Array, EnvelopeProducts, Array]:
-    envelopes, families = integrand.envelopes, np.repeat(list(counts), list(counts.values()))
+    integrand: Integrand, proposal: Proposal, count: int, members: list[int], rng: np.random.Generator
+) -> Batch:
+    """Those of a `count` that fall to these families, with their glitches but no patterns yet."""
+    envelopes, cost = integrand.envelopes, _cost(integrand.envelopes, members[0])
+    counts = [
+        GROUPS * math.ceil(count * proposal.family_shares[family] / cost / GROUPS) for family in members
+    ]
+    families = np.repeat(members, counts)
     cube, ln_density = np.zeros((len(families), envelopes.width)), np.zeros(len(families))
     parts, order = [], []
-    for family, count in counts.items():
+    for family in members:
         own = np.flatnonzero(families == family)
-        points, ln_ratios = proposal.envelopes[family].draw(count, rng)
-        cube[own, : points.shape[1]], ln_density[own] = points, ln_ratios - math.log(count)
+        points, ln_ratios = proposal.envelopes[family].draw(len(own), rng)
+        cube[own, : points.shape[1]], ln_density[own] = points, ln_ratios - math.log(len(own))
         parts.append(envelopes.functions(family, points))
         order.append(own[envelopes.by_support(family, points)])
     most = max(part.shape[1] for part in parts)
     functions = np.concatenate([np.pad(part, ((0, 0), (0, most - part.shape[1]), (0, 0))) for part in parts])
-    return families, cube, functions, integrand.products(functions, np.concatenate(order)), ln_density
+    products = integrand.products(functions, np.concatenate(order), envelopes.has_past(members[0]))
+    ln_glitches = ln_glitch_priors(integrand.catalogue, envelopes, families, cube) + ln_density[:, None]
+    glitches = _draw_glitches(integrand.catalogue, products, ln_glitches, rng)
+    return Batch(cost, families, cube, functions, products, ln_density, [], *glitches)
 
 
-def _draw_pairs(
-    integrand: Integrand,
-    products: EnvelopeProducts,
-    ln_priors: Array,
-    each: int,
+def _pairs_of(
+    catalogue: Catalogue,
+    batch: Batch,
     proposal: PatternProposal,
+    patterns: PatternDraws,
+    each: int,
     rng: np.random.Generator,
 ) -> Pairs:
     """Give every envelope that the hypothesis allows `each` patterns of its own group."""
-    count = len(ln_priors)
-    pool = min(count // GROUPS * each, max(POOL * each, LEAST_POOL))
-    patterns = proposal.draw(integrand.array.positions, GROUPS * pool, rng)
-    turns = (np.arange(count)[:, None] // GROUPS * each + np.arange(each)) % pool
-    numbers, allowed = GROUPS * turns + groups_of(count)[:, None], np.flatnonzero(ln_priors > LN_ZERO / 2)
-    width = products.size * proposal.has_free_weights
+    ln_priors = ln_or_zero(catalogue.odds_by_family(proposal.hypothesis))[batch.families] + batch.ln_density
+    count, allowed = len(ln_priors), np.flatnonzero(ln_priors > LN_ZERO / 2)
+    turns = (np.arange(count)[:, None] // GROUPS * each + np.arange(each)) % (len(patterns.cube) // GROUPS)
+    numbers, width = (
+        GROUPS * turns + groups_of(count)[:, None],
+        batch.products.size * proposal.has_free_weights,
+    )
     whole = Pairs(
         patterns, numbers, np.ones((count, each, width)), np.zeros((count, each)), np.zeros((count, each))
     )
     if len(allowed):
-        some = paired(integrand.catalogue, proposal, products, allowed, patterns, numbers[allowed], rng)
+        some = paired(catalogue, proposal, batch.products, allowed, patterns, numbers[allowed], rng)
         whole.waveforms[allowed], whole.ln_ratios[allowed], whole.ln_weights[allowed] = some[2:]
     return whole._replace(ln_weights=whole.ln_weights + ln_priors[:, None] - math.log(each))
+
+
+def _draw_pairs(
+    integrand: Integrand,
+    batches: list[Batch],
+    proposal: PatternProposal,
+    in_play: bool,
+    rng: np.random.Generator,
+) -> list[Pairs]:
+    """One hypothesis's, for each batch. They share its patterns."""
+    is_allowed = integrand.catalogue.odds_by_family(proposal.hypothesis) > 0
+    each = [
+        patterns_per_envelope(proposal, in_play, batch.cost) if is_allowed[batch.families].any() else 1
+        for batch in batches
+    ]
+    needed = max(len(batch.cube) // GROUPS * own for batch, own in zip(batches, each, strict=True))
+    patterns = proposal.draw(integrand.array, GROUPS * min(needed, max(POOL * max(each), LEAST_POOL)), rng)
+    return [
+        _pairs_of(integrand.catalogue, batch, proposal, patterns, own, rng)
+        for batch, own in zip(batches, each, strict=True)
+    ]
 
 
 def _draw_glitches(
@@ -238,44 +281,14 @@ def _draw_glitches(
     return snrs, ln_weights + glitch_ratios(products, snrs) if ln_priors.max() > LN_ZERO / 2 else ln_weights
 
 
-def _draw_batch(
-    integrand: Integrand, proposal: Proposal, counts: dict[int, int], cost: int, rng: np.random.Generator
-) -> Batch:
-    families, cube, functions, products, ln_density = _draw_envelopes(integrand, proposal, counts, rng)
-    catalogue = integrand.catalogue
-    ln_priors = (
-        ln_or_zero(h.odds * catalogue.shares(h.only))[families] + ln_density for h in catalogue.hypotheses
-    )
-    each = (
-        patterns_per_envelope(pattern, in_play, cost)
-        for pattern, in_play in zip(proposal.patterns, proposal.in_play, strict=True)
-    )
-    draw, streams = partial(_draw_pairs, integrand, products), rng.spawn(len(proposal.patterns))
-    pairs = side_by_side(draw, ln_priors, each, proposal.patterns, streams)
-    ln_glitches = ln_glitch_priors(catalogue, integrand.envelopes, families, cube) + ln_density[:, None]
-    return Batch(
-        cost,
-        families,
-        cube,
-        functions,
-        products,
-        ln_density,
-        pairs,
-        *_draw_glitches(catalogue, products, ln_glitches, rng),
-    )
-
-
 def draw_batches(
     integrand: Integrand, proposal: Proposal, count: int, rng: np.random.Generator
 ) -> list[Batch]:
-    """About `count` envelopes, with some of every family in every group."""
-    batches = []
-    for is_stationary, cost in ((False, 1), (True, STATIONARY_COST)):
-        counts = {
-            family: GROUPS * math.ceil(count * share / cost / GROUPS)
-            for family, share in enumerate(proposal.family_shares)
-            if integrand.envelopes.is_stationary(family) == is_stationary
-        }
-        if counts:
-            batches.append(_draw_batch(integrand, proposal, counts, cost, rng))
-    return batches
+    """About `count` envelopes, with some of every family in every group. The bursts are in the first batch."""
+    envelopes, alike = integrand.envelopes, defaultdict(list)
+    for family in range(len(envelopes.families)):
+        alike[_cost(envelopes, family), envelopes.has_past(family)].append(family)
+    batches = [_draw_envelopes(integrand, proposal, count, members, rng) for members in alike.values()]
+    draw, streams = partial(_draw_pairs, integrand, batches), rng.spawn(len(proposal.patterns))
+    pairs = side_by_side(draw, proposal.patterns, proposal.in_play, streams)
+    return [batch._replace(pairs=[own[i] for own in pairs]) for i, batch in enumerate(batches)]

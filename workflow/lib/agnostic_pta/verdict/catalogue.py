@@ -1,12 +1,12 @@
 """The explanations that compete for an event, and every prior of the verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from agnostic_pta.core import localised, patterns
+from agnostic_pta.core import localised, orbits, patterns
 from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.envelopes import Envelope, Localised, get_envelope
 from agnostic_pta.core.events import EventTerm, FreelyWeighted, Own, Shared, event_parameters
@@ -30,6 +30,10 @@ class Family:
     bounds: Mapping[str, Bounds] = field(default_factory=dict, compare=False)
     """Narrower ones for some of its parameters, by their roles."""
 
+    @property
+    def has_past(self) -> bool:
+        return isinstance(self.envelope, Localised) and self.envelope.has_past
+
     def parameters(self, array: CompressedArray) -> tuple[Parameter, ...]:
         is_localised = isinstance(self.envelope, Localised)
         usual = self.envelope.parameters(
@@ -45,9 +49,19 @@ BURSTS = (
     Family("ramp", localised.RAMP, 0.05),
     Family("decay", localised.DECAY, 0.05),
 )
-TONE = Family("tone", localised.TONE, 0.2)
-STATIONARY_SHARE = 0.1
-"""Of the envelope of the paper's model."""
+TONE = Family("tone", localised.TONE, 0.15)
+PERIODIC, INSPIRAL = "periodic", "inspiral"
+LINES = TONE.name, INSPIRAL
+"""The families that have one frequency at the Earth."""
+
+
+def lasting_families(array: CompressedArray, model: ModelSettings) -> tuple[Family, ...]:
+    return (
+        TONE,
+        Family("stationary", get_envelope(model.envelope), 0.1),
+        Family(PERIODIC, orbits.periodic(array.knots.n_frequencies), 0.05),
+        Family(INSPIRAL, orbits.inspiral(array.span), 0.15),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +71,20 @@ class Hypothesis:
     odds: float
     """Its prior odds against nothing."""
     terms: tuple[EventTerm, ...]
-    only: tuple[Family, ...] = ()
-    """The envelopes that it is limited to, if it is."""
+    only: tuple[str, ...] = ()
+    """The families that it is limited to, if it is."""
+
+    @property
+    def has_own_waveforms(self) -> bool:
+        return any(isinstance(term, Own) for term in self.terms)
+
+    @property
+    def has_pulsar_terms(self) -> bool:
+        return any(isinstance(term, Own) and term.towards for term in self.terms)
+
+    def allows(self, family: Family) -> bool:
+        """A wave's past reaches each pulsar by itself."""
+        return (not self.only or family.name in self.only) and (self.has_own_waveforms or not family.has_past)
 
     @property
     def is_coherent(self) -> bool:
@@ -67,11 +93,22 @@ class Hypothesis:
 
 
 HYPOTHESES = (
-    Hypothesis("linearly polarised source", "source", 0.55, (Shared(patterns.LINEAR_SOURCE),)),
-    Hypothesis("unpolarised source", "source", 0.25, (Shared(patterns.SOURCE),)),
-    # A burst reaches the pulsars centuries from its passage here, so only a tone has pulsar terms.
+    Hypothesis("linearly polarised source", "source", 0.45, (Shared(patterns.LINEAR_SOURCE),)),
+    Hypothesis("unpolarised source", "source", 0.1, (Shared(patterns.SOURCE),)),
     Hypothesis(
-        "source with pulsar terms", "source", 0.2, (Shared(patterns.SOURCE), Own(patterns.SOURCE)), (TONE,)
+        "elliptically polarised source",
+        "source",
+        0.1,
+        (Shared(patterns.ELLIPTICAL_SOURCE),),
+        (PACKET.name, TONE.name, PERIODIC),
+    ),
+    # A burst reaches the pulsars centuries from its passage here, so only a binary has pulsar terms.
+    Hypothesis(
+        "source with pulsar terms",
+        "source",
+        0.35,
+        (Shared(patterns.SOURCE), Own(patterns.SOURCE, towards=patterns.DIPOLE)),
+        (INSPIRAL, PERIODIC),
     ),
     Hypothesis("clock", "clock", 0.25, (Shared(patterns.CLOCK),)),
     Hypothesis("dipole", "ephemeris", 0.15, (Shared(patterns.DIPOLE),)),
@@ -118,7 +155,7 @@ class Catalogue:
     @classmethod
     def of(cls, array: CompressedArray, model: ModelSettings) -> Self:
         """The standard one, with the noise priors, envelope and background of the paper's model."""
-        families = *BURSTS, TONE, Family("stationary", get_envelope(model.envelope), STATIONARY_SHARE)
+        families = *BURSTS, *lasting_families(array, model)
         chosen = cls(HYPOTHESES, families, priors_of(paper_model(array, model).without_events().parameters))
         chosen = chosen.having_seen(0, len(array.pulsars))
         return replace(chosen, correlation_probability=1.0) if model.background == "hd" else chosen
@@ -146,10 +183,14 @@ class Catalogue:
         ln_ratios = np.sum(measured * expected / (1 + expected) - np.log1p(expected), axis=-1) / 2
         return ln_sum(ln_ratios + np.log(masses), axis=-1)
 
-    def shares(self, only: tuple[Family, ...] = ()) -> Array:
+    def shares(self, only: Collection[Family] | None = None) -> Array:
         """The prior probability of each family, if only some are allowed."""
-        shares = np.array([family.share * (not only or family in only) for family in self.families])
+        shares = np.array([family.share * (only is None or family in only) for family in self.families])
         return shares / max(shares.sum(), 1e-300)
+
+    def odds_by_family(self, hypothesis: Hypothesis) -> Array:
+        """Its prior odds with each family."""
+        return hypothesis.odds * self.shares(list(filter(hypothesis.allows, self.families)))
 
     def part_of(self, name: str, weights: Array) -> Hypothesis:
         """More of an event whose shared waveforms have these weights in the pulsars."""

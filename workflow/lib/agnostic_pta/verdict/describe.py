@@ -4,32 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from agnostic_pta.core.orbits import chirp_mass
 from agnostic_pta.core.patterns import SKY, SOURCE
 from agnostic_pta.core.physics import DAY, SIGNAL_PERIOD_IN_SPANS, Array
 from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.inference.importance import Indices, normalised
 from agnostic_pta.support.weights import resample
+from agnostic_pta.verdict.catalogue import INSPIRAL, PERIODIC
 from agnostic_pta.verdict.envelopes import Envelopes
 from agnostic_pta.verdict.features import CARRIER_SNR, Feature
 from agnostic_pta.verdict.place import Evidence, Place
-from agnostic_pta.verdict.records import Event, Measured, Shape
+from agnostic_pta.verdict.records import ChirpMass, Event, Measured, Shape
 
 SOURCE_SAMPLES = 600
+MASS_LEVEL, WIDEST_MASS_RATIO = 0.9, 5.0
+"""A chirp mass is given if its interval at this level is narrower than this. The prior's is up to 190."""
 
 
 def envelope_table(envelopes: Envelopes, families: Indices, cube: Array) -> pd.DataFrame:
-    """Each sample's family, and its time, duration and carrier where it has them."""
+    """Each sample's family, and its time, duration, carrier and chirp mass where it has them."""
     knots = envelopes.array.knots
-    time, log_duration, frequency = (
-        envelopes.by_role(role, families, cube) for role in ("time", "log_duration", "frequency")
+    time, log_duration, harmonic, mass = (
+        envelopes.by_role(role, families, cube) for role in ("time", "log_duration", "frequency", "mass")
     )
+    frequency = harmonic / (SIGNAL_PERIOD_IN_SPANS * knots.span)
     return pd.DataFrame(
         {
             "envelope": [envelopes.families[family].name for family in families],
             "mjd": (knots.start + time * knots.span) / DAY,
             "duration_days": knots.days(10**log_duration),
-            "carrier_nhz": 1e9 * frequency / (SIGNAL_PERIOD_IN_SPANS * knots.span),
+            "carrier_nhz": 1e9 * frequency,
+            "chirp_mass": np.where(np.isnan(mass), np.nan, chirp_mass(mass, frequency, knots.span)),
         }
     )
 
@@ -45,17 +52,32 @@ def peak_frequency(envelopes: Envelopes, noise: InnerProducts, signal: Array) ->
     return float(1e9 * harmonics[power.argmax()] / knots.span)
 
 
+def _quantiles(values: pd.Series, weights: Array, is_used: NDArray[np.bool_], *levels: float) -> Array:
+    return np.quantile(values[is_used], levels, weights=weights[is_used], method="inverted_cdf")
+
+
+def chirp_mass_of(posterior: pd.DataFrame) -> ChirpMass:
+    """From `source_samples`. It is empty unless the data constrain it."""
+    masses = posterior["chirp_mass"].dropna()
+    if len(masses) < MASS_LEVEL * len(posterior):
+        return ChirpMass()
+    low, median, high = masses.quantile([(1 - MASS_LEVEL) / 2, 0.5, (1 + MASS_LEVEL) / 2])
+    return ChirpMass(median, low, high) if high < WIDEST_MASS_RATIO * low else ChirpMass()
+
+
 def shape_of(samples: pd.DataFrame, weights: Array, snr: float, frequency_nhz: float) -> Shape:
     """From an `envelope_table` with these weights."""
     envelope = str(pd.Series(weights).groupby(samples["envelope"]).sum().idxmax())
+    if envelope in (INSPIRAL, PERIODIC):  # The peak may be a pulsar term's, or a harmonic.
+        is_own = (samples["envelope"] == envelope).to_numpy()
+        frequency_nhz = float(_quantiles(samples["carrier_nhz"], weights, is_own, 0.5)[0])
     is_localised = samples["mjd"].notna().to_numpy()
     shape = Shape(snr, frequency_nhz, envelope, float(weights[is_localised].sum()))
     if shape.localised_probability <= 0.5:
         return shape
 
     def quantiles(column: str, *levels: float) -> Array:
-        values = samples[column][is_localised]
-        return np.quantile(values, levels, weights=weights[is_localised], method="inverted_cdf")
+        return _quantiles(samples[column], weights, is_localised, *levels)
 
     (early, middle, late), (duration,) = quantiles("mjd", 0.16, 0.5, 0.84), quantiles("duration_days", 0.5)
     # One sample may carry nearly all the weight, and then has no spread to show.

@@ -42,6 +42,9 @@ class Envelopes:
     def is_stationary(self, family: int) -> bool:
         return isinstance(self.families[family].envelope, Stationary)
 
+    def has_past(self, family: int) -> bool:
+        return self.families[family].has_past
+
     def points(self, family: int, cube: Array) -> Array:
         return from_cube([parameter.bounds for parameter in self._parameters[family]], cube)
 
@@ -77,10 +80,9 @@ class Envelopes:
         moved = (cube[:, None] + step * np.eye(size + 1, size, -1)).reshape(-1, size)
         envelope = self.families[family].envelope
         assert not isinstance(envelope, Stationary)
-        shapes = envelope.functions(self.array.knots.times, self.points(family, moved))[..., :2].swapaxes(
-            1, 2
-        )
-        weighted = (shapes.reshape(-1, len(metric)) @ metric).reshape(count, size + 1, 2, -1)
+        functions = envelope.functions(self.array.knots.times, self.points(family, moved))
+        shapes = functions[..., : envelope.n_plain].swapaxes(1, 2)
+        weighted = (shapes.reshape(-1, len(metric)) @ metric).reshape(count, size + 1, envelope.n_plain, -1)
         shapes = shapes.reshape(weighted.shape).swapaxes(2, 3)
         norms = np.sum((weighted @ shapes) ** 2, axis=(2, 3))
         overlaps = np.sum((weighted[:, :1] @ shapes[:, 1:]) ** 2, axis=(2, 3))

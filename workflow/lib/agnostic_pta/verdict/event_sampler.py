@@ -13,6 +13,7 @@ from agnostic_pta.inference.mixture import fit_mixture, uniform
 from agnostic_pta.support.progress import side_by_side
 from agnostic_pta.support.weights import resample
 from agnostic_pta.verdict.batches import (
+    STATIONARY_COST,
     Batch,
     Integrand,
     Proposal,
@@ -148,7 +149,7 @@ def _with_envelopes(
 def _anchors(
     batches: list[Batch], weights: Array, rng: np.random.Generator
 ) -> Iterator[tuple[Batch, Indices]]:
-    """A few envelopes, drawn by these weights, and at least one of each batch that the weights allow.
+    """A few envelopes, drawn by these weights, and a stationary one if the weights allow it.
 
     The scan has no stationary envelope, so its anchor is what finds a stationary source's direction.
     """
@@ -156,7 +157,7 @@ def _anchors(
     for batch in batches:
         own = weights[start : (stop := start + len(batch.cube))]
         drawn = chosen[(chosen >= start) & (chosen < stop)] - start
-        if own.any():
+        if len(drawn) or (batch.cost == STATIONARY_COST and own.any()):
             yield batch, drawn if len(drawn) else np.array([own.argmax()])
         start = stop
 
@@ -184,9 +185,9 @@ def _refitted_pattern(
     if not weights.any():
         return pattern
     count = max(patterns_per_envelope(pattern, in_play, 1, ANCHOR_EFFORT), 32)
-    drawn = pattern.draw(integrand.array.positions, count, rng)
+    drawn = pattern.draw(integrand.array, count, rng)
     if loud_envelope is not None:
-        drawn = pattern.with_best_fits(drawn, integrand.array.positions, loud_envelope, rng)
+        drawn = pattern.with_best_fits(drawn, integrand.array, loud_envelope, rng)
     posteriors = np.zeros(count)
     for batch, chosen in _anchors(batches, weights, rng):
         used = max(patterns_per_envelope(pattern, in_play, batch.cost, ANCHOR_EFFORT), 32 // batch.cost)
@@ -280,8 +281,10 @@ class EventSampler:
         )
         rows = []
         for hypothesis in catalogue.hypotheses:
-            ln_priors = ln_or_zero(hypothesis.odds * catalogue.shares(hypothesis.only))[families]
-            rows.append(ln_priors + (coherent if hypothesis.is_coherent else incoherent))
+            ln_priors = ln_or_zero(catalogue.odds_by_family(hypothesis))[families]
+            # Pulsar terms at other frequencies leave the Earth term coherent.
+            otherwise = np.logaddexp(coherent, incoherent) if hypothesis.has_pulsar_terms else incoherent
+            rows.append(ln_priors + (coherent if hypothesis.is_coherent else otherwise))
         return EnvelopePool(families, cube, np.array(rows + alone), 1 / np.bincount(families)[families], 1)
 
     def _first_proposal(self) -> Proposal:

@@ -185,8 +185,9 @@ class _Search:
         while True:
             if self.take(rest := self.weigh_beside(self.features), room, least_snr):
                 continue
-            numbers = {feature.number for feature in self.features}
+            numbers, of_rest = {feature.number for feature in self.features}, self.noise
             self.settle()
+            self.noise = of_rest  # What was weighed again has left the noise of an array that still holds it.
             is_rough = self.weighings < MOST_WEIGHINGS and self.goal().has_outgrown(rest.place)
             if is_rough or numbers != {feature.number for feature in self.features}:
                 continue

@@ -11,6 +11,7 @@ import numpy as np
 
 from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.events import shared_roots
+from agnostic_pta.core.orbits import EARTH_FUNCTIONS
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.inference.importance import Indices, normalised
@@ -59,7 +60,12 @@ def hold_event(
 ) -> Held:
     """`weights` are those of the evidence's samples. The posterior mean is among the roots."""
     samples, (chosen, functions) = evidence.samples, _few_envelopes(evidence, weights, envelopes, rng)
-    shared = [shared_roots(samples.weights[i], own) for i, own in zip(chosen, functions, strict=True)]
+    shared = [
+        shared_roots(
+            samples.weights[i], own[:EARTH_FUNCTIONS] if envelopes.has_past(samples.families[i]) else own
+        )
+        for i, own in zip(chosen, functions, strict=True)
+    ]
     own = {
         int(a): np.vstack([evidence.signal[a], *map(np.multiply, np.sqrt(samples.own[chosen, a]), functions)])
         for a in np.flatnonzero(samples.own[chosen].any(axis=0))

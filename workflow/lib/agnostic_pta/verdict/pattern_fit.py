@@ -11,7 +11,7 @@ from agnostic_pta.core.physics import Array
 from agnostic_pta.inference.mixture import from_cube
 from agnostic_pta.verdict.scan import sobol_points
 
-POINTS_PER_AXIS = 16
+POINTS_PER_AXIS, MOST_POINTS = 16, 4096
 CLIMBERS, TRIES, STEPS = 32, 16, 6
 """So many of a grid's best points each try so many neighbours, at distances that halve so many times."""
 RIDGE = 1e-3
@@ -40,7 +40,7 @@ def best_patterns(
         normal += 1e-9 * powers.sum() * np.eye(weights.shape[1])
         return np.sum(projected * np.linalg.solve(normal, projected[..., None])[..., 0], axis=1)
 
-    grid = sobol_points(size, POINTS_PER_AXIS**size)
+    grid = sobol_points(size, min(POINTS_PER_AXIS**size, MOST_POINTS))
     points = grid[np.argsort(-explained(grid))[:CLIMBERS]]
     for step in 0.5 ** np.arange(1, STEPS + 1) / POINTS_PER_AXIS:
         moves = step * rng.standard_normal((len(points), TRIES, size)) * (np.arange(TRIES) > 0)[:, None]

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.events import Couplings, FreelyWeighted, Shared, couplings, event_parameters
 from agnostic_pta.core.physics import Array
 from agnostic_pta.inference.mixture import KernelMixture, fit_mixture, from_cube, uniform
 from agnostic_pta.verdict.catalogue import Hypothesis
 from agnostic_pta.verdict.pattern_fit import best_patterns
 
-RESOLUTION = {"cos_theta": 0.16, "phi": 0.07, "psi": 0.2}
+RESOLUTION = {"cos_theta": 0.16, "phi": 0.07, "psi": 0.2, "cos_inclination": 0.25}
 """In the unit cube: steps that change a pattern by about its own size."""
 PRESENCE_WIDTH, STRENGTH_WIDTH = 0.2, 0.3
 """However loud an event is, these stay uncertain. The second is a share of the prior above the strength."""
@@ -40,14 +41,12 @@ class PatternProposal(NamedTuple):
     def parameters(self, cube: Array) -> Array:
         return from_cube([p.bounds for p in event_parameters(self.hypothesis.terms)], cube[:, 1:])
 
-    def draw(self, positions: Array, count: int, rng: np.random.Generator) -> PatternDraws:
+    def draw(self, array: CompressedArray, count: int, rng: np.random.Generator) -> PatternDraws:
         cube, ln_weights = self.mixture.draw(count, rng)
-        return PatternDraws(
-            cube, couplings(self.hypothesis.terms, positions, self.parameters(cube)), ln_weights
-        )
+        return PatternDraws(cube, couplings(self.hypothesis.terms, array, self.parameters(cube)), ln_weights)
 
     def with_best_fits(
-        self, drawn: PatternDraws, positions: Array, products: Array, rng: np.random.Generator
+        self, drawn: PatternDraws, array: CompressedArray, products: Array, rng: np.random.Generator
     ) -> PatternDraws:
         """The first draws give way to the patterns that best fit one envelope with these products."""
         term = self.hypothesis.terms[0]
@@ -55,11 +54,9 @@ class PatternProposal(NamedTuple):
             return drawn
         cube, ln_weights = drawn.cube.copy(), drawn.ln_weights.copy()
         inner, overlaps = products[:, : products.shape[2]], products[:, -1]
-        cube[:BEST_FITS, 1:] = best_patterns(term.pattern, positions, inner, overlaps, BEST_FITS, rng)
+        cube[:BEST_FITS, 1:] = best_patterns(term.pattern, array.positions, inner, overlaps, BEST_FITS, rng)
         cube[:BEST_FITS, 0], ln_weights[:BEST_FITS] = np.median(cube[:, 0]), np.median(ln_weights)
-        return PatternDraws(
-            cube, couplings(self.hypothesis.terms, positions, self.parameters(cube)), ln_weights
-        )
+        return PatternDraws(cube, couplings(self.hypothesis.terms, array, self.parameters(cube)), ln_weights)
 
     def refitted(
         self, cube: Array, weights: Array, width: float, prior_share: float, rng: np.random.Generator

@@ -43,6 +43,15 @@ class Position:
 
 
 @dataclass(frozen=True)
+class ChirpMass:
+    """In suns, and redshifted: the median and the 90% interval."""
+
+    chirp_mass: float | None = None
+    chirp_mass_low: float | None = None
+    chirp_mass_high: float | None = None
+
+
+@dataclass(frozen=True)
 class Event:
     """Something that several pulsars share."""
 
@@ -58,6 +67,7 @@ class Event:
     scale: float
     """By which the residuals were multiplied for its weighing."""
     position: Position | None = None
+    mass: ChirpMass | None = None
     instrument: str | None = None
     false_alarm_probability: float | None = None
     """Of the best candidate, and of any other that has the odds of a source."""
@@ -78,6 +88,7 @@ class Event:
             "converged": self.converged,
             "weighed_at_snr": self.scale * self.shape.snr,
             **(asdict(self.position) if self.position else {}),
+            **(asdict(self.mass) if self.mass else {}),
         }
 
 

@@ -89,7 +89,8 @@ def _event(
     sky = sky_map(posterior)
     ra, dec = sky.peak
     position = Position(math.sin(math.radians(dec)), math.radians(ra), ra, dec, sky.area(0.9), absorbed)
-    return replace(record, position=position), tables | {"posterior": posterior, "waveform": waveform}
+    record = replace(record, position=position, mass=describe.chirp_mass_of(posterior))
+    return record, tables | {"posterior": posterior, "waveform": waveform}
 
 
 def _caveats(found: Findings, decision: Decision) -> list[Caveat]:

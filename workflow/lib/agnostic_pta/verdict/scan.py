@@ -20,13 +20,21 @@ SNR_SQUARED, SHARE_SNR_SQUARED = 50.0, 6.0
 """What is assumed of an event near the threshold, and of its share in one of many pulsars."""
 PATTERN_BANKS = ((LINEAR_SOURCE, 256), (DIPOLE, 32), (CLOCK, 1))
 """Each with its number of points."""
-BANK_PER_FREQUENCY = {"packet": 10, "step": 1, "ramp": 0.2, "decay": 1, "tone": 1}
-"""How many envelopes cover a family, for each frequency k/3T of the band."""
+BANKS = {
+    "packet": (10, 2),
+    "step": (1, 2),
+    "ramp": (0.2, 2),
+    "decay": (1, 2),
+    "tone": (1, 2),
+    "periodic": (0.5, 8),
+    "inspiral": (0.5, 2),
+}
+"""How many envelopes cover a family, for each frequency k/3T of the band; and how many functions they have."""
 CHUNK = 96
 
 
 class Scan(NamedTuple):
-    """Rough values of ln Λ for each envelope of a bank, from two functions taken as independent."""
+    """Rough values of ln Λ for each envelope of a bank, from a few functions taken as independent."""
 
     cube: Array
     coherent: Array
@@ -64,8 +72,8 @@ def scan(
     noise: InnerProducts, envelopes: Envelopes, family: int, rng: np.random.Generator, least: int = 32
 ) -> Scan:
     """Of a localised family, with a bank that covers it and has at least so many envelopes."""
-    array = envelopes.array
-    count = math.ceil(BANK_PER_FREQUENCY[envelopes.families[family].name] * array.knots.n_frequencies)
+    array, (per_frequency, n_functions) = envelopes.array, BANKS[envelopes.families[family].name]
+    count = math.ceil(per_frequency * array.knots.n_frequencies)
     cube = (
         sobol_points(envelopes.sizes[family], max(count, least)) + rng.random(envelopes.sizes[family])
     ) % 1
@@ -74,7 +82,7 @@ def scan(
     weights = np.broadcast_to(weights, (len(noise.residuals), weights.shape[1]))
 
     def scanned(some: Indices) -> tuple[Array, Array, Array]:
-        whitened = noise.whiten_in_all(envelopes.functions(family, cube[some])[:, :2])
+        whitened = noise.whiten_in_all(envelopes.functions(family, cube[some])[:, :n_functions])
         overlaps = np.einsum("efak,ak->efa", whitened, noise.residuals)
         norms = np.einsum("efak,efak->efa", whitened, whitened) + np.float32(1e-20)
         split = norms.sum(axis=2, keepdims=True) / norms.sum(axis=(1, 2), keepdims=True)

@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from agnostic_pta.core.event_waveforms import draw_coefficients, draw_free_weights, draw_standard_normal
-from agnostic_pta.core.events import Couplings
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.inference.importance import GROUPS, Indices, ess, ln_sum, normalised, resample_in_groups
@@ -125,13 +124,15 @@ def _batch_signals(
     """The parts of `EventSamples`, and then the two kinds of `Signals`, for these envelopes and patterns."""
     pairs, products = batch.pairs[h], batch.products.products[which]
     numbers = pairs.numbers[which, draws]
-    cube, unit = pairs.patterns.cube[numbers], pairs.patterns.couplings.at(numbers)
+    cube, unit = (
+        pairs.patterns.cube[numbers],
+        pairs.patterns.couplings.for_envelope(batch.products.has_past).at(numbers),
+    )
     if proposal.patterns[h].has_free_weights:
         seen, drawn = draw_free_weights(products, pairs.waveforms[which, draws], rng)
     else:
         powers = np.sum(unit.variances * batch.products.powers[which], axis=1)
-        scale = integrand.catalogue.snr(cube[:, 0]) / np.sqrt(powers)
-        seen = Couplings(scale[:, None, None] * unit.weights, scale[:, None] ** 2 * unit.own, unit.presence)
+        seen = unit.times(integrand.catalogue.snr(cube[:, 0]) / np.sqrt(powers))
         drawn = draw_coefficients(products, seen, rng)
     functions = batch.functions[which]
     used = functions.shape[1]

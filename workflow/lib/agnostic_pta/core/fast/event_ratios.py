@@ -36,6 +36,9 @@ class EnvelopeProducts(NamedTuple):
     array_products: Array
     """(envelopes, m, m): <L|L> summed over the pulsars, under the same noise as `powers`."""
 
+    has_past: bool = False
+    """As in their `Localised`."""
+
     @property
     def size(self) -> int:
         return self.products.shape[3]
@@ -70,22 +73,40 @@ def _ln_ratio(matrix: Array, diagonal: Array, b: Array, work: Array, size: int) 
 
 
 @kernel
+def _own_ratio(
+    products: Array, variances: Array, scale: float, diagonal: Array, b: Array, work: Array
+) -> float:
+    """`_ln_ratio` of one pulsar's own waveform. Its functions may share one of the `variances`."""
+    m, ln_det = products.shape[1], 0.0
+    each = m // len(variances)
+    for k in range(len(variances)):
+        precision = 1 / (scale**2 * variances[k] + 1e-60)
+        ln_det += each * math.log(precision)
+        for i in range(k * each, (k + 1) * each):
+            diagonal[i], b[i] = precision, products[len(products) - 1, i]
+    return _ln_ratio(products, diagonal, b, work, m) + ln_det / 2
+
+
+@kernel
 def _without_own(products: Array, solved: Array, work: Array, out: Array) -> None:
-    """One pulsar's <L|L> and <r|L> with its own waveform in the noise, from what `_ln_ratio` has left."""
-    m = products.shape[1]
-    for j in range(0, m, TILE):
+    """One pulsar's <L|L> and <r|L> with its own waveform in the noise, from what `_ln_ratio` has left.
+
+    They are of as many functions as `out` has columns.
+    """
+    m, kept = products.shape[1], out.shape[1]
+    for j in range(0, kept, TILE):
         for i in range(0, m, TILE):
             tile = tiles.subtract_product(tiles.load(products, i, j), work, 0, i, i, m + j)
             tiles.store(tiles.solve(tile, work, i), work, i, m + j)
-    for j in range(0, m, TILE):
-        for i in range(0, m, TILE):
+    for j in range(0, kept, TILE):
+        for i in range(0, kept, TILE):
             tiles.store(
                 tiles.subtract_product(tiles.load(products, i, j), work, 0, m, m + i, m + j), out, i, j
             )
-    for j in range(m):
-        out[m, j] = products[len(products) - 1, j]
+    for j in range(kept):
+        out[kept, j] = products[len(products) - 1, j]
         for i in range(m):
-            out[m, j] -= solved[i] * work[i, m + j]
+            out[kept, j] -= solved[i] * work[i, m + j]
 
 
 @kernel
@@ -114,30 +135,52 @@ def _shared_products(
             tiles.store(tiles.subtract_product(tile, explained, 0, others, i, j), work, i, j)
 
 
+@kernel
+def _tie_in_quadrature(work: Array, b: Array, m: int) -> None:
+    """From the products of two waveforms of m functions to those of the first, which the second follows."""
+    for i in range(m):
+        sign, partner = 1 - 2 * (i % 2), m + (i ^ 1)
+        b[i] += sign * b[partner]
+        for j in range(i - i % TILE, m):
+            other_sign, other = 1 - 2 * (j % 2), m + (j ^ 1)
+            mixed = other_sign * work[i, other] + sign * work[j, partner]
+            work[i, j] += mixed + sign * other_sign * work[partner, other]
+
+
+@kernel
+def _keep_first(work: Array, b: Array, size: int, m: int, used: int) -> None:
+    """Leave each waveform the first `used` of its m functions."""
+    for i in range(size):
+        if i % m >= used:
+            b[i] = 0.0
+            for j in range(size):
+                work[i, j] = work[j, i] = 0.0
+
+
 @entry
 def _fill(
     products: Array,
     powers: Array,
     pairs: tuple[np.ndarray, np.ndarray],
     draws: tuple[Array, Array, Array, Array, Array],
+    in_quadrature: bool,
+    n_shared_functions: int,
     scratch: tuple[Array, Array, Array, Array, Array, Array],
     out: Array,
 ) -> None:
     (weights, own, presence, variances, snr), (work, reduced, explained, b, diagonal, ones) = draws, scratch
-    m, n_pulsars = products.shape[1], powers.shape[1]
+    m, n_pulsars = reduced.shape[1], powers.shape[1]
     rows, size = len(products) // powers.size, m * weights.shape[1]
     for pair in range(len(out)):
         e, d, power, has_own = pairs[0][pair], pairs[1][pair], 0.0, False
         for a in range(n_pulsars):
             power += variances[d, a] * powers[e, a]
-            has_own |= own[d, a] > 0
+            has_own |= own[d, a, own.shape[2] - 1] > 0
         scale, total = snr[d] / math.sqrt(power), 0.0
         envelope = products[e * n_pulsars * rows : (e + 1) * n_pulsars * rows]
         for a in range(n_pulsars if has_own else 0):
-            pulsar, precision = envelope[a * rows : (a + 1) * rows], 1 / (scale**2 * own[d, a] + 1e-60)
-            for i in range(m):
-                diagonal[i], b[i] = precision, pulsar[rows - 1, i]
-            ratio = _ln_ratio(pulsar, diagonal, b, work, m) + m / 2 * math.log(precision)
+            pulsar = envelope[a * rows : (a + 1) * rows]
+            ratio = _own_ratio(pulsar, own[d, a], scale, diagonal, b, work)
             if presence[d] < 1:
                 ratio += math.log(presence[d] + (1 - presence[d]) * math.exp(min(-ratio, 500.0)))
             total += ratio
@@ -145,7 +188,10 @@ def _fill(
                 _without_own(pulsar, b, work, reduced[a * (m + 1) : (a + 1) * (m + 1)])
         if size:
             _shared_products(reduced if has_own else envelope, weights[d], scale, explained, work, b)
-            total += _ln_ratio(work, ones, b, work, size)
+            _keep_first(work, b, size, m, n_shared_functions)
+            if in_quadrature:
+                _tie_in_quadrature(work, b, m)
+            total += _ln_ratio(work, ones, b, work, m if in_quadrature else size)
         out[pair] = total
 
 
@@ -159,12 +205,15 @@ def event_ratios(
     """
     which, draws = np.broadcast_arrays(which, draws)
     (_, n_pulsars, rows, m), out = envelopes.products.shape, np.empty(which.shape)
-    size = max(2, seen.weights.shape[1]) * m
-    matrices = aligned_zeros(size, size), aligned_zeros(n_pulsars * (m + 1), m), aligned_zeros(rows, size)
+    seen = seen.for_envelope(envelopes.has_past)
+    size, shared = max(2, seen.weights.shape[1]) * m, seen.n_shared_functions(m)
+    reduced = aligned_zeros(n_pulsars * (padded(shared) + 1), padded(shared))
+    matrices = aligned_zeros(size, size), reduced, aligned_zeros(rows, size)
     scratch = *matrices, np.zeros(size), np.zeros(m), np.ones(size)
-    parts = tuple(np.ascontiguousarray(part) for part in (*seen, seen.variances, snr))
-    pairs = which.flatten(), draws.flatten()
-    _fill(envelopes.products.reshape(-1, m), envelopes.powers, pairs, parts, scratch, out.reshape(-1))
+    given = seen.weights, seen.own_by_function, seen.presence, seen.variances, snr
+    parts, pairs = tuple(map(np.ascontiguousarray, given)), (which.flatten(), draws.flatten())
+    products = envelopes.products.reshape(-1, m)
+    _fill(products, envelopes.powers, pairs, parts, seen.in_quadrature, shared, scratch, out.reshape(-1))
     return np.nan_to_num(out, nan=LN_UNSTABLE)
 
 

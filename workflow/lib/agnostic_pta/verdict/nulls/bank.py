@@ -122,9 +122,11 @@ class Bank:
 
     @classmethod
     def of(cls, noise: InnerProducts, catalogue: Catalogue, envelopes: Envelopes) -> Self:
-        """Of the catalogue's localised families."""
+        """Of the catalogue's bursts and tones."""
         regions, families, cubes = [], [], []
-        for family in (f for f in range(len(catalogue.families)) if not envelopes.is_stationary(f)):
+        for family in (
+            f for f in range(len(catalogue.families)) if catalogue.families[f].name in PER_FREQUENCY
+        ):
             cube = _points(envelopes, family)
             regions += np.split(envelopes.functions(family, cube)[:, :2], len(cube) // REGION)
             families.append(np.full(len(cube), family))

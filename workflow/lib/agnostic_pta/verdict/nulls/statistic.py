@@ -113,6 +113,7 @@ class Statistic:
         odds = {hypothesis.name: hypothesis.odds for hypothesis in catalogue.hypotheses}
         # The bank's priors give tones their share of all the envelopes, but pulsar terms have tones alone.
         odds["source with pulsar terms"] /= catalogue.shares()[catalogue.families.index(TONE)]
+        odds["unpolarised source"] += odds.pop("elliptically polarised source")
         odds["dipole"] += odds.pop("rotating dipole")
         dipoles, clock = pattern_weights(DIPOLE, positions, COARSE_SKY), pattern_weights(CLOCK, positions, 1)
         ln_odds = {name: math.log(value) for name, value in odds.items()}
