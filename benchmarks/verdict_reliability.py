@@ -1,6 +1,6 @@
 """Whether the verdict holds: from seed to seed, for loud bursts and overlapping events, and in faulty noise.
 
-    python benchmarks/verdict_reliability.py seeds loud overlap noise faint alarms
+    python benchmarks/verdict_reliability.py seeds loud overlap noise faint alarms binaries
     python benchmarks/verdict_reliability.py arrays --array NAME FOLDER NOISE [NOISE] [--array ...]
 
 Each verdict is kept in --store, so several commands can share the work, and a later one adds to it.
@@ -19,8 +19,12 @@ import common
 import numpy as np
 
 from agnostic_pta.core.physics import YEAR
+from agnostic_pta.core.waveforms import time_to_merger
 from agnostic_pta.noise import ArrayNoise, array_noise
 from agnostic_pta.noise.check import load_checked
+from agnostic_pta.products.skymap import sky_map
+from agnostic_pta.results import outputs
+from agnostic_pta.results.verdict import Verdict
 from agnostic_pta.settings.config import Analysis
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings, TrialSettings
 from agnostic_pta.simulate.injection import inject
@@ -68,6 +72,8 @@ FAULTY_NOISE = [*((name, None) for name in FAULTS), ("all together", 15), ("clea
 """With the S/N of a packet, or the name of another signal."""
 RARE = 0.05, 0.01
 UNDER = [f"False-alarm probability under {level}" for level in RARE]
+BINARIES = {"circular": ("evolving_binary", (5, 50)), "eccentric": ("eccentric_binary", (10, 25))}
+"""With the bounds in nHz of twice the orbit's frequency, which is log-uniform."""
 FAINT_SNRS = (5, 6, 7, 8, 9)
 FEW_TRIALS = {"null_trials": 20}
 """For a table of Bayes factors, which the nulls do not change."""
@@ -108,6 +114,7 @@ def stored_verdict(
     array: Callable[[], ArrayNoise],
     seed: int,
     correlations: bool = False,
+    further_keys: Callable[[Verdict], Record] = lambda verdict: {},
     **settings: Any,
 ) -> Record | None:
     """None while another command is working on it. `settings` are the verdict's."""
@@ -118,7 +125,8 @@ def stored_verdict(
         return json.loads(file.read_text() or "null")
     try:
         analysis = Analysis(seed=seed, verdict=settings)
-        record = dict(make_verdict(array(), analysis, with_maps=False, with_correlations=correlations))
+        verdict = make_verdict(array(), analysis, with_maps=False, with_correlations=correlations)
+        record = dict(verdict) | further_keys(verdict)
     except BaseException:
         file.unlink()
         raise
@@ -254,16 +262,77 @@ def faint_rows(judge: Judge, count: int) -> Iterator[list[str]]:
         yield [label, str(len(found)), str(np.sum(ln_bayes_factors > np.log(10))), f"{half:.2f}"]
 
 
+class Binary:
+    """One of S/N 15 in a realistic array."""
+
+    def __init__(self, name: str, band_nhz: tuple[float, float], seed: int) -> None:
+        frequency = np.exp(np.random.default_rng([seed, 1]).uniform(*np.log(band_nhz)))
+        self._trial, self._seed = TrialSettings(name=name, snr=15, frequency_nhz=frequency), seed
+
+    def array(self) -> ArrayNoise:
+        settings, quiet = Analysis(noise="standard").noise, realistic_array(self._seed)
+        pulsars, truth = inject(quiet, None, settings, trials=[self._trial], seed=self._seed)
+        [self._truth], model = truth["trials"], array_noise(pulsars, settings)
+        self._middle = model.start + model.span / 2
+        return model
+
+    def _frequency_nhz(self) -> float:
+        """The fundamental, or the frequency in the middle of the span."""
+        orbit, given = self._truth["orbit"], self._truth["frequency_nhz"]
+        if "log10_mc" not in orbit:
+            return given / 2
+        to_merger = time_to_merger(1e-9 * given, 10 ** orbit["log10_mc"])
+        return given * (1 - (self._middle - orbit["t0"]) / to_merger) ** (-3 / 8)
+
+    def is_inside(self, verdict: Verdict) -> Record:
+        """Whether each 90% region of the loudest source holds the truth, where there is such a region."""
+        sources = [(n, event) for n, event in enumerate(verdict.events, 1) if event["kind"] == "source"]
+        if not sources:
+            return {"inside": {}}
+        (number, event), truth = sources[0], self._truth
+        posterior = verdict.tables[f"{outputs.event_stem(number)}_posterior"]
+        low, high = posterior["carrier_nhz"].quantile([0.05, 0.95])
+        inside = {
+            "Position": bool(sky_map(posterior).credible_level(truth["cos_theta"], truth["phi"]) <= 0.9),
+            "Frequency": bool(low <= self._frequency_nhz() <= high),
+        }
+        if event["chirp_mass"] and "log10_mc" in truth["orbit"]:
+            mass = 10 ** truth["orbit"]["log10_mc"]
+            inside["Chirp mass"] = bool(event["chirp_mass_low"] <= mass <= event["chirp_mass_high"])
+        return {"inside": inside}
+
+
+def binary_rows(judge: Judge, count: int) -> Iterator[list[str]]:
+    regions = "Position", "Frequency", "Chirp mass"
+    inside = (f"{region} inside its 90% region" for region in regions)
+    yield ["Binaries", "Arrays", "With an event", "Odds above 10", "`source`", *inside, "CPU (s)"]
+    for label, (name, band) in BINARIES.items():
+        cases = {seed: Binary(name, band, seed) for seed in range(FIRST_LOUD_SEED, FIRST_LOUD_SEED + count)}
+        verdicts = (judge(label, one.array, seed, further_keys=one.is_inside) for seed, one in cases.items())
+        found = list(filter(None, verdicts))
+        counts = (
+            len(found),
+            sum(bool(one["events"]) for one in found),
+            sum(one["candidate"]["ln_source_odds"] > np.log(10) for one in found),
+            sum(one["verdict"] == "source" for one in found),
+        )
+        held = ([one["inside"][region] for one in found if region in one["inside"]] for region in regions)
+        shares = (f"{sum(own)} of {len(own)}" if own else "" for own in held)
+        yield [label, *map(str, counts), *shares, f"{np.median([one['cpu_seconds'] for one in found]):.0f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
-        "tables", nargs="+", choices=("seeds", "arrays", "loud", "overlap", "noise", "faint", "alarms")
+        "tables",
+        nargs="+",
+        choices=("seeds", "arrays", "loud", "overlap", "noise", "faint", "alarms", "binaries"),
     )
     parser.add_argument("--array", nargs="+", action="append", default=[], metavar="WORD")
     parser.add_argument(
         "--count",
         type=int,
-        help="of seeds or realisations (default: 5 for arrays, 40 for noise, faint and alarms, or 20)",
+        help="of seeds or realisations (default: 5 for arrays, 20 for seeds, loud and overlap, or 40)",
     )
     parser.add_argument("--store", type=Path, default=Path("results", "benchmarks", "verdict"))
     arguments = parser.parse_args()
@@ -278,6 +347,7 @@ def main() -> None:
         "overlap": overlap_rows(judge, count or 20),
         "noise": noise_rows(judge, count or 40),
         "alarms": alarm_rows(judge, count or 40),
+        "binaries": binary_rows(judge, count or 40),
         "faint": faint_rows(judge, count or 40),
     }
     for name in arguments.tables:

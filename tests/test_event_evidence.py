@@ -16,9 +16,10 @@ from scipy.stats import qmc
 
 from agnostic_pta.core import direct
 from agnostic_pta.core.array import column_variances
-from agnostic_pta.core.event_waveforms import weight_posteriors
+from agnostic_pta.core.event_waveforms import draw_coefficients, weight_posteriors
 from agnostic_pta.core.events import Couplings, EventAt, couplings, event_parameters, shared_roots
 from agnostic_pta.core.fast.event_ratios import event_ratios
+from agnostic_pta.core.orbits import DELAYS
 from agnostic_pta.core.parameters import Parameter
 from agnostic_pta.core.physics import antenna_patterns
 from agnostic_pta.core.products import InnerProducts
@@ -45,6 +46,7 @@ from agnostic_pta.verdict.envelopes import Envelopes
 N, POINTS = 4, 2**12
 COMMON, FLAT = {"crn_log10_A": (-14.6, -13.6), "crn_gamma": (3.5, 5.0)}, (-14.5, -12.7)
 FAINT, LOUD = 5, 16
+BINARY = "source with pulsar terms"
 NEAR_THE_LINE = (
     Parameter("frequency", (5.5, 8.0), role="frequency"),
     Parameter("log10_side_lines", (-2.0, -1.0)),
@@ -97,7 +99,7 @@ class Small:
         for a in range(N):
             total[:, a, :, a] += self.power_law(x[:, 2 + a], 0) + 5e-7**2 * np.eye(size)
         if mixing is not None:
-            total += np.einsum("nab,nij->naibj", mixing, waveform)
+            total += np.einsum("nab,nij->naibj", mixing, waveform).real
         total = total[:, members][:, :, :, members].reshape(len(cube), len(members) * size, -1)
         r = self.residuals[members].ravel()
         return -0.5 * (np.linalg.solve(total, r[:, None])[..., 0] @ r + np.linalg.slogdet(total)[1])
@@ -126,6 +128,10 @@ def mixing(name, pulsars, u):
         weights = np.stack(antenna_patterns(positions, np.cos(theta), phi), axis=-1)
         if name.startswith("linearly"):
             weights = weights @ np.stack([np.cos(np.pi * u[:, 2:3]), np.sin(np.pi * u[:, 2:3])], axis=1)
+        if name.startswith("elliptically"):
+            cos, sin, cos_iota = np.cos(np.pi * u[:, 2]), np.sin(np.pi * u[:, 2]), 2 * u[:, 3] - 1
+            ellipse = (1 + cos_iota**2) / 2 * np.array([cos, sin]) + 1j * cos_iota * np.array([-sin, cos])
+            weights = weights @ ellipse.T[..., None]
     else:
         direction = np.stack(
             [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=1
@@ -135,8 +141,8 @@ def mixing(name, pulsars, u):
             "dipole": (direction @ positions.T)[..., None],
             "rotating dipole": np.tile(positions, (len(u), 1, 1)),
         }[name]
-    total = weights @ weights.swapaxes(1, 2) * (1 + ("pulsar terms" in name) * np.eye(N))
-    return total, np.einsum("naa->na", total)
+    total = weights @ weights.conj().swapaxes(1, 2) * (1 + ("pulsar terms" in name) * np.eye(N))
+    return total, np.einsum("naa->na", total).real
 
 
 def ln_integrand(case, null, name, family, correlated, u):
@@ -149,8 +155,12 @@ def ln_integrand(case, null, name, family, correlated, u):
     # The prior of the strength is in S/N under the noise without the event.
     powers = np.einsum("efk,akl,efl->ea", roots, null.metrics, roots, optimize=True)
     functions = roots @ case.splines.T
+    if name.startswith("elliptically"):  # Complex weights turn the phase of an analytic signal.
+        functions = functions[:, ::2] + 1j * functions[:, 1::2]
     waveform = (
-        (snr**2 / np.sum(variances * powers, axis=1))[:, None, None] * functions.swapaxes(1, 2) @ functions
+        (snr**2 / np.sum(variances * powers, axis=1))[:, None, None]
+        * functions.swapaxes(1, 2)
+        @ functions.conj()
     )
     return case.ln_likelihoods(u[:, -(N + 3) :], correlated, between, waveform)
 
@@ -182,8 +192,8 @@ def ln_null(snr, correlated):
 
 def assert_agrees(ours, null, snr, name, family, correlated):
     size, count = N + (19 if name == "free" else 13), POINTS * (2 if snr == LOUD else 1)
-    if snr == LOUD and name == "linearly polarised source":  # Its peak is the narrowest.
-        count *= 4
+    if snr == LOUD and "ly polarised" in name:  # Each further angle narrows the peak.
+        count *= 4 if name.startswith("linearly") else 16
     value, spread = ln_integral(
         lambda u: ln_integrand(small(snr), null, name, family, correlated, u), size, count
     )
@@ -196,7 +206,7 @@ def assert_agrees(ours, null, snr, name, family, correlated):
 
 @cache
 def tones(snr, family):
-    # The catalogue gives pulsar terms to the usual tone alone.
+    # The catalogue limits some hypotheses to other families.
     return small(snr).weigh(0, families=(family,), hypotheses=[replace(h, only=()) for h in HYPOTHESES])
 
 
@@ -215,7 +225,8 @@ def test_a_loud_source_and_its_close_rivals_agree_with_quadrature(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "correlated"), [("packet", 1), ("step", 0), ("ramp", 0), ("decay", 0), ("stationary", 0)]
+    ("name", "correlated"),
+    [("packet", 1), ("step", 0), ("ramp", 0), ("decay", 0), ("periodic", 0), ("stationary", 0)],
 )
 def test_each_envelope_agrees_with_quadrature(name, correlated):
     [family] = (family for family in small(FAINT).catalogue.families if family.name == name)
@@ -239,7 +250,7 @@ def test_the_correlations_agree_with_quadrature():
 class AtFixedNoise:
     """One envelope of the loud case, and the plain likelihood beside any further terms."""
 
-    def __init__(self, array, others, lost_share=1.0):
+    def __init__(self, array, others, lost_share=1.0, family=BURSTS[0]):
         self.array, self.noise = (
             small(LOUD).data,
             paper_model(small(LOUD).data, ModelSettings()).without_events(),
@@ -249,12 +260,13 @@ class AtFixedNoise:
             column_variances([array.common, *p.processes], p.n_noise_columns, self.values)
             for p in array.pulsars
         ]
-        envelopes = Envelopes(array, BURSTS)
+        envelopes = Envelopes(array, (family,))
         mean = lost_share * InnerProducts.under(array, variances).posterior(others)[0]
         products = InnerProducts.under(array.minus(mean), variances)
         self.functions = envelopes.functions(0, np.array([[0.4, 0.9, 0.3, 0.8]]))
         integrand = Integrand(array, small(LOUD).catalogue, envelopes, others, products, products, mean)
-        self.products = integrand.products(self.functions, np.zeros(1, int))
+        self.products = integrand.products(self.functions, np.zeros(1, int), family.has_past)
+        self.inner = products
 
     def ln_likelihood(self, *terms):
         return direct.ln_likelihood(self.array, Model((*self.noise.terms, *terms)), self.values)
@@ -272,7 +284,10 @@ def test_each_hypothesis_equals_the_plain_likelihood_of_its_terms(hypothesis, sn
     array, rng = small(LOUD).data, np.random.default_rng(4)
     case = AtFixedNoise(array, array.no_signals())
     point = np.array([[rng.uniform(*parameter.bounds) for parameter in event_parameters(hypothesis.terms)]])
-    seen, functions = couplings(hypothesis.terms, array.positions, point), case.functions[0].astype(float)
+    seen, functions = (
+        couplings(hypothesis.terms, array, point).for_envelope(False),
+        case.functions[0].astype(float),
+    )
     scale, found = case.scale(seen, snr), case.ln_ratio(seen, snr)
     if hypothesis.name == "free":
         waveform = rng.standard_normal((1, 1, len(functions)))
@@ -282,11 +297,56 @@ def test_each_hypothesis_equals_the_plain_likelihood_of_its_terms(hypothesis, sn
         )
     subsets = np.array(list(product([0, 1], repeat=N)))
     terms = (
-        EventAt(scale * seen.weights[0], scale**2 * seen.own[0] * present, functions) for present in subsets
+        EventAt(scale * seen.weights[0], scale**2 * seen.own[0] * present, functions, seen.in_quadrature)
+        for present in subsets
     )
     chances = np.prod(np.where(subsets, seen.presence, 1 - seen.presence), axis=1)
     expected = logsumexp([case.ln_likelihood(term) for term in terms], b=chances) - case.ln_likelihood()
     assert found == pytest.approx(expected, rel=1e-4, abs=1e-3)
+
+
+def terms_with_a_past(seen, functions):
+    """The Earth term of an inspiral, and the pulsars' terms at each delay."""
+    yield EventAt(seen.weights[0], np.zeros(N), functions[:2])
+    for shares, pair in zip(seen.delays[0].T, functions[2:].reshape(DELAYS, 2, -1), strict=True):
+        yield EventAt(np.zeros((0, N)), DELAYS * shares * seen.own[0], pair)
+
+
+@pytest.mark.parametrize(
+    ("name", "family"),
+    [(BINARY, "inspiral"), (BINARY, "periodic"), ("elliptically polarised source", "periodic")],
+)
+def test_a_binary_has_the_plain_likelihood_of_its_terms_and_draws_from_their_posterior(name, family):
+    array, rng, count = small(LOUD).data, np.random.default_rng(5), 4000
+    [hypothesis] = (one for one in HYPOTHESES if one.name == name)
+    [chosen] = (one for one in small(LOUD).catalogue.families if one.name == family)
+    case = AtFixedNoise(array, array.no_signals(), family=chosen)
+    point = np.array([[rng.uniform(*parameter.bounds) for parameter in event_parameters(hypothesis.terms)]])
+    unit, functions = (
+        couplings(hypothesis.terms, array, point).for_envelope(chosen.has_past),
+        case.functions[0].astype(float),
+    )
+    seen = unit.times(np.array([case.scale(unit, 12)]))
+    terms = [EventAt(seen.weights[0], seen.own[0], functions, seen.in_quadrature)]
+    terms = list(terms_with_a_past(seen, functions)) if chosen.has_past else terms
+    assert case.ln_ratio(unit, 12.0) == pytest.approx(
+        case.ln_likelihood(*terms) - case.ln_likelihood(), abs=1e-3
+    )
+
+    roots = np.hstack([term.root(array, None) for term in terms]).T.reshape(
+        -1, N, len(array.pulsars[0].gram) - 1
+    )
+    mean, spread = case.inner.posterior(roots[..., -array.n_signal_columns :])
+    same = np.zeros(count, int)
+    drawn = draw_coefficients(case.products.products[same], seen.at(same), rng).whole @ functions
+    assert (
+        np.linalg.norm(case.inner.snrs(drawn.mean(axis=0) - mean))
+        < 0.15
+        < np.linalg.norm(case.inner.snrs(mean))
+    )
+    assert np.sum(case.inner.snrs(drawn - mean) ** 2) / count == pytest.approx(
+        np.sum(case.inner.snrs(spread) ** 2), rel=0.05
+    )
 
 
 @pytest.mark.parametrize("lost_share", [1.0, 0.5], ids=["its own mean", "that of another noise"])

@@ -1,4 +1,6 @@
 import math
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -49,19 +51,39 @@ def test_bayes_factors_at_a_known_position_and_frequency_agree_with_quadrature()
     search = TargetSearch(array, Catalogue.of(array, settings.model), settings, rng)
     found = search.weighed(Target(name="x", **HERE, frequency_nhz=20), 1, rng)
 
-    cube, times = qmc.Sobol(2, rng=0).random(256), pulsars[0].toas
+    cube, times = qmc.Sobol(4, rng=0).random(256), pulsars[0].toas
     phases = 2 * np.pi * np.outer(20e-9 + np.array([0, 2, -2]) / (3 * np.ptp(times)), times)
     responses = np.transpose(antenna_patterns(array.positions, *SKY.values()))
 
-    def ln_mean(weights, has_own=False):
+    def tone(weights, u):
+        """(signals, pulsars, times). Complex weights turn its phase."""
+        lines = np.c_[[1, *[10 ** (-2 * u[0])] * 2]] * np.exp(1j * phases)
+        signals = np.einsum("ac,lt->clat", weights, lines).reshape(-1, 5, len(times))
+        return np.concatenate([signals.real, signals.imag])
+
+    def polarised(u, cos_iota):
+        plus, cross = rotate(*responses.T, np.pi * u[2])
+        return tone(np.c_[(1 + cos_iota**2) / 2 * plus + 1j * cos_iota * cross], u)
+
+    def binary(u):
+        """Its pulsar terms are spread over five distances each."""
+        orbit = np.log10(20e-9), np.c_[[0, np.pi / 2]], 0, times.mean(), np.log10(3e7 * (1e10 / 3e7) ** u[0])
+        signals = list(
+            np.einsum("ac,lt->clat", responses, evolving_binary(times, *orbit)[0]).reshape(4, 5, -1)
+        )
+        for a, quantile in product(range(5), np.r_[0.5:5] / 5):
+            away = 1 - array.positions[a] @ unit_vector(*SKY.values())
+            waves = evolving_binary(times - KILOPARSEC * away * np.exp(0.7 * ndtri(quantile)), *orbit)[0]
+            signals += list(np.c_[np.eye(5)[a]] * waves[:, None] * np.linalg.norm(responses[a]) / np.sqrt(5))
+        return np.array(signals)
+
+    def ln_mean(signals_at):
         ln_ratios = []
-        for side, snr in zip(
-            10 ** (-2 * cube[:, 0]), 1 / (1 / 4 - cube[:, 1] * (1 / 4 - 1 / 400)), strict=True
-        ):
-            lines = np.vstack([np.c_[[1, side, side]] * wave(phases) for wave in (np.sin, np.cos)])
-            coupling = np.hstack([weights, has_own * np.diag(np.linalg.norm(weights, axis=1))])
-            inner = np.kron(coupling.T @ coupling, lines @ precision @ lines.T)
-            overlaps = (coupling.T @ [lines @ precision @ p.residuals for p in pulsars]).ravel()
+        for u in cube:
+            signals, snr = signals_at(u), 1 / (1 / 4 - u[1] * (1 / 4 - 1 / 400))
+            weighted = (signals @ precision).reshape(len(signals), -1)
+            inner = weighted @ signals.reshape(weighted.shape).T
+            overlaps = weighted @ np.concatenate([pulsar.residuals for pulsar in pulsars])
             scale = snr**2 / np.trace(inner)
             matrix = np.eye(len(inner)) + scale * inner
             ln_ratios.append(
@@ -69,22 +91,25 @@ def test_bayes_factors_at_a_known_position_and_frequency_agree_with_quadrature()
             )
         return logsumexp(ln_ratios) - math.log(len(cube))
 
-    turns = np.arange(8) * np.pi / 8
-    linear = logsumexp([ln_mean(responses @ np.c_[[np.cos(psi), np.sin(psi)]]) for psi in turns]) - math.log(
-        8
+    sources = (
+        lambda u: polarised(u, 0),
+        lambda u: tone(responses, u),
+        lambda u: polarised(u, 2 * u[3] - 1),
+        binary,
     )
-    source = logsumexp([linear, ln_mean(responses), ln_mean(responses, True)], b=[0.55, 0.25, 0.2])
+    source = logsumexp(list(map(ln_mean, sources)), b=[0.45, 0.1, 0.1, 0.35])
     assert source > 3 and found["ln_bayes_factor"] == pytest.approx(source, abs=0.4)
-    assert found["ln_clock_bayes_factor"] == pytest.approx(ln_mean(np.ones((5, 1))), abs=0.4)
+    assert found["ln_clock_bayes_factor"] == pytest.approx(
+        ln_mean(lambda u: tone(np.ones((5, 1)), u)), abs=0.4
+    )
 
 
 def test_limits_on_an_evolving_binary_agree_with_its_whole_waveform_on_a_grid():
     pulsars, array, precision = white_array(4)
     target, rng = Target(name="x", **HERE, frequency_nhz=60, distance_mpc=60), np.random.default_rng(0)
-    settings, distances = Analysis(model=WHITE, sampler={"min_ess": 8000}), np.tile([1.0, 0.2], (4, 1))
-    limits = BinaryLimits(
-        array, paper_model(array, settings.model), [target], distances, settings.sampler, rng
-    )
+    settings = Analysis(model=WHITE, sampler={"min_ess": 8000})
+    array = replace(array, pulsars=tuple(replace(pulsar, distance=(1.0, 0.2)) for pulsar in array.pulsars))
+    limits = BinaryLimits(array, paper_model(array, settings.model), [target], settings.sampler, rng)
     found = limits.of(target, rng)
 
     masses, times = (np.arange(40) + 0.5) / 40 * 2.5 * found["chirp_mass_limit"], pulsars[0].toas
@@ -146,7 +171,7 @@ def judged(tmp_path_factory):
     ]
     with pytest.MonkeyPatch.context() as patch:
         skip_drawing(patch)
-        return folder, judge(with_burst(0), targets=targets, output=folder, **QUICK)
+        return folder, judge(with_burst(0, 30), targets=targets, output=folder, **QUICK)
 
 
 def test_a_burst_is_found_at_its_own_place_and_date(judged):

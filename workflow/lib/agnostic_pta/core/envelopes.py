@@ -44,8 +44,8 @@ class Localised:
     """A few functions of time with independent coefficients. Times are in spans, from the first TOA."""
 
     fill: Callable[[Any, Any, Any], None]
-    """`fill(t, p, out)` puts the functions' values in `out[0]`, `out[1]`, ... NumPy runs it, and for a sampled
-    model so does Numba."""
+    """`fill(t, p, out)` puts the functions' values in `out[0]`, `out[1]`, ... NumPy runs it, and in a
+    sampled model so does Numba."""
     parameters: Callable[[int], tuple[Parameter, ...]]
     """Given the number of frequencies k/3T that the data support."""
     n_functions: int

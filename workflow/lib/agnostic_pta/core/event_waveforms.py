@@ -60,7 +60,7 @@ def _shared_prior_root(seen: Couplings, m: int) -> Array:
     first = np.eye(m, seen.n_shared_functions(m))
     if seen.in_quadrature:
         return np.vstack([first, quarter_turn(m) @ first])
-    return np.kron(np.eye(seen.weights.shape[1]), first)
+    return np.kron(np.eye(seen.weights.shape[1]), first).astype(float)
 
 
 def draw_coefficients(products: Array, seen: Couplings, rng: np.random.Generator) -> Coefficients:

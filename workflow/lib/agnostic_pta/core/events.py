@@ -38,7 +38,7 @@ class Own:
     presence: Bounds | None = None
     """The uniform prior of the probability that a pulsar has its waveform. Without one, they all do."""
     towards: Pattern | None = None
-    """For pulsar terms, the dipole towards their source. It tells how far into an envelope's past they lie."""
+    """For pulsar terms, the dipole towards their source. It tells how far into the past they lie."""
 
 
 EventTerm = Shared | FreelyWeighted | Own
@@ -127,8 +127,8 @@ def couplings(terms: Sequence[EventTerm], array: CompressedArray, points: Array)
 
 
 def quarter_turn(size: int) -> Array:
-    """It takes the coefficients of pairs of a cosine and a sine to those of the wave a quarter cycle later."""
-    return np.kron(np.eye(size // 2), [[0.0, -1.0], [1.0, 0.0]])
+    """From the coefficients of pairs of a cosine and a sine to those of the wave a quarter cycle later."""
+    return np.kron(np.eye(size // 2), [[0, -1], [1, 0]]).astype(float)
 
 
 def shared_roots(weights: Array, functions: Array) -> Array:

@@ -29,8 +29,8 @@ class Pattern:
     components: dict[str, str]
     """The name and the symbol of each waveform."""
     in_quadrature: bool = False
-    """Whether the second waveform is the first, a quarter of a cycle later. The envelope's functions must then
-    come in pairs of a cosine and a sine."""
+    """Whether the second waveform is the first, a quarter of a cycle later. The envelope's functions must
+    then come in pairs of a cosine and a sine."""
 
     def weights(self, positions: Array, points: ArrayLike) -> Array:
         """(..., components, pulsars), for `points` of shape (..., parameters)."""

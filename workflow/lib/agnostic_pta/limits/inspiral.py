@@ -66,7 +66,7 @@ class Terms(NamedTuple):
         heaviest: float,
         residual: float,
     ) -> Self:
-        """The `heaviest` chirp mass gives this `residual`, in s, which the `sinusoid`'s two functions have."""
+        """The `heaviest` chirp mass gives this `residual`, in s, which the `sinusoid`'s functions have."""
         reference = noise.whiten_in_all(sinusoid).swapaxes(0, 1).astype(float)
         responses = np.hypot(*antenna_patterns(array.positions, *sky)).ravel()
         loudest = math.sqrt(responses**2 @ np.sum(reference**2, axis=(1, 2)))

@@ -73,5 +73,7 @@ def realise(settings: Mapping[str, Any], seed: int) -> Result:
         "ln_bayes_factor": float(place.best.ln_bayes_factor[0]),
         "snr": snr,
     }
-    posterior = source_samples(place, envelopes, rng)[0].drop(columns=["envelope", "hypothesis"])
+    posterior = source_samples(place, envelopes, rng)[0].drop(
+        columns=["envelope", "hypothesis", "chirp_mass"]
+    )
     return Result(posterior, summary, truth=empty_truth() | {"parameters": known})

@@ -18,7 +18,7 @@ from agnostic_pta.core.event_waveforms import weight_posteriors
 from agnostic_pta.core.events import event_parameters
 from agnostic_pta.core.fast.cholesky import aligned_zeros
 from agnostic_pta.core.fast.event_ratios import EnvelopeProducts, event_ratios, glitch_ratios, project
-from agnostic_pta.core.fast.tiles import TILE, padded
+from agnostic_pta.core.fast.tiles import padded
 from agnostic_pta.core.physics import Array
 from agnostic_pta.core.products import InnerProducts
 from agnostic_pta.inference.importance import GROUPS, LN_ZERO, Indices, groups_of, ln_or_zero, ln_sum
@@ -161,7 +161,7 @@ class Batch(NamedTuple):
     """Envelopes with a similar number of functions, each with a few patterns of every hypothesis."""
 
     cost: int
-    """Of an envelope, over that of a burst."""
+    """Of an envelope, over that of a localised one."""
     families: Indices
     cube: Array
     functions: Array
@@ -193,18 +193,21 @@ def patterns_per_envelope(proposal: PatternProposal, in_play: bool, cost: int, e
     return max(effort * count // fewer, 1)
 
 
-def _cost(envelopes: Envelopes, family: int) -> int:
-    envelope = envelopes.families[family].envelope
-    return (
-        STATIONARY_COST if isinstance(envelope, Stationary) else min(padded(envelope.n_functions) // TILE, 2)
-    )
+def _alike(envelopes: Envelopes) -> list[list[int]]:
+    """The families that can share a batch."""
+    batches = defaultdict(list)
+    for number, family in enumerate(envelopes.families):
+        size = None if isinstance(family.envelope, Stationary) else padded(family.envelope.n_functions)
+        batches[size, family.has_past].append(number)
+    return list(batches.values())
 
 
 def _draw_envelopes(
     integrand: Integrand, proposal: Proposal, count: int, members: list[int], rng: np.random.Generator
 ) -> Batch:
     """Those of a `count` that fall to these families, with their glitches but no patterns yet."""
-    envelopes, cost = integrand.envelopes, _cost(integrand.envelopes, members[0])
+    envelopes = integrand.envelopes
+    cost = STATIONARY_COST if envelopes.is_stationary(members[0]) else 1
     counts = [
         GROUPS * math.ceil(count * proposal.family_shares[family] / cost / GROUPS) for family in members
     ]
@@ -284,11 +287,8 @@ def _draw_glitches(
 def draw_batches(
     integrand: Integrand, proposal: Proposal, count: int, rng: np.random.Generator
 ) -> list[Batch]:
-    """About `count` envelopes, with some of every family in every group. The bursts are in the first batch."""
-    envelopes, alike = integrand.envelopes, defaultdict(list)
-    for family in range(len(envelopes.families)):
-        alike[_cost(envelopes, family), envelopes.has_past(family)].append(family)
-    batches = [_draw_envelopes(integrand, proposal, count, members, rng) for members in alike.values()]
+    """About `count` envelopes, with some of every family in every group. The first batch has the bursts."""
+    batches = [_draw_envelopes(integrand, proposal, count, own, rng) for own in _alike(integrand.envelopes)]
     draw, streams = partial(_draw_pairs, integrand, batches), rng.spawn(len(proposal.patterns))
     pairs = side_by_side(draw, proposal.patterns, proposal.in_play, streams)
     return [batch._replace(pairs=[own[i] for own in pairs]) for i, batch in enumerate(batches)]

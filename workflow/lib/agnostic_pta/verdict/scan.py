@@ -29,7 +29,7 @@ BANKS = {
     "periodic": (0.5, 8),
     "inspiral": (0.5, 2),
 }
-"""How many envelopes cover a family, for each frequency k/3T of the band; and how many functions they have."""
+"""How many envelopes cover a family, for each frequency k/3T of the band; and with how many functions."""
 CHUNK = 96
 
 

@@ -136,8 +136,10 @@ def false_alarms(
             zip(NULLS, side_by_side(count, nulls, observed, most, rng.spawn(len(NULLS))), strict=True)
         )
 
-    # If the candidate is a background, the noise that it has raised is right for it and for the trials.
-    raised = Trials(array, posterior.typical(array), catalogue, envelopes) if rest else blind
+    # If the candidate is a background, the common process that it has raised is right for it and for the
+    # trials. That it is the pulsars' own noise is the shifts' to test.
+    with_background = view.blind._replace(common=posterior.typical(array).common)
+    raised = Trials(array, with_background, catalogue, envelopes) if rest else blind
     with_it = without_it = tallies(blind.noise.residuals, raised, posterior, [most] * len(NULLS))
     if rest and (scrambles := with_it[SCRAMBLES]).probability > scrambles.floor:
         # Where a few pulsars dominate, many scrambles fit even a source without noise.
