@@ -1,4 +1,7 @@
-"""What the benchmarks share. Import it before NumPy, so that BLAS starts with one thread."""
+"""What the benchmarks share. Import it before NumPy, so that BLAS starts with one thread.
+
+With SMALLEST_BENCHMARK set, each runs at a size that only shows that it works, and writes no table into docs/.
+"""
 
 import os
 import platform
@@ -10,9 +13,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-if "numpy" in sys.modules:
+IS_SMALLEST = bool(os.environ.get("SMALLEST_BENCHMARK"))
+if "numpy" in sys.modules and not IS_SMALLEST:
     raise ImportError("import benchmarks/common.py before NumPy")
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[_name] = "1"
@@ -26,11 +30,27 @@ from agnostic_pta.data import Pulsar  # noqa: E402
 from agnostic_pta.data.text import read_mapping  # noqa: E402
 from agnostic_pta.settings.mock import MockSettings  # noqa: E402
 from agnostic_pta.settings.noise import DEFAULT_CUTOFF  # noqa: E402
+from agnostic_pta.simulate import realistic  # noqa: E402
 from agnostic_pta.simulate.mock import simulate  # noqa: E402
 
 Point = dict[str, float]
 RED_NOISE = {"red": {"mode": "sampled"}}
 """The noise settings of `red_mock`."""
+
+
+Size = TypeVar("Size")
+
+
+def sized(full: Size, smallest: Size) -> Size:
+    return smallest if IS_SMALLEST else full
+
+
+EFFORT: dict[str, Any] = sized({}, {"sampler": {"min_ess": 20, "max_sweeps": 50}})
+"""Settings of an analysis."""
+
+
+def realistic_array(seed: int, **faults: Any) -> Sequence[Pulsar]:
+    return realistic.realistic_array(seed, **faults)[: sized(realistic.PULSARS, 4)]
 
 
 def machine() -> str:
@@ -51,13 +71,15 @@ def publish(name: str, rows: Iterable[Sequence[str]], page_name: str = "performa
     text, found = re.subn(f"{mark}(\\|.*\n)*\n?", lambda _: table, page.read_text(encoding="utf-8"))
     if not found:
         raise LookupError(f"{page} lacks the line {mark}")
-    page.write_text(text.rstrip("\n") + "\n", encoding="utf-8")
+    if not IS_SMALLEST:
+        page.write_text(text.rstrip("\n") + "\n", encoding="utf-8")
 
 
 def make_mock(name: str, seed: int = 0, **changes: Any) -> list[Pulsar]:
     """The pulsars of a mock in config/datasets.yaml. `changes` replace its settings, as `n_pulsars=40`."""
     entry = read_mapping(ROOT / "config" / "datasets.yaml")["datasets"][name]
-    return simulate(MockSettings.model_validate(entry["mock"] | changes), seed)[0]
+    smaller = sized({}, {"n_pulsars": 4, "cadence_days": 100})
+    return simulate(MockSettings.model_validate(entry["mock"] | smaller | changes), seed)[0]
 
 
 def red_mock(n_pulsars: int, seed: int = 0) -> list[Pulsar]:

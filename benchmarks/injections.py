@@ -18,7 +18,6 @@ from verdict_reliability import FIRST_SEED, stored_verdict
 
 from agnostic_pta.noise import ArrayNoise, array_noise
 from agnostic_pta.settings.config import Analysis
-from agnostic_pta.simulate.realistic import realistic_array
 from agnostic_pta.simulate.truth import injected_signal
 from agnostic_pta.studies.efficiency.campaign import Campaign
 from agnostic_pta.studies.efficiency.quiet import Quiet
@@ -33,8 +32,8 @@ def main() -> None:
     arguments = parser.parse_args()
     arguments.store.mkdir(parents=True, exist_ok=True)
     pulsars, settings = (
-        realistic_array(FIRST_SEED),
-        Analysis(noise="standard", seed=FIRST_SEED, efficiency={}),
+        common.realistic_array(FIRST_SEED),
+        Analysis(noise="standard", seed=FIRST_SEED, efficiency={}, **common.EFFORT),
     )
     campaign = Campaign(Quiet.of(array_noise(pulsars, settings.noise), None, settings), settings)
 
@@ -68,7 +67,7 @@ def main() -> None:
     for label, some in (("all", pairs), (f"S/N {low} to {high}", near)):
         calls = [tuple(one["verdict"] == "source" for one in pair) for pair in some]
         counts = [calls.count(case) for case in ((True, True), (False, False), (True, False), (False, True))]
-        seconds = np.mean([[one["cpu_seconds"] for one in pair] for pair in some], axis=0)
+        seconds = np.reshape([one["cpu_seconds"] for pair in some for one in pair], (-1, 2)).mean(axis=0)
         rows.append([label, *map(str, (len(some), *counts)), *(f"{x:.1f}" for x in seconds)])
     common.publish("injections", rows, "reliability.md")
 

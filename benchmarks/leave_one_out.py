@@ -18,11 +18,14 @@ from agnostic_pta.results import outputs
 from agnostic_pta.results.bayes_factor import BayesFactor
 from agnostic_pta.results.likelihood import load_likelihood
 from agnostic_pta.sampling import search
+from agnostic_pta.settings.sampler import SamplerSettings
 from agnostic_pta.support.progress import in_parallel
 from agnostic_pta.support.storage import read_json
 
 SOURCE = "inject={waveform: sinusoid, snr: 12, parameters: {f: 2.0e-8}}"
-CORES, COMPARED = 2, 9
+CORES, COMPARED = 2, common.sized(9, 1)
+SAMPLER = common.EFFORT.get("sampler", {})
+SMALLER = common.sized([], [f"--set=sampler={SAMPLER}", "--set=verdict=false", "--set=leave_one_out=always"])
 
 
 def main() -> None:
@@ -31,11 +34,10 @@ def main() -> None:
     parser.add_argument("noise")
     given = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        today = Version("Today", common.ROOT, Path(scratch))
-        today.compile_all()
-        run = today.search(
-            given.folder.resolve(), "--noise", given.noise, "--background", "hd", "--set", SOURCE
-        )
+        code = Version("This code", common.ROOT, Path(scratch))
+        code.compile_all()
+        flags = "--noise", given.noise, "--background", "hd", "--set", SOURCE, *SMALLER
+        run = code.search(given.folder.resolve(), *flags)
         finding, dataset = run.finding(), run.results / "array"
         model = load_likelihood(dataset / outputs.ARRAY, {"background": "hd"})
         found = read_json(dataset / outputs.AGNOSTIC / outputs.LEAVE_ONE_OUT)
@@ -52,7 +54,7 @@ def main() -> None:
     common.publish("leave_one_out", [list(times_row), list(times_row.values())])
 
     def separately(names: list[str]) -> BayesFactor:
-        return search(model.without(names), seed=1).bayes_factor
+        return search(model.without(names), SamplerSettings(**SAMPLER), seed=1).bayes_factor
 
     entries = sorted(found["pulsars"].items(), key=lambda item: -abs(item[1]["change"]))[:COMPARED]
     rows = [*(entry | {"pulsars": [name]} for name, entry in entries), found["strongest_two"]]

@@ -13,7 +13,7 @@ from agnostic_pta.noise import compress
 from agnostic_pta.settings.mock import MockSettings
 
 HEADER = "TOAs per pulsar", "Full call (ms)", "Signal move (ms)", "enterprise (ms)", "enterprise / full call"
-CALLS = 1000
+CALLS = common.sized(1000, 10)
 
 
 def row(density: int) -> list[str]:

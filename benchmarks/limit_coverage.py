@@ -35,14 +35,13 @@ from agnostic_pta.model.recipes import paper_model
 from agnostic_pta.noise import array_noise
 from agnostic_pta.noise.splines import compress_on_splines
 from agnostic_pta.settings.config import Analysis
-from agnostic_pta.simulate.realistic import realistic_array
 from agnostic_pta.stages.limits import array_for_limits
 
 Wave = Callable[[Array], Array]
 """From times in s to the plus and cross residuals of unit amplitude, in the source's frame."""
 FIRST_SEED = 5000
 """Seeds below it are for tuning."""
-SETTINGS = Analysis(noise="standard")
+SETTINGS = Analysis(noise="standard", **common.EFFORT)
 
 
 def _plus(residuals: Wave) -> Wave:
@@ -133,7 +132,7 @@ def limits(array: CompressedArray, kind: Kind, place: float | None, rng: np.rand
 
 
 def faulty(seed: int) -> Sequence[Pulsar]:
-    return realistic_array(seed, white_noise="all three", glitches=True)
+    return common.realistic_array(seed, white_noise="all three", glitches=True)
 
 
 @cache

@@ -98,7 +98,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=100_000)
     steps, pulsars = parser.parse_args().steps, common.make_mock("NOISE", 1, **MOCK)
-    array, precise = compress(pulsars, cutoffs=CUTOFFS), SamplerSettings(min_ess=4000)
+    array, precise = compress(pulsars, cutoffs=CUTOFFS), SamplerSettings(min_ess=common.sized(4000, 20))
     model = paper_model(array, ModelSettings(background="hd"))
     table = earth_term_limits(array, model, precise, (), np.random.default_rng(0)).upper_limits
     rows = [["Frequency (nHz)", "Our h₀", "enterprise's", "Ratio"]]

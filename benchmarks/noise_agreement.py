@@ -19,10 +19,9 @@ from agnostic_pta.noise import array_noise, compress
 
 sys.path.append(str(common.ROOT / "tests"))
 from published import published_pta
+from realistic import noise_ln_likelihood, random_points
 
-from agnostic_pta.simulate.realistic import noise_ln_likelihood, random_points
-
-POINTS = 20
+POINTS = common.sized(20, 2)
 
 
 def with_full_rank(pulsar: Pulsar) -> Pulsar:

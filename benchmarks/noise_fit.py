@@ -25,8 +25,8 @@ from agnostic_pta.verdict.run import make_verdict
 sys.path.append(str(common.ROOT / "tests"))
 from noisy import TRUTH, noisy_pulsar
 
-SETTINGS = Analysis.model_validate({"noise": "standard"})
-N_RECOVERED, N_PULSARS, SNR = 40, 12, 12
+SETTINGS = Analysis.model_validate({"noise": "standard"} | common.EFFORT)
+N_RECOVERED, N_PULSARS, SNR = common.sized(40, 2), common.sized(12, 3), 12
 SOURCES = ("packet", "sinc", "cusp", "sinusoid", "binary")
 
 

@@ -15,7 +15,8 @@ from agnostic_pta.noise import compress
 from agnostic_pta.sampling import search
 from agnostic_pta.settings.sampler import SamplerSettings
 
-SEEDS = range(2000, 2024)
+SEEDS = range(2000, common.sized(2024, 2002))
+SETTINGS = SamplerSettings(**common.EFFORT.get("sampler", {}))
 
 
 def rows() -> Iterator[list[str]]:
@@ -23,7 +24,10 @@ def rows() -> Iterator[list[str]]:
     model = Likelihood(compress(pulsars))
     search(model, SamplerSettings(max_sweeps=50))  # compiles, or loads the cache
     for seed in SEEDS:
-        run, call = search(model, seed=seed).summary, common.enterprise_seconds_per_call(pulsars, passes=1)
+        run, call = (
+            search(model, SETTINGS, seed).summary,
+            common.enterprise_seconds_per_call(pulsars, passes=1),
+        )
         seconds, ln_factor = run["sampling_cpu_seconds"], run["ln_bayes_factor"]
         found.append([ln_factor, run["ln_bayes_factor_error"], seconds, seconds / run["min_ess"] / call])
     ln_factors, errors, seconds, costs = np.transpose(found)

@@ -16,7 +16,7 @@ from agnostic_pta.model.likelihood import Likelihood, ln_weak_weight
 from agnostic_pta.noise import compress
 from agnostic_pta.settings.model import ModelSettings
 
-SIZES = 20, 42, 67, 120, 200
+SIZES = common.sized([20, 42, 67, 120, 200], [9])
 LARGEST_EXACT = 120
 
 

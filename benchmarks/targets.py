@@ -20,13 +20,12 @@ from agnostic_pta.settings.config import Analysis
 from agnostic_pta.settings.mock import TrialSettings
 from agnostic_pta.settings.targets import Target
 from agnostic_pta.simulate.injection import inject
-from agnostic_pta.simulate.realistic import realistic_array
 from agnostic_pta.targets.evidence import TargetSearch
 from agnostic_pta.verdict.catalogue import Catalogue
 
 FIRST_SEED = 2000
 SNRS, BAND_NHZ = (4, 6, 8, 10, 12), (5, 50)
-SETTINGS = Analysis(noise="standard", verdict={"null_trials": 200})
+SETTINGS = Analysis(noise="standard", verdict={"null_trials": 200}, **common.EFFORT)
 BLIND = Target(name="anywhere", ra_deg=0, dec_deg=0, radius_deg=180)
 
 
@@ -36,7 +35,7 @@ def search_of(pulsars: Sequence[Pulsar], rng: np.random.Generator) -> TargetSear
 
 
 def realisation(seed: int) -> dict[str, float]:
-    rng, quiet, snr = np.random.default_rng([seed, 1]), realistic_array(seed), SNRS[seed % len(SNRS)]
+    rng, quiet, snr = np.random.default_rng([seed, 1]), common.realistic_array(seed), SNRS[seed % len(SNRS)]
     frequency = float(np.exp(rng.uniform(*np.log(BAND_NHZ))))
     trials = [TrialSettings(name="evolving_binary", snr=snr, frequency_nhz=frequency)]
     pulsars, truth = inject(quiet, None, SETTINGS.noise, trials=trials, seed=seed)

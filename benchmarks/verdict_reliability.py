@@ -29,7 +29,7 @@ from agnostic_pta.settings.config import Analysis
 from agnostic_pta.settings.mock import InjectionSettings, MockSettings, TrialSettings
 from agnostic_pta.simulate.injection import inject
 from agnostic_pta.simulate.mock import simulate
-from agnostic_pta.simulate.realistic import CADENCE, START, YEARS, realistic_array
+from agnostic_pta.simulate.realistic import CADENCE, START, YEARS
 from agnostic_pta.verdict.run import make_verdict
 
 Record = dict[str, Any]
@@ -92,7 +92,7 @@ def real(folder: str, noise: list[str]) -> ArrayNoise:
 
 def realistic(seed: int, fault: str, signal: str | int | None, trial: str = "packet") -> ArrayNoise:
     kind = {"loudness": 3} if fault == LOUD_BACKGROUND else FAULTS[fault]
-    pulsars, settings = realistic_array(seed, **kind), Analysis(noise="standard").noise
+    pulsars, settings = common.realistic_array(seed, **kind), Analysis(noise="standard").noise
     if signal == SHORT_BURST:
         pulsars = inject(pulsars, short_burst(np.random.default_rng(seed)), settings)[0]
     elif signal:
@@ -124,7 +124,7 @@ def stored_verdict(
     except FileExistsError:
         return json.loads(file.read_text() or "null")
     try:
-        analysis = Analysis(seed=seed, verdict=settings)
+        analysis = Analysis(seed=seed, verdict=settings, **common.EFFORT)
         verdict = make_verdict(array(), analysis, with_maps=False, with_correlations=correlations)
         record = dict(verdict) | further_keys(verdict)
     except BaseException:
@@ -270,7 +270,7 @@ class Binary:
         self._trial, self._seed = TrialSettings(name=name, snr=15, frequency_nhz=frequency), seed
 
     def array(self) -> ArrayNoise:
-        settings, quiet = Analysis(noise="standard").noise, realistic_array(self._seed)
+        settings, quiet = Analysis(noise="standard").noise, common.realistic_array(self._seed)
         pulsars, truth = inject(quiet, None, settings, trials=[self._trial], seed=self._seed)
         [self._truth], model = truth["trials"], array_noise(pulsars, settings)
         self._middle = model.start + model.span / 2
@@ -351,7 +351,8 @@ def main() -> None:
         "faint": faint_rows(judge, count or 40),
     }
     for name in arguments.tables:
-        common.publish(f"verdict {name}", list(tables[name]), "reliability.md")
+        page = "binaries.md" if name == "binaries" else "reliability.md"
+        common.publish(f"verdict {name}", list(tables[name]), page)
 
 
 if __name__ == "__main__":

@@ -53,8 +53,9 @@ class Version:
     """A checkout, with a cache of compiled code that starts empty."""
 
     def __init__(self, name: str, root: Path, scratch: Path) -> None:
-        self.name, self._root, self._scratch, self._is_compiled = name, root, scratch, False
-        self._variables = {"PYTHONPATH": str(root / "workflow/lib"), "NUMBA_CACHE_DIR": mkdtemp(dir=scratch)}
+        self.name, self._root, self._scratch, self._is_compiled = name, root, scratch, common.IS_SMALLEST
+        own_cache = common.sized({"NUMBA_CACHE_DIR": mkdtemp(dir=scratch)}, {})
+        self._variables = {"PYTHONPATH": str(root / "workflow/lib"), **own_cache}
 
     def _run(self, *words: object) -> Run:
         folder, start = Path(mkdtemp(dir=self._scratch)), time.monotonic()
@@ -174,7 +175,7 @@ def array(_: Version, new: Version, given: argparse.Namespace) -> Rows:
 
 def memory(_: Version, new: Version, given: argparse.Namespace) -> Rows:
     yield ["Sweeps per chain", *COLUMNS]
-    for sweeps in (1000, 10_000):
+    for sweeps in common.sized([1000, 10_000], [50]):
         never_converging = f"defaults={{sampler: {{max_sweeps: {sweeps}, max_rhat: 1.000001}}}}"
         run = new.snakemake("results/SINC/agnostic/posterior.feather", "--config", never_converging)
         yield [str(sweeps), *run.cells()]
@@ -192,6 +193,8 @@ def large(_: Version, new: Version, given: argparse.Namespace) -> Rows:
 PARTS: dict[str, Callable[..., Rows]] = {
     part.__name__: part for part in (compiling, paper, judge, sampling, array, memory, large)
 }
+COMPARED = {"paper", "judge", "sampling"}
+"""The parts that run the release too."""
 
 
 def main() -> None:
@@ -206,12 +209,13 @@ def main() -> None:
         parser.error("the parts `judge` and `array` need --array")
     with TemporaryDirectory() as name:
         scratch = Path(name)
-        new, old = Version("This code", common.ROOT, scratch), release(scratch)
+        new, is_compared = Version("This code", common.ROOT, scratch), COMPARED & set(given.parts)
+        old = release(scratch) if is_compared else new
         if "compiling" in given.parts:
             common.publish("compiling", compiling(old, new, given))
         new.compile_all()
         for part in given.parts:
-            if part in ("paper", "judge", "sampling"):
+            if part in COMPARED:
                 old.compile_all()
             if part != "compiling":
                 common.publish(part, PARTS[part](old, new, given))

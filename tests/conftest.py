@@ -11,7 +11,7 @@ os.environ.update(ONE_THREAD)  # before NumPy is imported: the tests' own proces
 
 def pytest_collection_modifyitems(items):
     """Compile the sampler once: while test_workflow.py does, the other workers take the files without it."""
-    runners = {"running.snakemake", "running.command"}
+    runners = {"running.snakemake", "running.command", "running.Run"}
     workflows = {item.path for item in items if imported_names(item.path) & runners}
 
     def rank(file):
