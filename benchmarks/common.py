@@ -1,6 +1,6 @@
 """What the benchmarks share. Import it before NumPy, so that BLAS starts with one thread.
 
-With SMALLEST_BENCHMARK set, each runs at a size that only shows that it works, and writes no table into docs/.
+With SMALLEST_BENCHMARK set, each runs at a size that only shows that it works, and leaves docs/ alone.
 """
 
 import os
@@ -66,9 +66,9 @@ def publish(name: str, rows: Iterable[Sequence[str]], page_name: str = "performa
     lines = [f"| {' | '.join(row)} |\n" for row in rows]
     lines.insert(1, "|---" * (lines[0].count("|") - 1) + "|\n")
     print(*lines, sep="", flush=True)
-    page, mark = ROOT / "docs" / page_name, f"<!-- benchmark: {name} -->\n\n"
-    table = "".join([mark, *lines, "\n"])
-    text, found = re.subn(f"{mark}(\\|.*\n)*\n?", lambda _: table, page.read_text(encoding="utf-8"))
+    page, mark = ROOT / "docs" / page_name, f"<!-- benchmark: {name} -->\n"
+    table = "".join([mark, "\n", *lines, "\n"])
+    text, found = re.subn(f"{mark}\n?(\\|.*\n)*\n?", lambda _: table, page.read_text(encoding="utf-8"))
     if not found:
         raise LookupError(f"{page} lacks the line {mark}")
     if not IS_SMALLEST:

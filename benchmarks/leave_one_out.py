@@ -25,7 +25,15 @@ from agnostic_pta.support.storage import read_json
 SOURCE = "inject={waveform: sinusoid, snr: 12, parameters: {f: 2.0e-8}}"
 CORES, COMPARED = 2, common.sized(9, 1)
 SAMPLER = common.EFFORT.get("sampler", {})
-SMALLER = common.sized([], [f"--set=sampler={SAMPLER}", "--set=verdict=false", "--set=leave_one_out=always"])
+SMALLEST = (
+    f"sampler={SAMPLER}",
+    "verdict=false",
+    "leave_one_out=always",
+    "model.cutoffs={common: 3, signal: 6}",
+)
+SMALLER = common.sized(
+    [], [*(f"--set={one}" for one in SMALLEST), "--", "results/array/agnostic/summary.json"]
+)
 
 
 def main() -> None:

@@ -102,6 +102,15 @@ def test_stored_limits_open_with_their_figure_and_their_ledger():
     assert Ledger(folder).own(folder / "limits") == contents(folder / "limits")
 
 
+def test_a_stored_verdict_opens_with_its_binary_its_nulls_and_its_targets():
+    verdict = load_verdict(RELEASE.with_name("0.3") / "binary")
+    [event], posterior = verdict.events, verdict.tables["event1_posterior"]
+    assert event["chirp_mass"] == pytest.approx(posterior["chirp_mass"].median(), rel=1e-3)
+    assert verdict.false_alarm_probability < 0.05 and len(verdict["false_alarms"]["nulls"]) == 3
+    assert verdict.targets["name"].tolist() == ["host", "elsewhere"]
+    assert verdict.targets["chirp_mass_limit"].notna().tolist() == [True, False]
+
+
 def test_stored_weights_open_and_fit_their_array():
     weights = read_weights(RELEASE.with_name("0.3") / "reweighted")
     model = array_noise(simulate(MockSettings(n_pulsars=3, cadence_days=100), 0)[0])

@@ -15,7 +15,7 @@ rule compress:
         "../../envs/data.yaml"
     threads: search_threads
     resources:
-        mem_mb=growing(1000, per_input_mb=5),
+        mem_mb=growing(1500, per_input_mb=10),
         runtime=growing(10, per_input_mb=0.05),
     params:
         settings=settings("noise", "model.cutoffs"),

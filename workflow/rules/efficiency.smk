@@ -21,7 +21,7 @@ rule quiet_array:
         "../../envs/efficiency.yaml"
     threads: search_threads
     resources:
-        mem_mb=growing(1500, per_input_mb=10),
+        mem_mb=growing(2500, per_input_mb=10),
         runtime=growing(15, per_input_mb=0.2),
     params:
         settings=settings("noise", "model", "verdict", "seed", "sampler", without=UNUSED_BY_VERDICT),
@@ -44,7 +44,7 @@ rule injection_batch:
     conda:
         "../../envs/efficiency.yaml"
     resources:
-        mem_mb=growing(1200, per_input_mb=6),
+        mem_mb=growing(2000, per_input_mb=6),
         runtime=batch_minutes,
     params:
         settings=campaign_settings(without=PLAN_KEYS),

@@ -24,7 +24,7 @@ rule verdict:
         "../../envs/verdict.yaml"
     threads: search_threads
     resources:
-        mem_mb=growing(1500, per_input_mb=10),
+        mem_mb=growing(2500, per_input_mb=10),
         runtime=growing(15, per_input_mb=0.2),
     params:
         settings=settings("noise", "model", "verdict", "seed", "sampler", without=UNUSED_BY_VERDICT),

@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from agnostic_pta.core.physics import YEAR
-
 Record = Mapping[str, Any]
 
+_ONCE_A_YEAR_NHZ = 31.69
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _PATTERNS = {
     "clock": "all pulsars share {} alike, as from an error in the clock",
@@ -28,7 +27,7 @@ def _what(event: Record, transient: str = "a transient") -> str:
     if event["mjd"] is not None:
         return f"{transient} near MJD {round(event['mjd'], -1):.0f}"
     if event["envelope"] == "periodic":
-        return f"a signal that repeats every {1e9 / event['frequency_nhz'] / YEAR:.2g} years"
+        return f"a signal that repeats every {_ONCE_A_YEAR_NHZ / event['frequency_nhz']:.2g} years"
     return f"a lasting signal near {event['frequency_nhz']:.0f} nHz"
 
 
@@ -132,7 +131,8 @@ def _undecided(record: Record) -> str:
         return (
             f"Undecided: {_what(candidate)} is a source at odds of {odds(ln_odds)}, but {_in_noise(record)}."
         )
-    if candidate["ln_odds"] < math.log(needed):  # It is one of many, and another seed would name another.
+    is_listed = any(event["ln_source_odds"] == ln_odds for event in record["events"])
+    if candidate["ln_odds"] < math.log(needed) and not is_listed:  # Another seed would name another.
         chances = f"{odds(record['ln_source_odds'])}, where {needed:g} to 1 are needed"
         return f"Undecided: no one source stands out, but the odds of a faint one are {chances}."
     chances = f"odds of only {odds(ln_odds)}, where {needed:g} to 1 are needed"

@@ -68,11 +68,14 @@ def split_table(products: Sequence[dict[str, Array]], parts: Parts) -> pd.DataFr
     return pd.DataFrame(row for by, names in parts.items() for row in _rows(by, names, totals[by]))
 
 
-def _sees(size: float, error: float) -> bool | None:
-    """None for an array that cannot tell the event from nothing."""
+def _sees(size: float, error: float, clearest: pd.Series) -> bool | None:
+    """None for an array that cannot tell nothing from what the clearest one has.
+
+    The event's own size would not do: an array that lacks it has made that too small.
+    """
     if size > SURE_SIGMAS * error:
         return True
-    return False if 1 - size > SURE_SIGMAS * error else None
+    return False if clearest["size"] - size > SURE_SIGMAS * np.hypot(error, clearest["error"]) else None
 
 
 def array_keys(split: pd.DataFrame | None) -> dict[str, Any]:
@@ -80,9 +83,10 @@ def array_keys(split: pd.DataFrame | None) -> dict[str, Any]:
     if split is None or (rows := split[split["by"] == "array"]).empty:
         return {}
     p_value = None if np.isnan(p := rows["p_value"].iloc[0]) else float(p)
+    clearest = rows.loc[(rows["size"] / rows["error"]).idxmax()]
     return {
         "arrays": {
-            name: {"size": size, "error": error, "sees_it": _sees(size, error)}
+            name: {"size": size, "error": error, "sees_it": _sees(size, error, clearest)}
             for name, size, error in zip(rows["part"], rows["size"], rows["error"], strict=True)
         },
         "arrays_p_value": p_value,
