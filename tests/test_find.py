@@ -8,11 +8,18 @@ import pytest
 from scipy import integrate, stats
 
 from agnostic_pta.inference.importance import GROUPS, replicated
+from agnostic_pta.noise import array_noise
+from agnostic_pta.noise.splines import compress_on_splines
+from agnostic_pta.settings.mock import MockSettings
+from agnostic_pta.settings.model import Cutoffs, ModelSettings
 from agnostic_pta.settings.sampler import SamplerSettings
+from agnostic_pta.simulate.mock import simulate
 from agnostic_pta.verdict.catalogue import GLITCH_RATE_PRIOR, Catalogue
 from agnostic_pta.verdict.effort import Effort, Goal
 from agnostic_pta.verdict.features import Feature, count_glitching
+from agnostic_pta.verdict.find import find
 from agnostic_pta.verdict.place import Evidence, GlitchEvidence, Place
+from agnostic_pta.verdict.weigh import products_under
 
 PULSARS = 3
 EFFORT = Effort.of(SamplerSettings())
@@ -74,3 +81,14 @@ def test_the_odds_of_a_glitch_are_the_posterior_mean_of_the_rate(glitching, puls
 
     learnt = Catalogue((), (), {}).having_seen(glitching, pulsars)
     assert learnt.glitch_odds == pytest.approx(moment(1) / moment(0), rel=1e-4)
+
+
+def test_the_noise_that_is_returned_is_that_of_the_array_without_its_event(monkeypatch):
+    trial = {"name": "sinusoid", "snr": 25, "frequency_nhz": 10}
+    mock = MockSettings(n_pulsars=6, cadence_days=100, background=None, trials=[trial])
+    array = compress_on_splines(array_noise(simulate(mock, 0)[0], cutoffs=Cutoffs(common=4, signal=4)))
+    monkeypatch.setattr(Feature, "is_stale", lambda self, features: self.is_first_sight)
+    found = find(array, Catalogue.of(array, ModelSettings()), Effort.of(SamplerSettings(min_ess=50)), 1, 0)
+    [event] = found.features
+    snrs = products_under(array, found.noise.typical(array)).snrs(event.signal)
+    assert not event.is_first_sight and np.linalg.norm(snrs) == pytest.approx(25, rel=0.2)

@@ -161,6 +161,8 @@ def test_the_papers_model_can_have_the_verdicts_weights(small_folder, tmp_path, 
     chi_squared = {}
     for is_shared in (False, True):
         folder = tmp_path / str(is_shared)
-        judge([wild, *others], verdict={"share_weights": is_shared}, output=folder, **SMALL | {"limits": False})
+        judge(
+            [wild, *others], verdict={"share_weights": is_shared}, output=folder, **SMALL | {"limits": False}
+        )
         chi_squared[is_shared] = load_compressed(folder / "compressed.npz").pulsars[0].gram[-1, -1]
     assert chi_squared[False] > 1e5 and chi_squared[True] < 10 * len(wild.toas)

@@ -41,9 +41,8 @@ class SkyStatistic:
         """(directions, draws), for each family that the source allows."""
         bounds = [parameter.bounds for parameter in event_parameters(source.terms)[len(SKY) :]]
         orientations = from_cube(bounds, sobol_points(len(bounds), ORIENTATIONS if bounds else 1))
-        row, turn, strength = np.indices((len(directions), len(orientations), len(SNR_QUANTILES))).reshape(
-            3, -1
-        )
+        grid = len(directions), len(orientations), len(SNR_QUANTILES)
+        row, turn, strength = np.indices(grid).reshape(3, -1)
         seen = couplings(source.terms, self._array, np.c_[directions[row], orientations[turn]])
         snrs, odds = self._catalogue.snr(SNR_QUANTILES[strength]), self._catalogue.odds_by_family(source)
         for family, products in self._products.items():
@@ -55,9 +54,8 @@ class SkyStatistic:
     def __call__(self, directions: Array) -> Array:
         """At rows of cos θ and φ, up to a constant."""
         sources = (one for one in self._catalogue.hypotheses if one.kind == "source")
-        return ln_sum(
-            np.hstack([part for one in sources for part in self._ln_weights(one, directions)]), axis=1
-        )
+        parts = [part for source in sources for part in self._ln_weights(source, directions)]
+        return ln_sum(np.hstack(parts), axis=1)
 
     def at_random(self, count: int) -> Array:
         return self(self._rng.uniform([-1, 0], [1, 2 * np.pi], (count, 2)))

@@ -240,10 +240,8 @@ def _pairs_of(
     ln_priors = ln_or_zero(catalogue.odds_by_family(proposal.hypothesis))[batch.families] + batch.ln_density
     count, allowed = len(ln_priors), np.flatnonzero(ln_priors > LN_ZERO / 2)
     turns = (np.arange(count)[:, None] // GROUPS * each + np.arange(each)) % (len(patterns.cube) // GROUPS)
-    numbers, width = (
-        GROUPS * turns + groups_of(count)[:, None],
-        batch.products.size * proposal.has_free_weights,
-    )
+    numbers = GROUPS * turns + groups_of(count)[:, None]
+    width = batch.products.size * proposal.has_free_weights
     whole = Pairs(
         patterns, numbers, np.ones((count, each, width)), np.zeros((count, each)), np.zeros((count, each))
     )
