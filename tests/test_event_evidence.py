@@ -75,9 +75,12 @@ class Small:
         for _ in range(3):
             self.noise = fit_noise_posterior(self.data, self.noise, self.data.no_signal()[None], rng)
 
-    def weigh(self, seed, **changes):
-        """The place at the default effort, and the inner products that scale its prior."""
-        catalogue, goal = replace(self.catalogue, **changes), Goal(Effort.of(SamplerSettings()))
+    def weigh(self, seed, min_ess=1000, **changes):
+        """The place at this effort, and the inner products that scale its prior."""
+        catalogue, goal = (
+            replace(self.catalogue, **changes),
+            Goal(Effort.of(SamplerSettings(min_ess=min_ess))),
+        )
         envelopes, others = Envelopes(self.data, catalogue.families), self.data.no_signals()
         with patch.object(weigh, "Integrand", wraps=Integrand) as made:
             place = weigh.weigh(
@@ -207,7 +210,9 @@ def assert_agrees(ours, null, snr, name, family, correlated):
 @cache
 def tones(snr, family):
     # The catalogue limits some hypotheses to other families.
-    return small(snr).weigh(0, families=(family,), hypotheses=[replace(h, only=()) for h in HYPOTHESES])
+    hypotheses = [replace(h, only=()) for h in HYPOTHESES]
+    # By default, a loud event's explanations that do not lead are too rough for a sharp comparison.
+    return small(snr).weigh(0, 40_000 if snr == LOUD else 1000, families=(family,), hypotheses=hypotheses)
 
 
 @EACH_HYPOTHESIS

@@ -207,7 +207,9 @@ class Catalogue:
             "prior_odds": {hypothesis.name: hypothesis.odds for hypothesis in self.hypotheses}
             | FAULT_ODDS
             | {GLITCH: self.glitch_odds, "further part of an event": self.part_odds},
-            "envelope_shares": {family.name: family.share for family in self.families},
+            "envelope_shares": {
+                family.name: float(share) for family, share in zip(self.families, self.shares(), strict=True)
+            },
             "hellings_downs_probability": self.correlation_probability,
             "priors": {
                 "snr": {"bounds": list(self.snr_range), "power": -2},
