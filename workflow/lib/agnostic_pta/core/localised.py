@@ -84,7 +84,7 @@ def _when(n: int, longest: float = LONGEST) -> tuple[Parameter, Parameter]:
     )
 
 
-def _frequency(lowest: float, n: int) -> Parameter:
+def frequency_from(lowest: float, n: int) -> Parameter:
     return Parameter("frequency", (lowest, float(n)), role="frequency")
 
 
@@ -93,8 +93,8 @@ def _rise(n: int) -> Parameter:
 
 
 _FREEDOM = Parameter("log10_freedom", (-1.3, -0.1))
-PACKET = Localised(packet, lambda n: (*_when(n), _frequency(0.0, n), _FREEDOM), 8)
+PACKET = Localised(packet, lambda n: (*_when(n), frequency_from(0.0, n), _FREEDOM), 8)
 STEP = Localised(step, lambda n: (*_when(n, LONGEST / 2), _FREEDOM), 6)
 RAMP = Localised(ramp, lambda n: (*_when(n, LONGEST / 4), _FREEDOM), 4)
 DECAY = Localised(decay, lambda n: (*_when(n), _rise(n), _FREEDOM), 8)
-TONE = Localised(tone, lambda n: (_frequency(1.0, n), Parameter("log10_side_lines", (-2.0, 0.0))), 6)
+TONE = Localised(tone, lambda n: (frequency_from(1.0, n), Parameter("log10_side_lines", (-2.0, 0.0))), 6)

@@ -7,7 +7,7 @@ import numpy as np
 
 from agnostic_pta.core import waveforms
 from agnostic_pta.core.envelopes import Localised
-from agnostic_pta.core.localised import RADIANS
+from agnostic_pta.core.localised import RADIANS, frequency_from
 from agnostic_pta.core.parameters import Parameter
 from agnostic_pta.core.physics import SIGNAL_PERIOD_IN_SPANS, Array
 
@@ -45,8 +45,7 @@ def periodic(n: int) -> Localised:
 
 def chirp_mass(quantile: Any, frequency: Any, span: float) -> Any:
     """In suns, at this quantile of its prior, which ends before a binary would merge. The rest are in SI."""
-    spans_to_go = waveforms.time_to_merger(frequency, HEAVIEST) / span
-    heaviest = HEAVIEST * np.minimum(spans_to_go / LEAST_SPANS_TO_MERGER, 1) ** (3 / 5)
+    heaviest = waveforms.heaviest_chirp_mass(frequency, LEAST_SPANS_TO_MERGER * span, HEAVIEST)
     return np.minimum(LIGHTEST, heaviest) ** (1 - quantile) * heaviest**quantile
 
 
@@ -61,16 +60,15 @@ def inspiral(span: float) -> Localised:
         mass = chirp_mass(p[1], frequency, span)
         phase, height = waveforms.inspiral(span * (t - 0.5), frequency, mass)
         out[0], out[1] = height * np.cos(phase), height * np.sin(phase)
+        to_merger = waveforms.time_to_merger(frequency, mass)
         for k in range(1, DELAYS + 1):
             delay = waveforms.KILOPARSEC * LONGEST_DELAY_KPC * (k / DELAYS) ** 2
-            earlier = 1 + delay / waveforms.time_to_merger(frequency, mass)
-            phase, height = RADIANS * p[0] * earlier ** (-3 / 8) * (t - 0.5), earlier ** (1 / 8)
-            height /= math.sqrt(DELAYS)
+            slower, larger = waveforms.in_the_past(delay, to_merger)
+            phase, height = RADIANS * p[0] * slower * (t - 0.5), larger / math.sqrt(DELAYS)
             out[2 * k], out[2 * k + 1] = height * np.cos(phase), height * np.sin(phase)
 
     def parameters(n: int) -> tuple[Parameter, ...]:
-        frequency = Parameter("frequency", (1.0, float(n)), role="frequency")
-        return frequency, Parameter("chirp_mass_quantile", (0.0, 1.0), role="mass")
+        return frequency_from(1.0, n), Parameter("chirp_mass_quantile", (0.0, 1.0), role="mass")
 
     size = EARTH_FUNCTIONS + 2 * DELAYS
     return Localised(fill, parameters, size, n_plain=size, has_past=True)

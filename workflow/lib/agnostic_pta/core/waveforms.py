@@ -196,6 +196,17 @@ def time_to_merger(frequency: Any, chirp_mass: Any) -> Any:
     return 5 / 256 * (SOLAR_MASS * chirp_mass) ** (-5 / 3) * (pi * frequency) ** (-8 / 3)
 
 
+def heaviest_chirp_mass(frequency: Any, time_left: float, bound: float) -> Any:
+    """In suns, of a circular binary with so many seconds to go before it merges; or else the `bound`."""
+    return bound * np.minimum(time_to_merger(frequency, bound) / time_left, 1) ** (3 / 5)
+
+
+def in_the_past(delay: Any, to_merger: Any) -> tuple[Any, Any]:
+    """The factors on the wave's frequency and on the size of its residuals, so many seconds earlier."""
+    earlier = 1 + delay / to_merger
+    return earlier ** (-3 / 8), earlier ** (1 / 8)
+
+
 def inspiral(lag: Array, frequency: Array, chirp_mass: Array) -> tuple[Array, Array]:
     """The phase that the wave gains in this time, and the factor on the size of its residuals."""
     to_merger = time_to_merger(frequency, chirp_mass)

@@ -16,7 +16,7 @@ from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.patterns import unit_vector
 from agnostic_pta.core.physics import Array, antenna_patterns
 from agnostic_pta.core.products import InnerProducts
-from agnostic_pta.core.waveforms import KILOPARSEC, inspiral, time_to_merger
+from agnostic_pta.core.waveforms import KILOPARSEC, in_the_past, inspiral, time_to_merger
 from agnostic_pta.inference.importance import LN_ZERO, Indices
 from agnostic_pta.limits.kernels import MOST_PHASES, Runs, Waves
 from agnostic_pta.limits.posterior import Posterior
@@ -76,8 +76,8 @@ class Terms(NamedTuple):
         medians, scatters = array.distances.T
         distances = medians * np.exp(ndtri((np.arange(DISTANCES) + 0.5) / DISTANCES)[:, None] * scatters)
         delays = KILOPARSEC * distances * (1 - array.positions @ unit_vector(*sky))
-        earlier = 1 + delays / time_to_merger(frequency, masses)
-        own = _pair(array, frequency * earlier ** (-3 / 8), masses, residual * earlier ** (1 / 8))
+        slower, larger = in_the_past(delays, time_to_merger(frequency, masses))
+        own = _pair(array, frequency * slower, masses, residual * larger)
         earth = _pair(array, np.array(frequency), masses[:, 0, 0], np.array(residual))
         own = noise.whiten(own.swapaxes(2, 3)).transpose(0, 3, 1, 2, 4)
         earth = np.broadcast_to(noise.whiten_in_all(earth).swapaxes(1, 2)[:, :, None], own.shape)

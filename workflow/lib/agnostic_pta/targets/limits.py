@@ -8,7 +8,7 @@ import numpy as np
 
 from agnostic_pta.core.array import CompressedArray
 from agnostic_pta.core.terms import Model
-from agnostic_pta.core.waveforms import time_to_merger
+from agnostic_pta.core.waveforms import heaviest_chirp_mass
 from agnostic_pta.limits import shapes
 from agnostic_pta.limits.inspiral import MASS_POWER, Inspiral, Terms
 from agnostic_pta.limits.likelihood import ShapeLikelihood
@@ -23,12 +23,7 @@ from agnostic_pta.targets.catalogue import sky_of
 from agnostic_pta.verdict.weigh import products_under
 
 HEAVIEST = 1e11
-"""In suns: the bound of the chirp mass's prior, unless such a binary would merge too soon."""
-
-
-def _heaviest(frequency: float, span: float) -> float:
-    """It has at least a span to go in the middle of the span."""
-    return HEAVIEST * min(time_to_merger(frequency, HEAVIEST) / span, 1) ** (1 / MASS_POWER)
+"""In suns: the bound of the chirp mass's prior, unless it would merge within a span of the data's middle."""
 
 
 class BinaryLimits:
@@ -48,7 +43,7 @@ class BinaryLimits:
         self._bounds, self._masses = waves.table["bound"].to_numpy(copy=True), np.full(len(targets), np.nan)
         for i, (target, frequency) in enumerate(zip(targets, self._frequencies, strict=True)):
             if target.distance_mpc:
-                mass = _heaviest(frequency, array.span)
+                mass = heaviest_chirp_mass(frequency, array.span, HEAVIEST)
                 strain = distance_mpc(mass, target.frequency_nhz, 1.0) / target.distance_mpc
                 self._bounds[i] = min(strain, self._bounds[i])
                 self._masses[i] = mass * (self._bounds[i] / strain) ** (1 / MASS_POWER)

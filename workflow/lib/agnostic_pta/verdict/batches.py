@@ -157,11 +157,15 @@ class Proposal(NamedTuple):
     """For each hypothesis, whether it is worth its full number of patterns."""
 
 
+def _cost(is_stationary: bool) -> int:
+    """Of an envelope, over that of a localised one."""
+    return STATIONARY_COST if is_stationary else 1
+
+
 class Batch(NamedTuple):
     """Envelopes with a similar number of functions, each with a few patterns of every hypothesis."""
 
-    cost: int
-    """Of an envelope, over that of a localised one."""
+    is_stationary: bool
     families: Indices
     cube: Array
     functions: Array
@@ -174,6 +178,10 @@ class Batch(NamedTuple):
     """(envelopes, strengths)."""
     ln_glitch_weights: Array
     """(envelopes, strengths, pulsars). They add up to the odds of a glitch in each pulsar."""
+
+    @property
+    def cost(self) -> int:
+        return _cost(self.is_stationary)
 
     @property
     def ln_marginals(self) -> Array:
@@ -207,7 +215,8 @@ def _draw_envelopes(
 ) -> Batch:
     """Those of a `count` that fall to these families, with their glitches but no patterns yet."""
     envelopes = integrand.envelopes
-    cost = STATIONARY_COST if envelopes.is_stationary(members[0]) else 1
+    is_stationary = envelopes.is_stationary(members[0])
+    cost = _cost(is_stationary)
     counts = [
         GROUPS * math.ceil(count * proposal.family_shares[family] / cost / GROUPS) for family in members
     ]
@@ -225,7 +234,7 @@ def _draw_envelopes(
     products = integrand.products(functions, np.concatenate(order), envelopes.has_past(members[0]))
     ln_glitches = ln_glitch_priors(integrand.catalogue, envelopes, families, cube) + ln_density[:, None]
     glitches = _draw_glitches(integrand.catalogue, products, ln_glitches, rng)
-    return Batch(cost, families, cube, functions, products, ln_density, [], *glitches)
+    return Batch(is_stationary, families, cube, functions, products, ln_density, [], *glitches)
 
 
 def _pairs_of(

@@ -13,7 +13,6 @@ from agnostic_pta.inference.mixture import fit_mixture, uniform
 from agnostic_pta.support.progress import side_by_side
 from agnostic_pta.support.weights import resample
 from agnostic_pta.verdict.batches import (
-    STATIONARY_COST,
     Batch,
     Integrand,
     Proposal,
@@ -157,7 +156,7 @@ def _anchors(
     for batch in batches:
         own = weights[start : (stop := start + len(batch.cube))]
         drawn = chosen[(chosen >= start) & (chosen < stop)] - start
-        if len(drawn) or (batch.cost == STATIONARY_COST and own.any()):
+        if len(drawn) or (batch.is_stationary and own.any()):
             yield batch, drawn if len(drawn) else np.array([own.argmax()])
         start = stop
 
