@@ -1,4 +1,4 @@
-"""Whole commands on two cores, some of them beside release 0.2.0. It needs a clone and an idle machine.
+"""Whole commands on two cores. It needs an idle machine.
 
     ./run python benchmarks/whole_runs.py PART [PART ...] --array FOLDER --noise PRESET
     ./run python benchmarks/whole_runs.py sampling --sampled NAME FOLDER BACKGROUND NOISE [NOISE] ...
@@ -25,7 +25,6 @@ import pandas as pd
 from agnostic_pta import load_result, save_pulsars
 from agnostic_pta.support.storage import read_json
 
-RELEASE, COMMIT = "0.2.0", "dc7d2f7"
 SEEDS = range(2000, 2003)
 COST = re.compile(r"(\w+) took ([\d.]+) s, ([\d.]+) s of CPU and (\d+) MB")
 COLUMNS = "Wall (s)", "CPU (s)", "Largest job (GB)"
@@ -49,13 +48,13 @@ class Run(NamedTuple):
         return f"{result.bayes_factor}{'' if result.converged else ', NOT CONVERGED'}{verdict}"
 
 
-class Version:
-    """A checkout, with a cache of compiled code that starts empty."""
+class Runner:
+    """Runs this checkout's commands, with a cache of compiled code that starts empty."""
 
-    def __init__(self, name: str, root: Path, scratch: Path) -> None:
-        self.name, self._root, self._scratch, self._is_compiled = name, root, scratch, common.IS_SMALLEST
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
         own_cache = common.sized({"NUMBA_CACHE_DIR": mkdtemp(dir=scratch)}, {})
-        self._variables = {"PYTHONPATH": str(root / "workflow/lib"), **own_cache}
+        self._variables = {"PYTHONPATH": str(common.ROOT / "workflow/lib"), **own_cache}
 
     def _run(self, *words: object) -> Run:
         folder, start = Path(mkdtemp(dir=self._scratch)), time.monotonic()
@@ -65,25 +64,22 @@ class Version:
             sys.exit(done.stderr.decode())
         wall, logs = time.monotonic() - start, (path.read_text() for path in folder.glob("results/**/*.log"))
         costs = [(job, *map(float, numbers)) for log in logs for job, *numbers in COST.findall(log)]
-        print(self.name, f"{wall:.0f} s:", *costs, file=sys.stderr)
+        print(f"{wall:.0f} s:", *costs, file=sys.stderr)
         slowest = {job: seconds for job, seconds, *_ in sorted(costs)}
         cpu, megabytes = sum(cost[2] for cost in costs), max(cost[3] for cost in costs)
         by_rule = {job: sum(cost[2] for cost in costs if cost[0] == job) for job in slowest}
         return Run(folder / "results", wall, cpu, megabytes / 1e3, slowest, by_rule)
 
     def snakemake(self, *arguments: object) -> Run:
-        return self._run("snakemake", "--snakefile", self._root / "Snakefile", "--cores", 2, *arguments)
+        return self._run("snakemake", "--snakefile", common.ROOT / "Snakefile", "--cores", 2, *arguments)
 
     def briefly(self, file: str, *options: str) -> Run:
         """That file of two of the paper's mocks, with the tests' short chains."""
         targets = (f"results/{name}/{file}" for name in ("SINC", "BURST"))
-        return self.snakemake(*targets, "--configfile", self._root / "config/test.yaml", *options)
+        return self.snakemake(*targets, "--configfile", common.ROOT / "config/test.yaml", *options)
 
     def compile_all(self) -> None:
         """So that no later run compiles."""
-        if self._is_compiled:
-            return
-        self._is_compiled = True
         self.briefly("index.html")
         # The tests' six pulsars would leave the sampler no weak modes to draw.
         correlated = "defaults={model: {background: hd}}", "datasets={SINC: {mock: {n_pulsars: 9}}}"
@@ -93,70 +89,47 @@ class Version:
         return self._run("agnostic_pta", command, folder, "--name", "array", "--cores", cores, *flags)
 
 
-def release(scratch: Path) -> Version:
-    archive = subprocess.check_output(["git", "archive", f"--prefix={RELEASE}/", COMMIT], cwd=common.ROOT)
-    subprocess.run(["tar", "--extract"], input=archive, cwd=scratch, check=True)
-    return Version(f"Release {RELEASE}", scratch / RELEASE, scratch)
-
-
 Rows = Iterator[list[str]]
 
 
-def compiling(_: Version, new: Version, given: argparse.Namespace) -> Rows:
+def compiling(runner: Runner, _: argparse.Namespace) -> Rows:
     yield ["Compiling", "Wall (s)", "CPU (s)"]
-    first, second = (new.briefly("index.html") for _ in range(2))
+    first, second = (runner.briefly("index.html") for _ in range(2))
     yield ["a whole search", f"{first.wall - second.wall:.0f}", f"{first.cpu - second.cpu:.0f}"]
 
 
-def paper(old: Version, new: Version, _: argparse.Namespace) -> Rows:
-    yield ["`snakemake --cores 2`", *COLUMNS, "Times as long"]
-    before, after = old.snakemake(), new.snakemake()
-    yield [old.name, *before.cells(), ""]
-    yield [new.name, *after.cells(), f"{after.wall / before.wall:.2f}"]
+def paper(runner: Runner, _: argparse.Namespace) -> Rows:
+    yield ["The whole paper", *COLUMNS]
+    yield ["`snakemake --cores 2`", *runner.snakemake().cells()]
 
 
-def judge(old: Version, new: Version, given: argparse.Namespace) -> Rows:
+def judge(runner: Runner, given: argparse.Namespace) -> Rows:
     yield ["From feather files", *COLUMNS, "The verdict's CPU (s)", "The limits' CPU (s)"]
     flags = given.array.resolve(), "--noise", given.noise
-    runs = {
-        f"{old.name}, as far as its verdict": old.search(*flags, "--", "results/array/verdict.json"),
-        "`judge` on two cores": new.search(*flags, command="judge"),
-        "`judge` on one core": new.search(*flags, command="judge", cores=1),
-    }
-    for name, run in runs.items():
-        yield [name, *run.cells(), *(f"{run.cpu_by_rule.get(rule, 0):.0f}" for rule in ("verdict", "limits"))]
+    for name, cores in {"`judge` on two cores": 2, "`judge` on one core": 1}.items():
+        run = runner.search(*flags, command="judge", cores=cores)
+        yield [name, *run.cells(), *(f"{run.cpu_by_rule[rule]:.0f}" for rule in ("verdict", "limits"))]
 
 
-def sampling(old: Version, new: Version, given: argparse.Namespace) -> Rows:
-    yield [
-        "Array",
-        "Code",
-        "ln B",
-        "Worst ESS",
-        "CPU (s)",
-        "CPU for each effective sample (s)",
-        "Times as fast",
-    ]
+def sampling(runner: Runner, given: argparse.Namespace) -> Rows:
+    yield ["Array", "ln B", "Worst ESS", "CPU (s)", "CPU for each effective sample (s)"]
+    target = "results/array/agnostic/posterior.feather"
+    forms = {"ln_bayes_factor": "{:.2f}", "min_ess": "{:.0f}", "sampling_cpu_seconds": "{:.0f}"}
     for name, folder, background, *noise in given.sampled:
         flags = [Path(folder).resolve(), "--background", background, *(f"--noise={one}" for one in noise)]
         flags += ["--set", f"sampler.max_sweeps={given.sweeps}"]
-        costs = []
-        for version in (old, new):
-            target = "results/array/agnostic/posterior.feather"
-            runs = (version.search(*flags, "--seed", seed, "--", target) for seed in SEEDS)
-            found = pd.DataFrame(read_json(run.results / "array/agnostic/parts/run.json") for run in runs)
-            costs.append(found["sampling_cpu_seconds"].sum() / found["min_ess"].sum())
-            forms = {"ln_bayes_factor": "{:.2f}", "min_ess": "{:.0f}", "sampling_cpu_seconds": "{:.0f}"}
-            cells = (", ".join(map(form.format, found[key])) for key, form in forms.items())
-            yield [name, version.name, *cells, f"{costs[-1]:.2f}", f"{costs[0] / costs[-1]:.1f}"]
+        runs = (runner.search(*flags, "--seed", seed, "--", target) for seed in SEEDS)
+        found = pd.DataFrame(read_json(run.results / "array/agnostic/parts/run.json") for run in runs)
+        cells = (", ".join(map(form.format, found[key])) for key, form in forms.items())
+        yield [name, *cells, f"{found['sampling_cpu_seconds'].sum() / found['min_ess'].sum():.2f}"]
 
 
-def array(_: Version, new: Version, given: argparse.Namespace) -> Rows:
+def array(runner: Runner, given: argparse.Namespace) -> Rows:
     yield ["`--background hd`", "ln B", *COLUMNS, "Sampler (s)"]
     flags = given.array.resolve(), "--noise", given.noise, "--background", "hd"
 
     def alone(cores: int) -> Run:
-        return new.search(*flags, "--set", "verdict=false", cores=cores)
+        return runner.search(*flags, "--set", "verdict=false", cores=cores)
 
     with ThreadPoolExecutor(2) as pool:
         runs = {
@@ -165,7 +138,7 @@ def array(_: Version, new: Version, given: argparse.Namespace) -> Rows:
             "The same, beside its twin on the other core": max(
                 pool.map(alone, (1, 1)), key=lambda run: run.wall
             ),
-            "With the verdict": new.search(*flags),
+            "With the verdict": runner.search(*flags),
         }
     if not load_result(one.results / "array").posterior.equals(load_result(two.results / "array").posterior):
         sys.exit("One core and two gave different samples.")
@@ -173,28 +146,26 @@ def array(_: Version, new: Version, given: argparse.Namespace) -> Rows:
         yield [name, run.finding(), *run.cells(), f"{run.slowest['sample']:.0f}"]
 
 
-def memory(_: Version, new: Version, given: argparse.Namespace) -> Rows:
+def memory(runner: Runner, _: argparse.Namespace) -> Rows:
     yield ["Sweeps per chain", *COLUMNS]
     for sweeps in common.sized([1000, 10_000], [50]):
         never_converging = f"defaults={{sampler: {{max_sweeps: {sweeps}, max_rhat: 1.000001}}}}"
-        run = new.snakemake("results/SINC/agnostic/posterior.feather", "--config", never_converging)
+        run = runner.snakemake("results/SINC/agnostic/posterior.feather", "--config", never_converging)
         yield [str(sweeps), *run.cells()]
 
 
-def large(_: Version, new: Version, given: argparse.Namespace) -> Rows:
+def large(runner: Runner, _: argparse.Namespace) -> Rows:
     yield ["Pulsars", "ln B", *COLUMNS, "Sampler (s)"]
     for n_pulsars in (67, 120):
         with TemporaryDirectory() as folder:
             save_pulsars(common.red_mock(n_pulsars), folder)
-            run = new.search(Path(folder), "--background", "hd", "--set", f"noise={common.RED_NOISE}")
+            run = runner.search(Path(folder), "--background", "hd", "--set", f"noise={common.RED_NOISE}")
         yield [str(n_pulsars), run.finding(), *run.cells(), f"{run.slowest['sample']:.0f}"]
 
 
 PARTS: dict[str, Callable[..., Rows]] = {
     part.__name__: part for part in (compiling, paper, judge, sampling, array, memory, large)
 }
-COMPARED = {"paper", "judge", "sampling"}
-"""The parts that run the release too."""
 
 
 def main() -> None:
@@ -207,18 +178,15 @@ def main() -> None:
     given = parser.parse_args()
     if {"judge", "array"} & set(given.parts) and not given.array:
         parser.error("the parts `judge` and `array` need --array")
-    with TemporaryDirectory() as name:
-        scratch = Path(name)
-        new, is_compared = Version("This code", common.ROOT, scratch), COMPARED & set(given.parts)
-        old = release(scratch) if is_compared else new
+    with TemporaryDirectory() as scratch:
+        runner = Runner(Path(scratch))
         if "compiling" in given.parts:
-            common.publish("compiling", compiling(old, new, given))
-        new.compile_all()
+            common.publish("compiling", compiling(runner, given))
+        if not common.IS_SMALLEST:
+            runner.compile_all()
         for part in given.parts:
-            if part in COMPARED:
-                old.compile_all()
             if part != "compiling":
-                common.publish(part, PARTS[part](old, new, given))
+                common.publish(part, PARTS[part](runner, given))
 
 
 if __name__ == "__main__":

@@ -74,6 +74,13 @@ def test_a_script_written_for_0_2_runs_again_into_the_folder_that_it_wrote(tmp_p
     )
 
 
+@pytest.mark.slow
+def test_a_script_written_for_0_3_runs(small_folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["script.py", str(small_folder), str(tmp_path)])
+    names = runpy.run_path(str(RELEASE.with_name("0.3") / "script.py"))
+    assert names["verdict"].reason == load_verdict(tmp_path).reason
+
+
 @pytest.mark.parametrize(
     "line",
     [

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from agnostic_pta.results.verdict import Verdict, load_verdict
     from agnostic_pta.support.errors import InputError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _MODULES = {
     "SNAKEFILE": "orchestration.sources",
     "AgnosticModel": "api",
