@@ -12,7 +12,7 @@ from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from whole_runs import Version
+from whole_runs import Runner
 
 from agnostic_pta.results import outputs
 from agnostic_pta.results.bayes_factor import BayesFactor
@@ -42,10 +42,10 @@ def main() -> None:
     parser.add_argument("noise")
     given = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        code = Version("This code", common.ROOT, Path(scratch))
-        code.compile_all()
+        runner = Runner(Path(scratch))
+        runner.compile_all()
         flags = "--noise", given.noise, "--background", "hd", "--set", SOURCE, *SMALLER
-        run = code.search(given.folder.resolve(), *flags)
+        run = runner.search(given.folder.resolve(), *flags)
         finding, dataset = run.finding(), run.results / "array"
         model = load_likelihood(dataset / outputs.ARRAY, {"background": "hd"})
         found = read_json(dataset / outputs.AGNOSTIC / outputs.LEAVE_ONE_OUT)

@@ -80,6 +80,8 @@ class Runner:
 
     def compile_all(self) -> None:
         """So that no later run compiles."""
+        if common.IS_SMALLEST:
+            return
         self.briefly("index.html")
         # The tests' six pulsars would leave the sampler no weak modes to draw.
         correlated = "defaults={model: {background: hd}}", "datasets={SINC: {mock: {n_pulsars: 9}}}"
@@ -182,8 +184,7 @@ def main() -> None:
         runner = Runner(Path(scratch))
         if "compiling" in given.parts:
             common.publish("compiling", compiling(runner, given))
-        if not common.IS_SMALLEST:
-            runner.compile_all()
+        runner.compile_all()
         for part in given.parts:
             if part != "compiling":
                 common.publish(part, PARTS[part](runner, given))
