@@ -33,6 +33,29 @@ def test_regions_from_correlated_samples_hold_their_share_of_fresh_ones(name):
         assert np.mean(there >= sky.threshold(level)) == pytest.approx(level, abs=tolerance)
 
 
+LEVELS = np.array([0.1, 0.5, 0.9])
+
+
+def coverage_after_resampling(name, positions):
+    """The share of fresh samples in each region, if so many positions are repeated in any order."""
+    rng, shares = np.random.default_rng(10), []
+    for _ in range(8):
+        sky = sky_map(draw(POSTERIORS[name], positions, rng).iloc[rng.integers(positions, size=600)])
+        fresh = draw(POSTERIORS[name], 8000, rng)
+        there = sky.probability[hp.ang2pix(sky.nside, np.arccos(fresh["cos_theta"]), fresh["phi"])]
+        shares.append([np.mean(there >= sky.threshold(level)) for level in LEVELS])
+    return np.mean(shares, axis=0)
+
+
+@pytest.mark.parametrize("name", ["narrow", "broad"])
+def test_regions_from_repeated_samples_hold_their_share_of_fresh_ones(name):
+    assert coverage_after_resampling(name, 200) == pytest.approx(LEVELS, abs=0.06)
+
+
+def test_regions_from_few_repeated_samples_err_on_the_wide_side():
+    assert np.all(coverage_after_resampling("broad", 80) > LEVELS)
+
+
 def test_areas_and_levels_are_those_of_a_gaussian():
     width = 0.05
     sky = sky_map(draw([(1.0, 0.0, 2.0, width, width)], 4000, np.random.default_rng(1)))

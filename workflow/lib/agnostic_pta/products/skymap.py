@@ -119,11 +119,14 @@ def _kernel_widths(points: Array) -> Array:
     n = len(points)
     half_squared_chords = np.maximum(1 - points @ points.T, 0).astype(np.float32)
     # Samples near each other in a chain are near on the sky too. Neither spacing nor cross-validation may
-    # count them, or the map would break up into islands.
-    fold = np.arange(n) * FOLDS // n
+    # count them, or the map would break up into islands. So too the copies that resampling makes, in any row.
+    _, first_rows, originals = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    fold = first_rows[originals.ravel()] * FOLDS // n
     apart = np.where(fold[:, None] == fold, np.float32(np.inf), half_squared_chords)
     neighbour = int(np.sqrt(n))
-    spacing = np.sqrt(2 * np.partition(apart, neighbour, axis=1)[:, neighbour])
+    to_neighbour = np.partition(apart, neighbour, axis=1)[:, neighbour]
+    # In a stuck chain, the other folds may hold no such neighbour.
+    spacing = np.sqrt(2 * np.minimum(to_neighbour, half_squared_chords.max(axis=1)))
     candidates = [np.maximum(factor * spacing, hp.nside2resol(MAX_NSIDE) / 2) for factor in WIDTH_FACTORS]
 
     def held_out_score(widths: Array) -> float:
