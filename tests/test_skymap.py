@@ -82,6 +82,11 @@ def test_healpy_reads_the_map_in_equatorial_coordinates(tmp_path):
     assert SkyMap.read(tmp_path / "skymap.fits").peak == sky.peak
 
 
+def test_two_opposite_positions_give_a_map_of_the_whole_sky():
+    sky = sky_map(pd.DataFrame({"cos_theta": np.repeat([-1.0, 1.0], 300), "phi": 0.0}))
+    assert sky.probability.sum() == pytest.approx(1) and sky.area(0.9) > 30_000
+
+
 def test_a_stuck_chain_still_gives_a_map():
     sky = sky_map(pd.DataFrame({"cos_theta": [1.0] * 40, "phi": 0.0}))
     assert sky.probability.sum() == pytest.approx(1)

@@ -140,7 +140,7 @@ def _kernel_widths(points: Array) -> Array:
 
 def _paint(centres: Array, widths: Array) -> Array:
     """Sum the kernels, each on pixels no finer than it needs."""
-    needed = 2 ** np.ceil(np.log2(2 * hp.nside2resol(1) / widths)).astype(int)
+    needed = 2 ** np.ceil(np.log2(2 * hp.nside2resol(1) / widths)).clip(0).astype(int)
     finest = int(np.clip(np.quantile(needed, 0.9, method="lower") // 2, MIN_NSIDE, MAX_NSIDE))
     nsides = np.clip(needed, 16, finest)
 
