@@ -23,14 +23,18 @@ def draw(modes, n, rng, correlation=0.0):
     return pd.DataFrame({"cos_theta": cos_theta.clip(-1, 1), "phi": phi % (2 * np.pi)})
 
 
+def share_inside(sky, samples, level):
+    there = sky.probability[hp.ang2pix(sky.nside, np.arccos(samples["cos_theta"]), samples["phi"])]
+    return np.mean(there >= sky.threshold(level))
+
+
 @pytest.mark.parametrize("name", POSTERIORS)
 def test_regions_from_correlated_samples_hold_their_share_of_fresh_ones(name):
     rng = np.random.default_rng(0)
     sky = sky_map(draw(POSTERIORS[name], 4000, rng, correlation=0.6))
     fresh = draw(POSTERIORS[name], 40_000, rng)
-    there = sky.probability[hp.ang2pix(sky.nside, np.arccos(fresh["cos_theta"]), fresh["phi"])]
     for level, tolerance in ((0.5, 0.06), (0.9, 0.04), (0.99, 0.01)):
-        assert np.mean(there >= sky.threshold(level)) == pytest.approx(level, abs=tolerance)
+        assert share_inside(sky, fresh, level) == pytest.approx(level, abs=tolerance)
 
 
 LEVELS = np.array([0.1, 0.5, 0.9])
@@ -42,8 +46,7 @@ def coverage_after_resampling(name, positions):
     for _ in range(8):
         sky = sky_map(draw(POSTERIORS[name], positions, rng).iloc[rng.integers(positions, size=600)])
         fresh = draw(POSTERIORS[name], 8000, rng)
-        there = sky.probability[hp.ang2pix(sky.nside, np.arccos(fresh["cos_theta"]), fresh["phi"])]
-        shares.append([np.mean(there >= sky.threshold(level)) for level in LEVELS])
+        shares.append([share_inside(sky, fresh, level) for level in LEVELS])
     return np.mean(shares, axis=0)
 
 
