@@ -4,11 +4,10 @@ from importlib.resources import files
 import pytest
 
 from agnostic_pta.orchestration.sources import PACKAGE, imported_names, library_files
-from agnostic_pta.support.process import ONE_THREAD, keep_freed_memory, spare_collector
+from agnostic_pta.support.process import ONE_THREAD, tune_memory_management
 
 os.environ.update(ONE_THREAD)  # before NumPy is imported: the tests' own processes fill the cores
-spare_collector()
-keep_freed_memory()
+tune_memory_management()
 
 
 def pytest_collection_modifyitems(items):

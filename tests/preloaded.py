@@ -3,10 +3,9 @@
 from importlib import import_module
 
 from agnostic_pta.orchestration.sources import WORKFLOW, code_hash
-from agnostic_pta.support.process import keep_freed_memory, spare_collector
+from agnostic_pta.support.process import tune_memory_management
 
-spare_collector()
-keep_freed_memory()
+tune_memory_management()
 
 # Not Snakemake's executors, which look at the environment: each run imports those itself.
 for module in ("snakemake.cli", "snakemake.report.html_reporter", "agnostic_pta.cli.main"):

@@ -127,6 +127,12 @@ def test_a_source_that_does_not_stand_out_is_given_no_date():
     assert "MJD" not in sentence and "the odds of a faint one are 2 to 1" in sentence
 
 
+def test_odds_that_pass_the_threshold_only_together_are_not_said_to_miss_it():
+    several = {"events": [], "ln_source_odds": math.log(12)}
+    sentence = reason("undecided", record(math.log(2), because="weak odds") | several)
+    assert sentence.endswith("together have odds of 12 to 1.")
+
+
 def place_with(ln_shared, glitch_odds, ln_source=-20.0):
     """Of six pulsars, in which a free event, a source and the first pulsars' glitches explain one feature."""
     glitches = np.log(np.r_[glitch_odds, [1e-3] * (6 - len(glitch_odds))])

@@ -7,12 +7,12 @@ from agnostic_pta.cli.interruption import Interruption
 from agnostic_pta.orchestration.configuration import current_summaries
 from agnostic_pta.report.findings import terminal_lines
 from agnostic_pta.results.folder import claim, drop_earlier, drop_superseded, has_earlier, keep_earlier
-from agnostic_pta.support.process import spare_collector
+from agnostic_pta.support.process import tune_memory_management
 from agnostic_pta.support.storage import read_json
 
 CHANGED = []
 INTERRUPTION = Interruption(workflow)
-spare_collector()
+tune_memory_management()
 
 if IS_MAIN_PROCESS and find_spec("snakemake_executor_plugin_slurm"):
     from agnostic_pta.cli.slurm import check_cluster, use_mended_executor

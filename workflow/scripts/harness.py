@@ -23,7 +23,7 @@ from agnostic_pta.results.folder import checkpoint_folder, writing_in
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.lifeline import JobEnding
 from agnostic_pta.support.ownership import PARTIAL
-from agnostic_pta.support.process import ONE_THREAD, keep_freed_memory, spare_collector
+from agnostic_pta.support.process import ONE_THREAD, tune_memory_management
 from agnostic_pta.support.progress import CORES
 from agnostic_pta.support.provenance import provenance
 
@@ -50,8 +50,7 @@ _SNAKEMAKES_PATH = _take_snakemakes_path()
 _HIDDEN = [package for package in UNNEEDED_PACKAGES if package not in sys.modules]
 sys.modules.update(dict.fromkeys(_HIDDEN))  # type: ignore[arg-type]  # None makes an import fail at once.
 os.environ.update(ONE_THREAD)
-spare_collector()
-keep_freed_memory()
+tune_memory_management()
 gc.disable()  # Imports make no garbage, so the collector waits for the job.
 
 

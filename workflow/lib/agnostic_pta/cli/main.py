@@ -15,7 +15,7 @@ from agnostic_pta.orchestration.sources import WORKFLOW
 from agnostic_pta.report.findings import terminal_lines
 from agnostic_pta.results import outputs
 from agnostic_pta.support.errors import InputError
-from agnostic_pta.support.process import discard_output, spare_collector
+from agnostic_pta.support.process import discard_output, tune_memory_management
 
 TARGETS = {
     "search": "datasets",
@@ -82,7 +82,7 @@ def _run(arguments: argparse.Namespace, passed_on: list[str]) -> int:
     config = load_config(overrides)
     if not config.datasets:
         raise InputError(f"{arguments.config}: has `paper: false` and no datasets, so nothing is to be made")
-    spare_collector()
+    tune_memory_management()
     options = []
     if arguments.slurm:
         options += ["--profile", str(WORKFLOW / "profiles" / "slurm")]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
 
 from agnostic_pta.core.array import CompressedArray, CompressedPulsar
 from agnostic_pta.core.gaussian import integrate_noise, integrate_out
@@ -203,7 +203,9 @@ class Correlations(NamedTuple):
         """(pulsars, columns, pulsars, columns): what they add to the coefficients' posterior covariance."""
         inner, _ = self._scaled(common)
         n, k, _ = inner.shape
-        change = cho_solve((self._factor(inner), True), np.eye(n * k)).reshape(n, k, n, k)
+        # LAPACK's inverse takes a third of the time of a solve, and fills one triangle.
+        half = lapack.dpotri(self._factor(inner), lower=True, overwrite_c=True)[0]
+        change = np.where(np.tri(n * k, dtype=bool), half, half.T).reshape(n, k, n, k)
         change[np.arange(n), :, np.arange(n)] -= np.linalg.inv(np.eye(k) + inner * (1 + JITTER * np.eye(k)))
         rms = np.sqrt(common[:k])
         return rms[:, None, None] * change * rms

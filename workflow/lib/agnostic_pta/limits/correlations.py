@@ -6,7 +6,7 @@ integrated out, then get the mapped amplitudes. That is exact if their own noise
 correlations are weak.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from agnostic_pta.support.progress import in_forks
 
 NEGLIGIBLE = 0.02
 """A shape counts as uncorrelated if the norm of its whitened change is below this."""
+SHAPES_AT_ONCE = 32
 
 
 class Distortions(NamedTuple):
@@ -46,7 +47,23 @@ def _correlations(noise: LimitNoise, common: Array, signals: Array) -> Correlati
     return Correlations.of(noise.array, noise.typical.own, common, noise.correlated_columns, signals)
 
 
-def _whitened(noise: LimitNoise, shapes: Array, pulsars: list[PulsarShapes], common: Array) -> _Whitened:
+def _gains(cross: Array, change: Array) -> Array:
+    """From <F|s> of the whitened functions, as (shapes, pulsars, functions, columns), and what correlations
+    add to the covariance of the common coefficients."""
+    count, n, k, columns = cross.shape
+    gains = np.empty((count, n, k, n, k))
+    for b in range(n):
+        carried = cross[:, b].reshape(count * k, columns) @ change[b, :, : b + 1].reshape(columns, -1)
+        carried = carried.reshape(count, k, b + 1, columns)
+        gains[:, b, :, : b + 1] = np.einsum("riam,rajm->riaj", carried, cross[:, : b + 1])
+        gains[:, :b, :, b] = gains[:, b, :, :b].transpose(0, 2, 3, 1)
+    return gains.reshape(count, n * k, n * k)
+
+
+def _whitened(
+    noise: LimitNoise, shapes: Array, pulsars: list[PulsarShapes], common: Array
+) -> Iterator[_Whitened]:
+    """A few shapes at a time."""
     (count, k, columns), n = shapes.shape, len(pulsars)
     variances = with_common(noise.typical.own, common)
     each = [pulsar.under(own[None]) for pulsar, own in zip(pulsars, variances, strict=True)]
@@ -60,13 +77,11 @@ def _whitened(noise: LimitNoise, shapes: Array, pulsars: list[PulsarShapes], com
     correlations = _correlations(noise, common, np.broadcast_to(functions, (len(functions), n, columns)))
     residuals, change = correlations.cross[..., 0], correlations.covariance_change(common)
     cross = (residuals[..., None] - correlations.cross[..., 1:]).reshape(n, -1, count, k)
-    cross = np.einsum("raij,amrj->raim", whitening, cross)
-    gains = np.empty((count, n, k, n, k))
-    for b in range(n):
-        carried = cross[:, b].reshape(count * k, -1) @ change[b].reshape(residuals.shape[1], -1)
-        gains[:, b] = np.einsum("riam,rajm->riaj", carried.reshape(count, k, n, -1), cross)
-    shifts = -np.einsum("raim,am->rai", cross, np.tensordot(change, residuals, 2))
-    return _Whitened(roots, scores, gains.reshape(count, n * k, -1), shifts.reshape(count, -1))
+    cross = whitening @ cross.transpose(2, 0, 3, 1)
+    shifts = -np.einsum("raim,am->rai", cross, np.tensordot(change, residuals, 2)).reshape(count, -1)
+    for start in range(0, count, SHAPES_AT_ONCE):
+        some = slice(start, start + SHAPES_AT_ONCE)
+        yield _Whitened(roots[some], scores[some], _gains(cross[some], change), shifts[some])
 
 
 def _mapped(form: _Whitened) -> tuple[Array, Array]:
@@ -87,15 +102,24 @@ def distortions(noise: LimitNoise, shapes: Array) -> tuple[Distortions, Array]:
     if not noise.correlated_columns:
         return Distortions(numbers, np.zeros((0, 1, 1, 1), np.float32)), ln_changes
 
-    def whitening(some: Array) -> Callable[[Array], _Whitened]:
+    def whitening(some: Array) -> Callable[[Array], Iterator[_Whitened]]:
         return partial(_whitened, noise, some, [PulsarShapes(pulsar, some) for pulsar in array.pulsars])
 
-    sizes = np.linalg.norm(whitening(shapes)(commons.max(axis=0)).gains, axis=(1, 2))
+    loudest = whitening(shapes)(commons.max(axis=0))
+    sizes = np.concatenate([np.linalg.norm(form.gains, axis=(1, 2)) for form in loudest])
     matter = np.flatnonzero(sizes >= min(NEGLIGIBLE, sizes.max()))
     whitened = whitening(shapes[matter])
-    maps, constants = zip(
-        *in_forks(lambda c: _mapped(whitened(commons[c])), range(len(commons))), strict=True
-    )
-    numbers[matter], ln_changes[matter] = np.arange(len(matter)), np.transpose(constants)
-    ln_null = [_correlations(noise, one, array.no_signal()[None]).ln_ratios(one)[0] for one in commons]
-    return Distortions(numbers, np.stack(maps, axis=1)), ln_changes + ln_null
+
+    def under(common: Array) -> tuple[Array, Array, float]:
+        ln_null = _correlations(noise, common, array.no_signal()[None]).ln_ratios(common)[0]
+        own_maps, constants = zip(*map(_mapped, whitened(common)), strict=True)
+        return np.concatenate(own_maps), np.concatenate(constants), ln_null
+
+    # The maps can take gigabytes, so each state's go straight to their place.
+    amplitudes = len(array.pulsars) * shapes.shape[1]
+    maps = np.empty((len(matter), len(commons), amplitudes, amplitudes + 1), np.float32)
+    for state, (own_maps, constants, ln_null) in enumerate(in_forks(under, list(commons))):
+        maps[:, state], ln_changes[matter, state] = own_maps, constants
+        ln_changes[:, state] += ln_null
+    numbers[matter] = np.arange(len(matter))
+    return Distortions(numbers, maps), ln_changes

@@ -8,11 +8,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import get_cython_function_address
 
 from agnostic_pta.core.physics import Array, response_towards
 from agnostic_pta.inference.importance import LN_ZERO, Indices
 from agnostic_pta.limits.likelihood import ShapeLikelihood
-from agnostic_pta.support.jit import entry, kernel
+from agnostic_pta.support.jit import call, entry, kernel
 
 LONGEST_RUN = 128
 MOST_PHASES = 96
@@ -42,6 +43,20 @@ class Waves(NamedTuple):
     """cos θ, sin θ, cos φ and sin φ."""
     amplitudes: Array
     """Of the shape's two functions in the plus polarisation, and then in the cross."""
+
+
+class _Blas(NamedTuple):
+    """The address of BLAS's matrix product, and its scalar arguments, which it takes by address too."""
+
+    sgemm: int
+    as_is: Array
+    one: Array
+    sizes: Array
+
+    @classmethod
+    def for_one_thread(cls) -> "_Blas":
+        sgemm = get_cython_function_address("scipy.linalg.cython_blas", "sgemm")
+        return cls(sgemm, np.array([ord("N")], np.uint8), np.ones(1, np.float32), np.zeros(4, np.intc))
 
 
 @kernel
@@ -132,16 +147,18 @@ def _add_pulsar(
 
 
 @kernel
-def _distort(matrix: Any, true: Any, seen: Any, count: int) -> None:
-    k = len(matrix) // len(true)
-    for row in range(len(matrix)):
-        out, shift = seen[row // k, row % k], matrix[row, -1]
+def _distort(matrix: Any, true: Any, seen: Any, count: int, blas: Any) -> None:
+    """This is most of the work in a large array."""
+    size, k = len(matrix), len(matrix) // len(true)
+    for row in range(size):
+        out, shift = seen[row // k, row % k], matrix[row, size]
         for i in range(count):
             out[i] = shift
-        for column in range(len(matrix)):
-            own, factor = true[column // k, column % k], matrix[row, column]
-            for i in range(count):
-                out[i] += factor * own[i]
+    sources, rows, stride, width = blas.sizes[0:], blas.sizes[1:], blas.sizes[2:], blas.sizes[3:]
+    sources[0], rows[0], stride[0], width[0] = count, size, 2 * LONGEST_RUN // k, size + 1
+    # To Fortran, these arrays are transposed: it adds true · matrix to seen.
+    sgemm, as_is, one = blas.sgemm, blas.as_is, blas.one
+    call(sgemm, as_is, as_is, sources, rows, rows, one, true, stride, matrix, width, one, seen, stride)
 
 
 @entry
@@ -155,14 +172,14 @@ def _fill_ln_likelihoods(
     work: Any,
     out: Any,
 ) -> None:
-    true, mapped, scratch, products = work
+    true, mapped, scratch, products, blas = work
     for run in range(len(runs.shapes)):
         start, stop, shape, state = runs.edges[run], runs.edges[run + 1], runs.shapes[run], runs.states[run]
         count, total, seen = stop - start, out[start:stop], true
         for a in range(len(positions)):
             _fill_amplitudes(positions[a], waves, start, true[a, 0, :count], true[a, 1, :count])
         if distortions.numbers[shape] >= 0:
-            _distort(distortions.maps[distortions.numbers[shape], state], true, mapped, count)
+            _distort(distortions.maps[distortions.numbers[shape], state], true, mapped, count, blas)
             seen = mapped
         peaks, sums = scratch[0, :count], scratch[1, :count]
         for a in range(len(positions)):
@@ -188,7 +205,7 @@ def ln_likelihoods(likelihood: ShapeLikelihood, runs: Runs, waves: Waves, has_pu
     """Times the weight of each source's common state. Pulsar terms have uniform and independent phases."""
     positions, out = likelihood.positions.astype(np.float32), np.zeros(runs.edges[-1])
     true, mapped = np.zeros((2, len(positions), 2, LONGEST_RUN), np.float32)
-    work = true, mapped, np.zeros((3, LONGEST_RUN), np.float32), np.ones(LONGEST_RUN)
+    work = true, mapped, np.zeros((3, LONGEST_RUN), np.float32), np.ones(LONGEST_RUN), _Blas.for_one_thread()
     _fill_ln_likelihoods(
         positions, likelihood.gaussians, likelihood.distortions, runs, waves, has_pulsar_terms, work, out
     )

@@ -123,6 +123,13 @@ def _short_of(ln_odds: float, needed: float) -> str:
     return f"{odds(ln_odds)}, where {needed:g} to 1 are needed"
 
 
+def _faint(ln_odds: float, needed: float) -> str:
+    """The odds of all the places together can pass the threshold that each of them misses."""
+    if ln_odds >= math.log(needed):
+        return f"several faint candidates together have odds of {odds(ln_odds)}"
+    return f"the odds of a faint one are {_short_of(ln_odds, needed)}"
+
+
 def _undecided(record: Record) -> str:
     because, candidate = record["undecided_because"], record["candidate"]
     if because == "not converged":
@@ -140,8 +147,7 @@ def _undecided(record: Record) -> str:
         )
     is_listed = any(event["ln_source_odds"] == ln_odds for event in record["events"])
     if candidate["ln_odds"] < math.log(needed) and not is_listed:  # Another seed would name another.
-        chances = _short_of(record["ln_source_odds"], needed)
-        return f"Undecided: no one source stands out, but the odds of a faint one are {chances}."
+        return f"Undecided: no one source stands out, but {_faint(record['ln_source_odds'], needed)}."
     chances = f"odds of only {_short_of(ln_odds, needed)}"
     return f"Undecided: {_what(candidate)} is a source at {chances}; {_in_noise(record)}."
 

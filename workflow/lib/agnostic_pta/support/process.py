@@ -16,14 +16,11 @@ CHECK_SECONDS = 0.2
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
-def spare_collector() -> None:
-    """Collecting garbage among the many objects of the imports, and again at exit, is much of a short run."""
+def tune_memory_management() -> None:
+    # Collecting garbage among the many objects of the imports, and again at exit, is much of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-
-
-def keep_freed_memory() -> None:
-    """glibc hands each large array back to the system, whose page faults then take a tenth of a job."""
+    # glibc hands each large array back to the system, whose page faults then take a tenth of a job.
     with suppress(AttributeError):  # Other C libraries have no such settings.
         for option, size in ((M_MMAP_THRESHOLD, 32 << 20), (M_TRIM_THRESHOLD, 256 << 20)):
             ctypes.CDLL(None).mallopt(option, size)
