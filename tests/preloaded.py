@@ -12,5 +12,7 @@ for module in ("snakemake.cli", "snakemake.report.html_reporter", "agnostic_pta.
     import_module(module)
 for needed_by_snakemake in ("nbformat", "pandas", "smart_open", "yte"):
     import_module(needed_by_snakemake)
+for needed_by_benchmarks in ("numba", "scipy.stats", "scipy.signal", "healpy"):
+    import_module(needed_by_benchmarks)
 for script in (WORKFLOW / "workflow" / "scripts").glob("*.py"):
     code_hash(script)

@@ -63,7 +63,7 @@ def test_scramble_p_values_are_uniform_if_positions_mean_nothing():
     assert stats.chisquare([ranks.count(p) for p in (0.25, 0.5, 0.75, 1)]).pvalue > 0.01
 
 
-@pytest.mark.parametrize("background", ["uncorrelated", "hd"])
+@pytest.mark.parametrize("background", [pytest.param("uncorrelated", marks=pytest.mark.slow), "hd"])
 def test_leaving_a_pulsar_out_gives_the_bayes_factor_of_the_smaller_array(background):
     array = small_array(snr=6, n_pulsars=12, background={"correlation": "hd"})
     model, settings = Likelihood(array, ModelSettings(background=background)), SamplerSettings(min_ess=300)

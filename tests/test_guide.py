@@ -1,6 +1,7 @@
 import re
 import shlex
 
+from drawing import UNDRAWN
 from running import ROOT, command
 
 from agnostic_pta import Efficiency, load_verdict
@@ -20,7 +21,9 @@ def test_the_guides_commands_run(tmp_path):
     command(tmp_path, *mock).ends()
     assert "is not empty" in command(tmp_path, *mock).ends(1)
     said = [
-        command(tmp_path, *("4" if word == "100" else word for word in words), *SMALLER).ends()
+        command(
+            tmp_path, *("4" if word == "100" else word for word in words), *SMALLER, environment=UNDRAWN
+        ).ends()
         for words in others
     ]
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from drawing import UNDRAWN
 from running import snakemake
 
 from agnostic_pta import InputError, compare_releases, load_verdict, save_pulsars
@@ -51,7 +52,7 @@ def test_a_mock_release_is_compared_and_the_absent_ones_are_skipped(tmp_path):
         },
     }
     (tmp_path / "releases.yaml").write_text(yaml.safe_dump(config))
-    said = snakemake(tmp_path, "releases", "--configfile", "releases.yaml").ends()
+    said = snakemake(tmp_path, "releases", "--configfile", "releases.yaml", environment=UNDRAWN).ends()
     assert "there is no folder mistyped" in said and known_releases()["epta_dr2"].source in said
 
     results = tmp_path / "results"
