@@ -9,6 +9,9 @@ from agnostic_pta.support.process import ONE_THREAD, tune_memory_management
 os.environ.update(ONE_THREAD)  # before NumPy is imported: the tests' own processes fill the cores
 tune_memory_management()
 
+FIRST_FILES = ("test_workflow.py", "test_verdict.py")
+"""The longest. At the end of a run, either would leave the other workers idle."""
+
 
 def pytest_collection_modifyitems(items):
     """Compile the sampler once: while test_workflow.py does, the other workers take the files without it."""
@@ -17,7 +20,7 @@ def pytest_collection_modifyitems(items):
 
     def rank(file):
         samples = any(module.is_relative_to(PACKAGE / "sampling") for module in library_files(file))
-        return file.name != "test_workflow.py", samples or file in workflows, file not in workflows
+        return file.name not in FIRST_FILES, samples or file in workflows, file not in workflows
 
     ranks = {file: rank(file) for file in {item.path for item in items}}
     items.sort(key=lambda item: ranks[item.path])

@@ -222,7 +222,14 @@ def test_each_pattern_agrees_with_quadrature(hypothesis):
     assert_agrees(place.evidence(hypothesis.name).ln_bayes_factor, null, FAINT, hypothesis.name, TONE, 0.5)
 
 
-@pytest.mark.parametrize("name", [h.name for h in HYPOTHESES if h.kind in ("source", "noise")])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(h.name, marks=[pytest.mark.slow] if h.name.startswith("elliptically") else [])
+        for h in HYPOTHESES
+        if h.kind in ("source", "noise")
+    ],
+)
 def test_a_loud_source_and_its_close_rivals_agree_with_quadrature(name):
     place, null = tones(LOUD, NARROW_TONE)
     assert place.best.ln_bayes_factor[0] > 10

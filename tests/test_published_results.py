@@ -1,13 +1,14 @@
 import math
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from drawing import UNDRAWN
+from drawing import skip_drawing
 from running import snakemake
 
-from agnostic_pta import InputError, compare_releases, load_verdict, save_pulsars
+from agnostic_pta import InputError, compare_releases, judge, load_verdict, save_pulsars
 from agnostic_pta.orchestration.configuration import load_config
 from agnostic_pta.releases.catalogue import known_releases
 from agnostic_pta.releases.measures import slow_binary
@@ -41,21 +42,11 @@ def test_a_binarys_bayes_factor_is_the_mean_over_a_log_uniform_frequency():
     assert np.ravel(found) == pytest.approx([13.1 / math.log(14.1), 0.1], rel=0.01)
 
 
-def test_a_mock_release_is_compared_and_the_absent_ones_are_skipped(tmp_path):
-    save_pulsars(simulate(MockSettings(n_pulsars=3, years=13, cadence_days=150), 0)[0], tmp_path / "mock")
-    config = {
-        "paper": False,
-        "releases": {"ng12_wideband": "mock", "ppta_dr3": "mistyped"},
-        "defaults": {"sampler": {"min_ess": 20, "max_sweeps": 50}, "verdict": {"null_trials": 20}},
-        "datasets": {
-            "ng12_wideband": {"model": {"cutoffs": {"signal": 4}}, "noise": {"red": {"frequencies": 4}}}
-        },
-    }
-    (tmp_path / "releases.yaml").write_text(yaml.safe_dump(config))
-    said = snakemake(tmp_path, "releases", "--configfile", "releases.yaml", environment=UNDRAWN).ends()
-    assert "there is no folder mistyped" in said and known_releases()["epta_dr2"].source in said
+def mock_release():
+    return simulate(MockSettings(n_pulsars=3, years=13, cadence_days=150), 0)[0]
 
-    results = tmp_path / "results"
+
+def assert_compared(results):
     table = read_tsv(results / "tables/releases.tsv")
     theirs = load_verdict(results / "ng12_wideband_published").limits
     ours = table[table["release"] == "NANOGrav 12.5 years"].set_index("quantity")
@@ -67,4 +58,40 @@ def test_a_mock_release_is_compared_and_the_absent_ones_are_skipped(tmp_path):
     assert median["ours"] > 2 and median["agrees"] == "NO"
     assert set(table["agrees"][table["release"] != "NANOGrav 12.5 years"]) == {"not run"}
     assert r"$6.82\times10^{-15}$" in (results / "tables/releases.tex").read_text()
+
+
+def test_a_mock_release_is_compared(tmp_path, monkeypatch, small_folder):
+    skip_drawing(monkeypatch)
+    config = load_config({"paper": False, "releases": {"ng12_wideband": str(small_folder)}})
+    theirs = config.datasets["ng12_wideband_published"].model_dump(include={"limits", "targets"})
+    folder = tmp_path / "ng12_wideband_published"
+    judge(mock_release(), cutoffs={"signal": 4}, min_ess=20, max_sweeps=50, output=folder, **theirs)
+    shutil.copytree(folder, tmp_path / "ng12_wideband")
+    compare_releases(tmp_path)
+    assert_compared(tmp_path)
+
+
+def test_the_target_skips_the_absent_releases(tmp_path):
+    (tmp_path / "releases.yaml").write_text("{paper: false, releases: {ppta_dr3: mistyped}}")
+    said = snakemake(tmp_path, "releases", "--configfile", "releases.yaml").ends()
+    assert "there is no folder mistyped" in said and known_releases()["epta_dr2"].source in said
+    assert set(read_tsv(tmp_path / "results/tables/releases.tsv")["agrees"].dropna()) == {"not run"}
+
+
+@pytest.mark.slow
+def test_the_target_judges_a_mock_release_and_compares_it(tmp_path):
+    save_pulsars(mock_release(), tmp_path / "mock")
+    config = {
+        "paper": False,
+        "releases": {"ng12_wideband": "mock"},
+        "defaults": {"sampler": {"min_ess": 20, "max_sweeps": 50}, "verdict": {"null_trials": 20}},
+        "datasets": {
+            "ng12_wideband": {"model": {"cutoffs": {"signal": 4}}, "noise": {"red": {"frequencies": 4}}}
+        },
+    }
+    (tmp_path / "releases.yaml").write_text(yaml.safe_dump(config))
+    snakemake(tmp_path, "releases", "--configfile", "releases.yaml").ends()
+    results = tmp_path / "results"
+    assert_compared(results)
+    table = read_tsv(results / "tables/releases.tsv")
     assert np.allclose(compare_releases(results)["ours"], table["ours"], atol=0, equal_nan=True)

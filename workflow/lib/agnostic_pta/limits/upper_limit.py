@@ -46,11 +46,11 @@ class Effort(NamedTuple):
     """If fewer sources are effective, the posterior is tempered, with so many particles."""
     particles: int
     error: float
-    """A limit with a larger relative error gets another round."""
+    """A limit with a larger relative error gets another round, up to so many."""
+    rounds: int = 8
 
 
 CURVE, MAP = Effort(4096, 128, 1024, 0.05), Effort(2048, 64, 256, 0.07)
-MOST_ROUNDS = 8
 
 
 def _effort(posterior: Posterior) -> Effort:
@@ -61,6 +61,7 @@ def _effort(posterior: Posterior) -> Effort:
         round(usual.enough * min(factor, root)),
         round(usual.particles * root),
         usual.error / root,
+        round(usual.rounds * min(root, 1)),
     )
 
 
@@ -150,12 +151,12 @@ def limits_of(posterior: Posterior, rng: np.random.Generator) -> pd.DataFrame:
     cells = posterior.cells
     rounds = [table := _round(posterior, np.arange(len(cells.first)), rng)]
     # One tempering cannot tell how well it has weighed the sky's modes.
-    wanted = _effort(posterior).error
-    is_pending = (table["error"] > wanted) | (table["is_tempered"] & (cells.directions is None))
-    while is_pending.any() and len(rounds) < MOST_ROUNDS:
+    effort = _effort(posterior)
+    is_pending = (table["error"] > effort.error) | (table["is_tempered"] & (cells.directions is None))
+    while is_pending.any() and len(rounds) < effort.rounds:
         rounds.append(_round(posterior, np.flatnonzero(is_pending), rng))
         table = _averaged(rounds)
-        is_pending = table["error"] > wanted
+        is_pending = table["error"] > effort.error
     return _flagged(table)
 
 
