@@ -1,14 +1,7 @@
 """For tests of which files a run writes. test_cli.py, test_workflow.py and test_figures.py draw them."""
 
-import os
-from pathlib import Path
-
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-
-TESTS = Path(__file__).parent
-UNDRAWN = {"PYTHONPATH": os.pathsep.join(map(str, [TESTS / "undrawn", TESTS]))}
-"""The environment of a workflow whose jobs are to `skip_drawing`."""
 
 
 def skip_drawing(patch):

@@ -95,6 +95,7 @@ def test_judge_ends_with_the_verdict_and_runs_no_sampler(judged):
         load_result(folder)
 
 
+@pytest.mark.slow
 def test_efficiency_after_judge_adds_its_batches_to_the_page(judged, tmp_path):
     folder = copy_of(judged, tmp_path)
     flags = "--injections", 3, "--waveforms", "memory", "binary", "--set", "efficiency.batch_size=2"

@@ -1,7 +1,6 @@
 import re
 import shlex
 
-from drawing import UNDRAWN
 from running import ROOT, command
 
 from agnostic_pta import Efficiency, load_verdict
@@ -21,9 +20,7 @@ def test_the_guides_commands_run(tmp_path):
     command(tmp_path, *mock).ends()
     assert "is not empty" in command(tmp_path, *mock).ends(1)
     said = [
-        command(
-            tmp_path, *("4" if word == "100" else word for word in words), *SMALLER, environment=UNDRAWN
-        ).ends()
+        command(tmp_path, *("4" if word == "100" else word for word in words), *SMALLER).ends()
         for words in others
     ]
 
@@ -32,3 +29,4 @@ def test_the_guides_commands_run(tmp_path):
     assert verdict.verdict != "source" and (verdict.limits.memory["strain_limit"] > 0).all()
     assert verdict.targets["chirp_mass_limit"].notna().tolist() == [True, False] and "best target" in said[-1]
     assert len(Efficiency.read(tmp_path / "results/my_array").injections) == 4
+    assert "were injected into these data" in (tmp_path / "results/my_array/index.html").read_text("utf-8")

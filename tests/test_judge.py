@@ -72,6 +72,7 @@ def test_a_judged_folder_is_read_back_whole(by_python):
         load_verdict(folder / "check")
 
 
+@pytest.mark.slow
 def test_search_gives_the_same_verdict_and_neither_needs_a_folder(by_python, small_folder):
     searched = search(small_folder, leave_one_out="never", limits=False, **SMALL).verdict
     on_two_cores = judge(small_folder, cores=2, **SMALL)
@@ -85,6 +86,7 @@ def test_a_map_outside_the_band_is_refused_before_the_verdict(small_folder, monk
         judge(small_folder, limits={"map_nhz": 900}, **SMALL)
 
 
+@pytest.mark.slow
 def test_a_script_that_searches_after_judging_keeps_the_verdict(judged, by_python, small_folder, monkeypatch):
     monkeypatch.delattr(verdict_stage, "make_verdict")
     result = search(small_folder, output=judged, leave_one_out="never", **SMALL)

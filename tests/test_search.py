@@ -63,6 +63,7 @@ def test_a_result_without_a_folder_has_its_products_and_figures(result):
         result.figure("sky")
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_goes_on_and_cores_change_nothing(result, small_folder, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

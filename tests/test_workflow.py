@@ -7,7 +7,6 @@ import shutil
 
 import pytest
 import yaml
-from drawing import UNDRAWN
 from running import ROOT, TEST_CONFIG, jobs_in, snakemake
 
 from agnostic_pta import load_result
@@ -21,10 +20,8 @@ PAPER_WIDE = {"all", "overview", "paper"}
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
-    """The paper's figures are drawn, and those of one dataset. The other datasets' are only built."""
     folder = tmp_path_factory.mktemp("paper")
-    snakemake(folder, "results/SINC/index.html", "--configfile", TEST_CONFIG).ends()
-    snakemake(folder, "--configfile", TEST_CONFIG, environment=UNDRAWN).ends()
+    snakemake(folder, "--configfile", TEST_CONFIG).ends()
     return folder
 
 
