@@ -19,6 +19,7 @@ from agnostic_pta.core.products import with_common
 from agnostic_pta.inference.importance import error
 from agnostic_pta.inference.tempering import Particles, temper
 from agnostic_pta.limits import bursts, shapes
+from agnostic_pta.limits.correlations import SHAPES_AT_ONCE, distortions
 from agnostic_pta.limits.likelihood import ShapeLikelihood
 from agnostic_pta.limits.posterior import Cells
 from agnostic_pta.limits.products import PulsarShapes
@@ -179,6 +180,16 @@ def test_limits_on_memory_agree_with_a_dense_covariance(background):
     ln_ratios = own.of_a_burst(lambda t: shapes.LARGEST_STRAIN * np.maximum(t - epoch, 0), grid, count=2**12)
     assert marginalised == pytest.approx(quantile(grid, ln_ratios), rel=0.06)
     assert pooled == pytest.approx(quantile(grid, ln_ratios - logsumexp(ln_ratios, axis=0)), rel=0.06)
+
+
+def test_correlations_do_to_a_shape_among_many_what_they_do_to_it_alone():
+    own = case("hd")
+    ramps = shapes.memory(own.array.knots).functions
+    (numbers, maps), ln_changes = distortions(own.noise, ramps)
+    (_, maps_alone), ln_changes_alone = distortions(own.noise, ramps[[45]])
+    assert numbers[45] > SHAPES_AT_ONCE
+    np.testing.assert_allclose(maps[numbers[45]], maps_alone[0], rtol=1e-4, atol=1e-7)
+    np.testing.assert_allclose(ln_changes[45], ln_changes_alone[0], atol=1e-6)
 
 
 def test_a_limit_on_one_pulsars_memory_agrees_with_a_dense_covariance():

@@ -54,7 +54,8 @@ class _Blas(NamedTuple):
     sizes: Array
 
     @classmethod
-    def for_one_thread(cls) -> "_Blas":
+    def new(cls) -> "_Blas":
+        """A kernel writes the `sizes`, so threads cannot share one."""
         sgemm = get_cython_function_address("scipy.linalg.cython_blas", "sgemm")
         return cls(sgemm, np.array([ord("N")], np.uint8), np.ones(1, np.float32), np.zeros(4, np.intc))
 
@@ -205,7 +206,7 @@ def ln_likelihoods(likelihood: ShapeLikelihood, runs: Runs, waves: Waves, has_pu
     """Times the weight of each source's common state. Pulsar terms have uniform and independent phases."""
     positions, out = likelihood.positions.astype(np.float32), np.zeros(runs.edges[-1])
     true, mapped = np.zeros((2, len(positions), 2, LONGEST_RUN), np.float32)
-    work = true, mapped, np.zeros((3, LONGEST_RUN), np.float32), np.ones(LONGEST_RUN), _Blas.for_one_thread()
+    work = true, mapped, np.zeros((3, LONGEST_RUN), np.float32), np.ones(LONGEST_RUN), _Blas.new()
     _fill_ln_likelihoods(
         positions, likelihood.gaussians, likelihood.distortions, runs, waves, has_pulsar_terms, work, out
     )
