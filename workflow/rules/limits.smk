@@ -18,7 +18,7 @@ rule limits:
         "../../envs/limits.yaml"
     threads: search_threads
     resources:
-        mem_mb=growing(2000, per_input_mb=10),
+        mem_mb=growing(2500, per_input_mb=10),
         runtime=growing(15, per_input_mb=0.5),
     params:
         # The page shows all of these, as what produced it.
