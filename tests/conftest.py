@@ -1,3 +1,4 @@
+import gc
 import os
 from importlib.resources import files
 
@@ -14,7 +15,7 @@ FIRST_FILES = ("test_workflow.py", "test_verdict.py")
 
 
 def pytest_collection_modifyitems(items):
-    """Compile the sampler once: while test_workflow.py does, the other workers take the files without it."""
+    """`FIRST_FILES`, and then the files that need no sampler, so that no worker waits for it to compile."""
     runners = {"running.snakemake", "running.command", "running.Run"}
     workflows = {item.path for item in items if imported_names(item.path) & runners}
 
@@ -24,6 +25,10 @@ def pytest_collection_modifyitems(items):
 
     ranks = {file: rank(file) for file in {item.path for item in items}}
     items.sort(key=lambda item: ranks[item.path])
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or each collection, as hypothesis and pytest ask for, goes through all the imports.
 
 
 @pytest.fixture(scope="session")

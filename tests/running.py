@@ -13,6 +13,8 @@ from importlib import import_module
 from pathlib import Path
 from unittest import mock
 
+from forked_jobs import forget_the_library, with_forked_jobs
+
 ROOT = Path(__file__).parents[1]
 TEST_CONFIG = ROOT / "config" / "test.yaml"
 PATIENCE = 900  # s; a first run compiles
@@ -33,8 +35,7 @@ def _program(module, words):
 
 
 def _with_its_own_library(program):
-    for name in [name for name in sys.modules if name.partition(".")[0] == "agnostic_pta"]:
-        del sys.modules[name]
+    forget_the_library()
     return program()
 
 
@@ -97,16 +98,31 @@ class Run:
         self.process.join(PATIENCE)
 
 
-def snakemake(folder, *words, root=ROOT, **options):
+def snakemake(folder, *words, root=ROOT, forks_jobs=True, **options):
+    """Without `forks_jobs`, each job is a new Python, as it is for users."""
     own = ["--snakefile", root / "Snakefile", "--cores", 1]
     program = partial(_program, "snakemake.cli", [*map(str, [*own, *words])])
     if root != ROOT and (root / "workflow" / "lib").is_dir():
         program = partial(_with_its_own_library, program)
+    elif forks_jobs:
+        program = partial(with_forked_jobs, program)
     return Run(program, folder, **options)
 
 
-def command(folder, *words, **options):
-    return Run(partial(_program, "agnostic_pta.cli.main", [*map(str, words)]), folder, **options)
+def command(folder, *words, forks_jobs=True, **options):
+    program = partial(_program, "agnostic_pta.cli.main", [*map(str, words)])
+    return Run(partial(with_forked_jobs, program) if forks_jobs else program, folder, **options)
+
+
+def _with_library_in(folder, code):
+    forget_the_library()
+    sys.path.insert(0, str(folder))
+    exec(code, {})
+
+
+def with_a_copy(folder, code):
+    """Run Python code with the copy of the library in `folder`."""
+    return Run(partial(_with_library_in, folder, code), folder)
 
 
 def alone(folder, function):

@@ -7,6 +7,7 @@ import sys
 from functools import cache
 
 import pytest
+from running import with_a_copy
 
 from agnostic_pta.orchestration.sources import PACKAGE
 
@@ -60,8 +61,7 @@ def folders_after(tmp_path_factory):
         path = shutil.copytree(PACKAGE, library / PACKAGE.name) / file
         assert old in path.read_text()
         path.write_text(path.read_text().replace(old, new, 1))
-        environment = os.environ | {"PYTHONPATH": str(library)}
-        return subprocess.check_output([sys.executable, "-c", FOLDERS], env=environment).split()
+        return with_a_copy(library, FOLDERS).ends().split()
 
     return after
 

@@ -1,10 +1,10 @@
 """Each file in envs/ is complete: its scripts' imports work when all other installed packages are hidden."""
 
-import importlib
-import multiprocessing
+import json
+import os
 import re
+import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
 
 import generated
 import pytest
@@ -14,6 +14,23 @@ from running import ROOT
 from agnostic_pta.orchestration.sources import PACKAGE
 
 SCRIPTS = generated.scripts_by_environment()
+IMPORTS = """
+import gc, importlib, json, os, sys
+
+def forget(packages):
+    for name in list(sys.modules):
+        if name.partition(".")[0] in packages:
+            del sys.modules[name]
+
+gc.disable()
+for hidden, modules in json.load(sys.stdin):
+    forget(hidden)  # Python's start may have loaded some.
+    sys.modules.update(dict.fromkeys(hidden))  # None makes a module missing
+    for module in modules:
+        importlib.import_module(module)
+    forget(hidden)
+os._exit(0)  # Tidying up would take a second.
+"""
 
 
 def packages_of(name):
@@ -30,20 +47,6 @@ def chains():
         else:
             found.append([name])
     return found
-
-
-def forget(packages):
-    for name in list(sys.modules):
-        if name.partition(".")[0] in packages:
-            del sys.modules[name]
-
-
-def import_without(hidden, modules):
-    forget(hidden)  # This file's own imports have loaded some.
-    sys.modules.update(dict.fromkeys(hidden))  # None makes a module missing
-    for module in modules:
-        importlib.import_module(module)
-    forget(hidden)
 
 
 def hidden_modules(listed):
@@ -66,18 +69,17 @@ def modules_used(name):
 
 def import_in(chain, without=()):
     """In one new Python, since a package that imports in one environment does so in a larger one too."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        pool.submit(forget, {"agnostic_pta"}).result()
-        for name in chain:
-            hidden = hidden_modules(packages_of(name) - set(without))
-            pool.submit(import_without, hidden, modules_used(name)).result()
+    steps = [(sorted(hidden_modules(packages_of(name) - set(without))), modules_used(name)) for name in chain]
+    words, environment = [sys.executable, "-c", IMPORTS], os.environ | {"PYTHONPATH": str(PACKAGE.parent)}
+    return subprocess.run(words, input=json.dumps(steps), env=environment, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("chain", chains(), ids=" ".join)  # `tempo2` is `load` and a program.
 def test_environments_are_complete(chain):
-    import_in(chain)
+    run = import_in(chain)
+    assert run.returncode == 0, run.stderr
 
 
 def test_a_missing_package_would_be_noticed():
-    with pytest.raises(ModuleNotFoundError, match="markupsafe"):
-        import_in(["report"], without=["markupsafe"])
+    run = import_in(["report"], without=["markupsafe"])
+    assert run.returncode == 1 and re.search("ModuleNotFoundError: .*markupsafe", run.stderr)

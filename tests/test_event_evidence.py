@@ -104,8 +104,12 @@ class Small:
         if mixing is not None:
             total += np.einsum("nab,nij->naibj", mixing, waveform).real
         total = total[:, members][:, :, :, members].reshape(len(cube), len(members) * size, -1)
-        r = self.residuals[members].ravel()
-        return -0.5 * (np.linalg.solve(total, r[:, None])[..., 0] @ r + np.linalg.slogdet(total)[1])
+        # With the residuals as a last row, the Cholesky factor's last row holds them whitened.
+        bordered = np.pad(total, ((0, 0), (0, 1), (0, 1)), constant_values=1e30)
+        bordered[:, -1, :-1] = bordered[:, :-1, -1] = self.residuals[members].ravel()
+        roots = np.linalg.cholesky(bordered)
+        ln_diagonals = np.log(np.einsum("nii->ni", roots[:, :-1, :-1]))
+        return -np.sum(roots[:, -1, :-1] ** 2 / 2 + ln_diagonals, axis=1)
 
 
 small = cache(Small)

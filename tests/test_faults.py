@@ -99,7 +99,7 @@ def test_a_full_disk_leaves_no_file_and_an_unwritable_cache_folder_is_replaced(u
     assert not [*folder.glob("results/mine/*compressed*")]
 
     below_a_file = {"XDG_CACHE_HOME": str(folder / "config.json/cache")}  # Not even root can write there.
-    output = snakemake(folder, array, *CONFIG, environment=below_a_file).ends()
+    output = snakemake(folder, array, *CONFIG, forks_jobs=False, environment=below_a_file).ends()
     assert output.count("cannot write to the cache folder") == 1
     assert (folder / array).read_bytes() == (unbroken / array).read_bytes()
 

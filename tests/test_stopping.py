@@ -50,7 +50,7 @@ def sampler_log(folder):
 def sampling(compressed, tmp_path):
     """A command in `tmp_path` whose sampler has begun its chains, and would never finish."""
     shutil.copytree(compressed, tmp_path, dirs_exist_ok=True)
-    run = command(tmp_path, "paper", "--config=endless.json", "--cores=1", "--", POSTERIOR)
+    run = command(tmp_path, "paper", "--config=endless.json", "--cores=1", "--", POSTERIOR, forks_jobs=False)
     try:
         yield run.until(lambda: "at step rank0-signal" in sampler_log(tmp_path) and has_live_job(tmp_path))
     finally:

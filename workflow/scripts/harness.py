@@ -23,14 +23,11 @@ from agnostic_pta.results.folder import checkpoint_folder, writing_in
 from agnostic_pta.support.errors import InputError
 from agnostic_pta.support.lifeline import JobEnding
 from agnostic_pta.support.ownership import PARTIAL
-from agnostic_pta.support.process import ONE_THREAD, tune_memory_management
+from agnostic_pta.support.process import ONE_THREAD, UNNEEDED_PACKAGES, tune_memory_management
 from agnostic_pta.support.progress import CORES
 from agnostic_pta.support.provenance import provenance
 
 log = logging.getLogger("agnostic_pta")
-
-UNNEEDED_PACKAGES = ("arviz", "arviz_base", "xarray")
-"""No job uses them, but corner and arviz-stats spend seconds on importing them if they can."""
 
 
 def _take_snakemakes_path() -> list[str]:

@@ -45,6 +45,9 @@ class Waves(NamedTuple):
     """Of the shape's two functions in the plus polarisation, and then in the cross."""
 
 
+_SGEMM = get_cython_function_address("scipy.linalg.cython_blas", "sgemm")
+
+
 class _Blas(NamedTuple):
     """The address of BLAS's matrix product, and its scalar arguments, which it takes by address too."""
 
@@ -56,8 +59,7 @@ class _Blas(NamedTuple):
     @classmethod
     def new(cls) -> "_Blas":
         """A kernel writes the `sizes`, so threads cannot share one."""
-        sgemm = get_cython_function_address("scipy.linalg.cython_blas", "sgemm")
-        return cls(sgemm, np.array([ord("N")], np.uint8), np.ones(1, np.float32), np.zeros(4, np.intc))
+        return cls(_SGEMM, np.array([ord("N")], np.uint8), np.ones(1, np.float32), np.zeros(4, np.intc))
 
 
 @kernel

@@ -12,6 +12,8 @@ from contextlib import suppress
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")} | {
     "VECLIB_MAXIMUM_THREADS": "1"
 }
+UNNEEDED_PACKAGES = ("arviz", "arviz_base", "xarray")
+"""No job uses them, but corner and arviz-stats spend seconds on importing them if they can."""
 CHECK_SECONDS = 0.2
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
