@@ -16,7 +16,7 @@ from agnostic_pta.core import direct
 from agnostic_pta.core.array import column_variances
 from agnostic_pta.core.physics import DAY, antenna_patterns
 from agnostic_pta.core.products import with_common
-from agnostic_pta.inference.importance import error
+from agnostic_pta.inference.importance import GROUPS, KEPT, error
 from agnostic_pta.inference.tempering import Particles, temper
 from agnostic_pta.limits import bursts, shapes
 from agnostic_pta.limits.correlations import SHAPES_AT_ONCE, distortions
@@ -27,6 +27,8 @@ from agnostic_pta.limits.sinusoids import distance_mpc
 from agnostic_pta.limits.sources import BINARY, LINEAR, LINEAR_WAVE, WHOLE_BINARY
 from agnostic_pta.limits.summary import limit_noise, lowest
 from agnostic_pta.limits.upper_limit import (
+    LIMITS,
+    _averaged,
     limits_in_each_pulsar,
     ln_bayes_factors,
     pooled_limit,
@@ -167,6 +169,16 @@ def test_limits_and_bayes_factors_scatter_by_their_stated_errors():
         found.append([np.log(limit["limit"]), ln_factors[0], limit["error"], error(ln_factors)])
     scatter, stated = np.std(found, axis=0, ddof=1)[:2], np.sqrt(np.mean(np.square(found), axis=0))[2:]
     assert (scatter / stated > 0.4).all() and (scatter / stated < 1.7).all()
+
+
+def test_more_rounds_do_not_lessen_the_error_of_the_states_that_they_share():
+    """Each group's ln limit is the sum of two like normal errors, one of which is new in each round."""
+    rng, cells, rounds, sigma = np.random.default_rng(0), 2000, 8, 0.1
+    by_group = rng.normal(0, sigma, (cells, GROUPS)) + rng.normal(0, sigma, (rounds, cells, GROUPS))
+    found = _averaged([pd.DataFrame(np.exp(own @ KEPT.T / GROUPS), columns=LIMITS) for own in by_group])
+    expected = sigma * np.sqrt((1 + 1 / rounds) / GROUPS)
+    assert np.log(found["limit"]).std() == pytest.approx(expected, rel=0.05)
+    assert np.sqrt(np.mean(found["error"] ** 2)) == pytest.approx(expected, rel=0.05)
 
 
 @BACKGROUNDS

@@ -35,8 +35,9 @@ POINTS_PER_SOURCE = 32
 """Of the amplitude and the common state, in a pooled limit."""
 SIZES = 128
 """Amplitudes at which a single pulsar's posterior is evaluated."""
+LIMITS = [f"limit_{replicate}" for replicate in range(len(KEPT))]
 LN_INTEGRALS = [f"ln_integral_{replicate}" for replicate in range(len(KEPT))]
-"""The whole, and then the jackknife's replicates."""
+"""Each is the whole, and then the replicates of the jackknife over the groups of common states."""
 
 
 class Effort(NamedTuple):
@@ -46,7 +47,7 @@ class Effort(NamedTuple):
     """If fewer sources are effective, the posterior is tempered, with so many particles."""
     particles: int
     error: float
-    """A limit with a larger relative error gets another round, up to so many."""
+    """A limit gets another round, up to so many, while its rounds leave a larger relative error."""
     rounds: int = 8
 
 
@@ -77,7 +78,7 @@ def _in_blocks(
 
 
 def _quantiles(amplitudes: Array, weights: Array, groups: Indices) -> pd.DataFrame:
-    """Each row's `limit`, and its relative `error` by the jackknife over the groups of common states."""
+    """Each row's `LIMITS`."""
     order = np.argsort(amplitudes, axis=1)[:, ::-1]
     amplitudes, weights = np.take_along_axis(amplitudes, order, 1), np.take_along_axis(weights, order, 1)
     groups = np.take_along_axis(groups, order, 1)
@@ -87,9 +88,7 @@ def _quantiles(amplitudes: Array, weights: Array, groups: Indices) -> pd.DataFra
         replicates.append(
             amplitudes[np.arange(len(above)), np.argmax(above >= (1 - LEVEL) * above[:, -1:], 1)]
         )
-    return pd.DataFrame(
-        {"limit": replicates[0], "error": np.sqrt((GROUPS - 1) * np.var(np.log(replicates[1:]), axis=0))}
-    )
+    return pd.DataFrame(dict(zip(LIMITS, replicates, strict=True)))
 
 
 def _round(posterior: Posterior, numbers: Indices, rng: np.random.Generator) -> pd.DataFrame:
@@ -122,14 +121,26 @@ def _round(posterior: Posterior, numbers: Indices, rng: np.random.Generator) -> 
     return _in_blocks(block, numbers, effort.points, rng)
 
 
+def _jackknife_variances(ln_limits: pd.DataFrame) -> pd.Series:
+    return (GROUPS - 1) * ln_limits[LIMITS[1:]].var(axis=1, ddof=0)
+
+
 def _averaged(rounds: list[pd.DataFrame]) -> pd.DataFrame:
-    """The error is from the scatter of independent rounds, or from within them if that is larger."""
-    table = pd.concat(rounds)
-    ln_limits, variances = (
-        column.groupby(level=0) for column in (np.log(table["limit"]), table["error"] ** 2)
+    """Each cell's `limit`, its relative `error`, and the `rounds_error` that further rounds would lessen.
+
+    The rounds share their common states, so the error that those make does not fall with their number.
+    """
+    each = np.log(pd.concat(rounds)[LIMITS])
+    by_cell, within = each.groupby(level=0), _jackknife_variances(each).groupby(level=0).mean()
+    means, between = by_cell.mean(), by_cell[LIMITS[0]].var()
+    of_rounds = np.fmax(between, within) / by_cell.size()
+    return pd.DataFrame(
+        {
+            "limit": np.exp(means[LIMITS[0]]),
+            "error": np.sqrt(np.maximum(of_rounds, _jackknife_variances(means))),
+            "rounds_error": np.sqrt(of_rounds),
+        }
     )
-    errors = np.sqrt(np.fmax(ln_limits.var(), variances.mean()) / ln_limits.count())
-    return pd.DataFrame({"limit": np.exp(ln_limits.mean()), "error": errors})
 
 
 def _flagged(table: pd.DataFrame) -> pd.DataFrame:
@@ -149,14 +160,16 @@ def upper_limit(
 def limits_of(posterior: Posterior, rng: np.random.Generator) -> pd.DataFrame:
     """As `upper_limit`."""
     cells = posterior.cells
-    rounds = [table := _round(posterior, np.arange(len(cells.first)), rng)]
+    rounds = [_round(posterior, np.arange(len(cells.first)), rng)]
+    table, effort = _averaged(rounds), _effort(posterior)
     # One tempering cannot tell how well it has weighed the sky's modes.
-    effort = _effort(posterior)
-    is_pending = (table["error"] > effort.error) | (table["is_tempered"] & (cells.directions is None))
+    is_pending = (table["rounds_error"] > effort.error) | (
+        rounds[0]["is_tempered"] & (cells.directions is None)
+    )
     while is_pending.any() and len(rounds) < effort.rounds:
         rounds.append(_round(posterior, np.flatnonzero(is_pending), rng))
         table = _averaged(rounds)
-        is_pending = table["error"] > effort.error
+        is_pending = table["rounds_error"] > effort.error
     return _flagged(table)
 
 
@@ -177,7 +190,7 @@ def pooled_limit(
         weights = normalised(ln_values.reshape(-1, POINTS_PER_SOURCE)).reshape(amplitudes.shape)
         return _quantiles(amplitudes, weights, posterior.states(points) % GROUPS)
 
-    return _flagged(_in_blocks(block, np.arange(len(cells.first)), cube[..., 0].size, rng))
+    return _flagged(_averaged([_in_blocks(block, np.arange(len(cells.first)), cube[..., 0].size, rng)]))
 
 
 def ln_bayes_factors(
