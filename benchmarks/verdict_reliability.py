@@ -44,6 +44,7 @@ MOCKS = {
     "sinusoid at S/N 7": [{"name": "sinusoid", "snr": 7}],
     "tone at S/N 14": [{"name": "tone", "snr": 14}],
 }
+REALISTIC_MOCKS = {"realistic: noise": None, "realistic: packet at S/N 9": 9}
 BURSTS = ("packet", "cusp", "sinc", "memory")
 UNEVEN = {
     "years": 15,
@@ -145,6 +146,7 @@ def seed_rows(judge: Judge, arrays: dict[str, Callable[[], ArrayNoise]], count: 
         "ln B for Hellings-Downs",
         "Scatter",
         "Stated error",
+        "False-alarm probability",
         "CPU (s)",
     ]
     for label, array in arrays.items():
@@ -159,6 +161,8 @@ def seed_rows(judge: Judge, arrays: dict[str, Callable[[], ArrayNoise]], count: 
         for key in ("ln_source_odds", "ln_hellings_downs_bayes_factor"):
             values, errors = (np.array([one[name] for one in found]) for name in (key, f"{key}_error"))
             row += [f"{x:.2f}" for x in (values.mean(), values.std(ddof=1), np.sqrt(np.mean(errors**2)))]
+        chances = [one["false_alarm_probability"] for one in found]
+        row.append(f"{min(chances):.2g} to {max(chances):.2g}")
         yield [*row, f"{np.median([one['cpu_seconds'] for one in found]):.0f}"]
 
 
@@ -339,6 +343,7 @@ def main() -> None:
     arguments.store.mkdir(parents=True, exist_ok=True)
     judge, count = partial(stored_verdict, arguments.store), arguments.count
     mocks = {label: partial(mock, FIRST_SEED, trials=trials) for label, trials in MOCKS.items()}
+    mocks |= {label: partial(realistic, FIRST_SEED, "clean", snr) for label, snr in REALISTIC_MOCKS.items()}
     arrays = {name: partial(real, folder, noise) for name, folder, *noise in arguments.array}
     tables = {
         "seeds": seed_rows(judge, dict(mocks), count or 20),
